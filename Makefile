@@ -1,0 +1,35 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(abspath $(VENV))/bin
+LAYERS := kernels cluster jobs report cli
+
+.PHONY: demo test lint benchmarks
+
+demo: $(VENV)/installed
+	$(BIN)/wearout simulate examples/plastic-package.toml --samples 1e6 \
+		--out demo/run.zarr --plot demo/run.png
+
+test: $(VENV)/installed-test
+	$(BIN)/pytest
+
+# mypy needs the checkout under its import name.
+lint: $(VENV)/installed-test
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	folder=$$(mktemp -d) && trap 'rm -r "$$folder"' EXIT && ln -s "$(CURDIR)" "$$folder/wearout" && \
+		cd "$$folder" && $(BIN)/mypy --config-file wearout/pyproject.toml \
+		--cache-dir "$(CURDIR)/.mypy_cache" $(LAYERS:%=-p wearout.%)
+
+benchmarks: $(VENV)/installed-benchmark
+	for script in benchmarks/bench_*.py; do $(BIN)/python $$script || exit 1; done
+
+$(BIN)/python:
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/installed: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable .
+	touch $@
+
+$(VENV)/installed-%: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable ".[$*]"
+	touch $@

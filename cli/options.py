@@ -1,0 +1,90 @@
+"""Options that mean the same on every command. Jobs check the values."""
+
+import os
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import click
+
+Decorator = Callable[[Any], Any]
+
+FIGURE_FORMATS = (".png", ".svg", ".pdf")
+
+
+def together(*decorators: Decorator) -> Decorator:
+    def apply(command: Any) -> Any:
+        for decorator in reversed(decorators):
+            command = decorator(command)
+        return command
+
+    return apply
+
+
+def assignments(context: Any, parameter: Any, pairs: tuple[str, ...]) -> dict[str, str]:
+    result: dict[str, str] = {}
+    for pair in pairs:
+        name, equals, value = (part.strip() for part in pair.partition("="))
+        if not (name and equals and value):
+            raise click.BadParameter(f"'{pair}' is not {parameter.metavar}.")
+        if name in result:
+            raise click.BadParameter(f"{name} is given twice. Give it once.")
+        result[name] = value
+    return result
+
+
+def output_file(name: str, suffixes: tuple[str, ...], text: str) -> Decorator:
+    """Checked before the job starts, so that a long run is not lost to a mistyped path."""
+
+    def check(context: Any, parameter: Any, path: Path | None) -> Path | None:
+        if path is None:
+            return None
+        if path.suffix.lower() not in suffixes:
+            raise click.BadParameter(f"end the name with {' or '.join(suffixes)}.")
+        folder = next(parent for parent in path.absolute().parents if parent.exists())
+        if not (folder.is_dir() and os.access(folder, os.W_OK)):
+            raise click.BadParameter(f"{folder} is not a folder that you can write to.")
+        return path
+
+    kind = click.Path(dir_okay=False, writable=True, path_type=Path)
+    return click.option(name, type=kind, metavar="FILE", callback=check, help=text)
+
+
+def plot(what: str) -> Decorator:
+    return output_file("--plot", FIGURE_FORMATS, f"Draw {what} (.png, .svg or .pdf).")
+
+
+as_json = click.option("--json", "as_json", is_flag=True, help="Print one JSON object, not tables.")
+seed = click.option("--seed", default="0", metavar="N", help="Random seed.  [default: 0]")
+samples = click.option(
+    "--samples", required=True, metavar="N", help="How many devices, such as 1e6."
+)
+overwrite = click.option("--overwrite", is_flag=True, help="Replace what --out holds.")
+store = together(
+    click.option("--out", metavar="STORE", help="Keep the results in this Zarr path or URL."),
+    overwrite,
+)
+overrides = click.option(
+    "--set",
+    "overrides",
+    multiple=True,
+    metavar="NAME=VALUE",
+    callback=assignments,
+    help="Override a value: T=350, tddb.Ea=1.9 or T.mode=330. Repeatable.",
+)
+at = click.option(
+    "--at",
+    multiple=True,
+    metavar="TIME",
+    help="Report reliability at this time, such as 1000 or 10y. Repeatable.",
+)
+compute = together(
+    click.option(
+        "--workers",
+        type=int,
+        metavar="N",
+        help="Run on N local processes, not on threads in this one.",
+    ),
+    click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask scheduler."),
+    click.option("--progress/--no-progress", default=True, help="Show progress on stderr."),
+)

@@ -1,0 +1,78 @@
+"""Printing results: strict JSON for programs, tables for people."""
+
+import importlib
+import json
+import math
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any
+
+import click
+
+from ..report.blocks import Block, Table
+
+
+def plain(value: Any) -> Any:
+    """JSON data, with null for NaN and infinity."""
+    if isinstance(value, Mapping):
+        return {str(key): plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [plain(item) for item in value]
+    if hasattr(value, "dims"):
+        return plain(value.values)
+    if hasattr(value, "tolist"):
+        return plain(value.tolist())
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def print_json(document: Mapping[str, Any]) -> None:
+    content = plain({**document, "warnings": document.get("warnings", [])})
+    click.echo(json.dumps(content, indent=2, allow_nan=False))
+
+
+def show(result: Any, view: str, as_json: bool, plot: Path | None = None) -> None:
+    """Print a job's result by way of its module in `report`, which is imported only now."""
+    module = importlib.import_module(f"..report.{view}", __package__)
+    if as_json:
+        print_json(module.document(result))
+    else:
+        print_blocks(module.blocks(result), result.attrs["warnings"])
+    if plot:
+        from ..report.figures import save
+
+        save(importlib.import_module(f"..report.figures.{view}", __package__).draw(result), plot)
+
+
+def print_blocks(blocks: Iterable[Block], warnings: Iterable[str] = ()) -> None:
+    previous: Block | None = None
+    for block in blocks:
+        if previous is not None and Table in (type(previous), type(block)):
+            click.echo()
+        if isinstance(block, Table):
+            _print_table(block)
+        else:
+            click.echo(_printable(block))
+        previous = block
+    for warning in warnings:
+        click.echo(f"Warning: {_printable(warning)}", err=True)
+
+
+def _print_table(content: Table) -> None:
+    """No cell is cut short or read as markup."""
+    from rich import box, console, table, text
+
+    grid = table.Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
+    for column, header in enumerate(content.headers):
+        side: Any = "left" if column < content.text_columns else "right"
+        grid.add_column(text.Text(_printable(header)), justify=side, overflow="fold")
+    for row in content.rows:
+        grid.add_row(*(text.Text(_printable(cell)) for cell in row))
+    screen = console.Console()
+    if not screen.is_terminal:
+        screen.width = 200
+    screen.print(grid)
+
+
+def _printable(text: str) -> str:
+    # Names come from users' files, and must not steer the terminal.
+    return "".join(c if c.isprintable() or c == "\n" else " " for c in text)

@@ -1,0 +1,61 @@
+"""`simulate`, `summary` and `explain`."""
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+from .. import jobs
+from . import options
+from .output import show
+
+_plot = options.plot("the histogram by cause, reliability and hazard")
+
+
+@click.command()
+@click.argument("device")
+@options.samples
+@options.store
+@options.seed
+@options.overrides
+@options.at
+@click.option("--chunk-size", metavar="N", help="Devices in a chunk.  [default: 1e6]")
+@click.option("--mechanism-lives", is_flag=True, help="Also store each mechanism's life.")
+@_plot
+@options.compute
+@options.as_json
+def simulate(as_json: bool, plot: Path | None, **arguments: Any) -> None:
+    """Draw a population from a device file: how long it lives, and what kills it.
+
+    With --out the devices are stored. The same command then resumes an interrupted run, and a
+    larger --samples grows the population.
+    """
+    show(jobs.simulate(**arguments), "population", as_json, plot)
+
+
+@click.command()
+@click.argument("store")
+@options.at
+@_plot
+@options.compute
+@options.as_json
+def summary(as_json: bool, plot: Path | None, **arguments: Any) -> None:
+    """Summarise a stored population."""
+    show(jobs.summarize(**arguments), "population", as_json, plot)
+
+
+@click.command()
+@click.argument("store")
+@click.argument("index", nargs=-1)
+@click.option("--earliest", metavar="N", help="The first N to fail.  [default: 1, without INDEX]")
+@options.compute
+@options.as_json
+def explain(index: tuple[str, ...], as_json: bool, **arguments: Any) -> None:
+    """Show a stored device's drawn parameters and each mechanism's life.
+
+    Devices are numbered from 0.
+    """
+    show(jobs.explain(index=index or None, **arguments), "explanation", as_json)
+
+
+COMMANDS = (simulate, summary, explain)

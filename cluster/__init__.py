@@ -1,0 +1,1 @@
+"""Where tasks run and where results last. Knows no physics."""

@@ -1,0 +1,9 @@
+"""The two ways a job can fail. A message names the place, the cause and the cure."""
+
+
+class InputError(ValueError):
+    """A file, store or argument cannot be used as it is. Commands exit with 2."""
+
+
+class RunError(RuntimeError):
+    """The input was fine but the run could not finish. Commands exit with 1."""

@@ -1,0 +1,1 @@
+"""Example input files; `wearout example NAME` writes one out."""

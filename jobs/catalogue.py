@@ -1,0 +1,63 @@
+"""What ships with the product: the failure models and the example files."""
+
+from importlib import resources
+from pathlib import Path
+from typing import Any
+
+from ..cluster.errors import InputError
+from .arguments import suggestion
+from .device.models import MODELS
+from .text import FilePath
+
+
+def models(name: str | None = None) -> dict[str, dict[str, Any]]:
+    """The built-in models, or the one named: title, formula, and parameters with their units."""
+    if name is not None and name not in MODELS:
+        raise InputError(f"There is no model '{name}'. {suggestion(name, MODELS)}")
+    return {
+        key: {
+            "title": model.title,
+            "formula": model.formula,
+            "parameters": {
+                parameter: {"meaning": meaning, "unit": unit}
+                for parameter, (meaning, unit) in model.parameters.items()
+            },
+        }
+        for key, model in MODELS.items()
+        if name in (None, key)
+    }
+
+
+def _example_files() -> dict[str, Any]:
+    files = resources.files("wearout.examples").iterdir()
+    shipped = (file for file in files if file.is_file() and not file.name.startswith("_"))
+    return {Path(file.name).stem: file for file in sorted(shipped, key=lambda file: file.name)}
+
+
+def examples() -> dict[str, str]:
+    """Each example's name and what it is."""
+    return {
+        name: file.read_text("utf-8").partition("\n")[0].strip('#" ')
+        for name, file in _example_files().items()
+    }
+
+
+def write_example(name: str, out: FilePath | None = None, *, overwrite: bool = False) -> Path:
+    """Write an example to the file or folder `out`, by default the working folder."""
+    files = _example_files()
+    source = files.get(Path(name).stem.replace("_", "-"))
+    if source is None:
+        raise InputError(f"There is no example '{name}'. {suggestion(name, files)}")
+    target = Path(out or ".").expanduser()
+    if target.is_dir() or str(out).endswith("/"):
+        target /= source.name
+    try:
+        if target.exists() and not overwrite and target.read_bytes() != source.read_bytes():
+            raise InputError(
+                f"{target}: exists and differs. Choose another --out, or pass --overwrite."
+            )
+        target.parent.mkdir(parents=True, exist_ok=True)
+        target.write_bytes(source.read_bytes())
+    except OSError as error:
+        raise InputError(f"{target}: cannot be written ({error.strerror}). Change --out.") from None
+    return target

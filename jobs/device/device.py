@@ -1,0 +1,100 @@
+"""A device: its values by address, and its mechanisms.
+
+An address is `T` for a shared parameter, and `tddb.A` or `tddb.scatter` for a mechanism's own.
+It also names the value's random stream, so editing one value leaves the others' draws alone.
+"""
+
+import hashlib
+import json
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from ...kernels.formula import Formula
+from ..values import Distribution, Value, canonical
+
+NEVER = "never_fails"
+NO_SITE = "unspecified"
+
+
+@dataclass(frozen=True)
+class Mechanism:
+    name: str
+    life: Formula
+    model: str | None
+    site: str | None
+    accumulates: str | None
+
+    @property
+    def cause(self) -> str:
+        return self.accumulates or self.name
+
+
+def scope_of(address: str) -> str:
+    """The mechanism that owns an address, or "" for a shared one."""
+    return address.rpartition(".")[0]
+
+
+@dataclass(frozen=True)
+class Device:
+    source: str
+    """Where it came from, for messages."""
+    text: str
+    name: str
+    time_unit: str
+    cryogenic: bool
+    values: dict[str, Value]
+    mechanisms: tuple[Mechanism, ...]
+    overrides: dict[str, Any] = field(default_factory=dict)
+    warnings: tuple[str, ...] = ()
+
+    @property
+    def causes(self) -> dict[str, list[Mechanism]]:
+        causes: dict[str, list[Mechanism]] = {}
+        for mechanism in self.mechanisms:
+            causes.setdefault(mechanism.cause, []).append(mechanism)
+        return causes
+
+    @property
+    def sites(self) -> dict[str, str]:
+        """Each cause's site. Damage summed over several sites belongs to them jointly."""
+        return {
+            cause: " + ".join(dict.fromkeys(m.site for m in members if m.site)) or NO_SITE
+            for cause, members in self.causes.items()
+        }
+
+    @property
+    def drawn(self) -> list[str]:
+        return [key for key, value in self.values.items() if isinstance(value, Distribution)]
+
+    def look_up(self, name: str, scope: str) -> str:
+        own = f"{scope}.{name}"
+        return own if own in self.values else name
+
+    def inputs_of(self, value: Value, scope: str) -> Mapping[str, str]:
+        """The address behind each name in a formula."""
+        names = value.names if isinstance(value, Formula) else ()
+        return {name: self.look_up(name, scope) for name in names}
+
+    def addresses_used_by(self, mechanism: Mechanism) -> list[str]:
+        found = [
+            *self.inputs_of(mechanism.life, mechanism.name).values(),
+            f"{mechanism.name}.scatter",
+        ]
+        seen = set(found)
+        for address in found:
+            if address in self.values:
+                inputs = self.inputs_of(self.values[address], scope_of(address)).values()
+                found += [new for new in inputs if new not in seen]
+                seen.update(inputs)
+        return [address for address in found if address in self.values]
+
+    @property
+    def fingerprint(self) -> str:
+        """Changes with anything that a result depends on, but not with comments or layout."""
+        meaning = [
+            self.time_unit,
+            {address: canonical(value) for address, value in self.values.items()},
+            [(m.name, m.model or m.life.canonical, m.site, m.cause) for m in self.mechanisms],
+        ]
+        return hashlib.sha256(json.dumps(meaning, sort_keys=True).encode()).hexdigest()

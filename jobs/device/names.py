@@ -1,0 +1,84 @@
+"""Checks that every name in a device is defined, used and not defined by itself."""
+
+import graphlib
+
+from ...cluster.errors import InputError
+from ...kernels.formula import CONSTANTS
+from ..arguments import nearest
+from .device import Device, scope_of
+
+SETTINGS = ("model", "formula", "site", "accumulates")
+"""The keys of a mechanism's table that are not values."""
+
+
+def place_of(address: str) -> str:
+    return f"mechanisms.{address}" if scope_of(address) else f"parameters.{address}"
+
+
+def check_names(device: Device) -> None:
+    # A misspelt setting reads as an unused formula, and is best reported as that.
+    check_defined(device, unused_too=False)
+    if unused := _unused(device):
+        address = unused[0]
+        scope, _, name = address.rpartition(".")
+        wanted = [n for m in device.mechanisms if scope in ("", m.name) for n in m.life.names]
+        known = [*wanted, *SETTINGS, "scatter"] if scope else wanted
+        match = nearest(name, [other for other in known if other != name])
+        raise InputError(
+            f"{device.source}: {place_of(address)}: nothing uses this value. "
+            + (f"Did you mean '{match}'? If not, remove it." if match else "Remove it.")
+        )
+
+
+def check_defined(device: Device, unused_too: bool = True) -> None:
+    formulas = [(f"mechanisms.{m.name}", m.name, m.life) for m in device.mechanisms]
+    unused = set() if unused_too else set(_unused(device))
+    values = [(place_of(k), scope_of(k), v) for k, v in device.values.items() if k not in unused]
+    for place, scope, value in (*formulas, *values):
+        for name, address in device.inputs_of(value, scope).items():
+            if address not in device.values:
+                cure = _cure_for_unknown(device, name, scope)
+                raise InputError(f"{device.source}: {place}: '{name}' has no value. {cure}")
+    evaluation_order(device)
+
+
+def evaluation_order(device: Device) -> list[str]:
+    needs = {
+        address: device.inputs_of(value, scope_of(address)).values()
+        for address, value in device.values.items()
+    }
+    try:
+        return list(graphlib.TopologicalSorter(needs).static_order())
+    except graphlib.CycleError as error:
+        cycle = error.args[1][::-1]
+        raise InputError(
+            f"{device.source}: {place_of(cycle[0])}: the formula is circular "
+            f"({' needs '.join(cycle[:12])}). Break the circle; to build on a shared value inside a "
+            "mechanism, give the shared one another name."
+        ) from None
+
+
+def _unused(device: Device) -> list[str]:
+    used = {address for m in device.mechanisms for address in device.addresses_used_by(m)}
+    return [address for address in device.values if address not in used]
+
+
+def _cure_for_unknown(device: Device, name: str, scope: str) -> str:
+    def visible(addresses: list[str]) -> list[str]:
+        return [a.rpartition(".")[2] for a in addresses if scope_of(a) in ("", scope)]
+
+    spare = visible(_unused(device))
+    if match := nearest(name, spare):
+        return f"The file has '{match}', which nothing uses: is one of them misspelt?"
+    add = (
+        f"Add {name} to [mechanisms.{scope}] or [parameters]."
+        if scope
+        else f"Add {name} to [parameters]."
+    )
+    if spare:
+        return f"{add} Nothing uses {', '.join(spare[:5])}."
+    is_built_in = any(
+        m.name == scope and m.model and name in m.life.names for m in device.mechanisms
+    )
+    match = None if is_built_in else nearest(name, [*visible(list(device.values)), *CONSTANTS])
+    return f"Did you mean '{match}'? If not: {add}" if match else add

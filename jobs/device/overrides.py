@@ -1,0 +1,78 @@
+"""Changing a device's values from outside its file: `--set T=350`, `tddb.Ea=1.9`, `T.mode=330`."""
+
+import dataclasses
+import numbers
+from collections.abc import Mapping
+from typing import Any
+
+from ...cluster.errors import InputError
+from ..arguments import suggestion
+from ..schema import parse_toml
+from ..values import Distribution, read_value
+from .device import Device
+from .names import check_defined
+
+
+def with_overrides(device: Device, overrides: Mapping[str, Any], option: str = "--set") -> Device:
+    """`option` is what messages call the source of the overrides."""
+    if not overrides:
+        return device
+    given = {key: _as_file_value(value, f"{option} {key}") for key, value in overrides.items()}
+    changed = dataclasses.replace(
+        device,
+        values=device.values | _new_values(device, given, option),
+        overrides=_merged(device.overrides, given),
+    )
+    check_defined(dataclasses.replace(changed, source=f"{device.source} with {option}"))
+    return changed
+
+
+def _merged(earlier: dict[str, Any], later: dict[str, Any]) -> dict[str, Any]:
+    """One set of overrides that does what the two do in turn."""
+    kept = {key: raw for key, raw in earlier.items() if key.rpartition(".")[0] not in later}
+    return kept | later
+
+
+def _new_values(device: Device, given: dict[str, Any], option: str) -> dict[str, Any]:
+    settable = _settable(device)
+    raw = {key: value for key, value in given.items() if key in settable}
+    # Fields are checked together, so low and high can both move past the old range.
+    for key in [key for key in given if key not in settable]:
+        address, _, name = key.rpartition(".")
+        current = raw.get(address, device.values.get(address))
+        if isinstance(current, Distribution):
+            current = current.model_dump(exclude_unset=True)
+        if not isinstance(current, dict):
+            raise InputError(f"{option} {key}: {_unknown(device, key, settable)}")
+        raw[address] = current | {name: given[key]}
+    return {address: read_value(value, option, address) for address, value in raw.items()}
+
+
+def _settable(device: Device) -> list[str]:
+    """Each value, and a mechanism's own copy of any name that its formula takes from the shared."""
+    own = [f"{m.name}.{name}" for m in device.mechanisms for name in (*m.life.names, "scatter")]
+    return list(dict.fromkeys([*device.values, *own]))
+
+
+def _unknown(device: Device, key: str, settable: list[str]) -> str:
+    address = key.rpartition(".")[0]
+    if address in device.values:
+        return f"{address} is not a distribution, so it has no fields. Set {address} itself."
+    if owned := [other for other in device.values if other.endswith(f".{key}")]:
+        return f"{key} is not a shared parameter. Name the mechanism: {', '.join(owned[:10])}."
+    return f"{device.source} has no such parameter. {suggestion(key, settable)}"
+
+
+def _as_file_value(value: Any, place: str) -> Any:
+    if isinstance(value, Mapping):
+        return {k: v if k == "dist" else _as_file_value(v, place) for k, v in value.items()}
+    if isinstance(value, numbers.Real) and not isinstance(value, bool):
+        return float(value)
+    if not isinstance(value, str):
+        return value
+    if value.lstrip().startswith(("{", '"', "'")):
+        return parse_toml(f"value = {value}", place)["value"]
+    try:
+        return float(value)
+    except ValueError:
+        return value

@@ -1,0 +1,115 @@
+"""Catches values in the wrong unit, on a small sample, before any work starts."""
+
+import ast
+import re
+from collections.abc import Iterator
+
+import numpy as np
+
+from ...cluster.errors import InputError
+from ...kernels.formula import Formula, from_tree, operands_of
+from ...kernels.graph import Graph, Term
+from ...kernels.jit import Floats
+from ...kernels.machine import sample
+from .device import Device, scope_of
+from .lowering import lower, lower_formula
+from .models import MODELS
+
+COLDEST_KELVIN = 200
+_COLDEST_STRESS_FREE_KELVIN = 300
+_SAMPLE = 1024
+_TEMPERATURE = re.compile(r"T(\d*|_?(?i:j|a|c|k|op|use|stress|max|min|ref|amb|case))|(?i:.*temp.*)")
+
+
+def check_plausible(device: Device) -> list[str]:
+    """Raises for a temperature that looks like Celsius; returns warnings for lesser doubts."""
+    graph = Graph()
+    lowered = lower(device, graph)
+
+    def draw(term: Term) -> Floats:
+        return sample(graph.tape([term]), 0, 0, _SAMPLE)[0]
+
+    for scope, formula, floor in () if device.cryogenic else _temperatures(device):
+        kelvin = np.sort(draw(lower_formula(device, graph, formula, scope, lowered.values)))
+        if kelvin[_SAMPLE // 20] < floor:
+            raise _looks_like_celsius(device, scope, formula, kelvin[_SAMPLE // 20])
+    warnings = list(device.warnings)
+    for mechanism in device.mechanisms:
+        place = f"mechanisms.{mechanism.name}"
+        if mechanism.model and "RH" in mechanism.life.names:
+            humidity = draw(lowered.values[device.look_up("RH", mechanism.name)])
+            if 0 < humidity.max() <= 1 or humidity.max() > 100:
+                warnings.append(f"{place}: RH reaches {humidity.max():.3g}, but it is in percent.")
+        if (draw(lowered.mechanisms[mechanism.name]) == np.inf).all():
+            warnings.append(f"{place}: never fails in {_SAMPLE} trial devices. Check its units.")
+    return warnings + list(_shadowed_overrides(device))
+
+
+def _shadowed_overrides(device: Device) -> Iterator[str]:
+    for key in device.overrides:
+        name = key.partition(".")[0]
+        for mechanism in device.mechanisms:
+            if name in device.values and f"{mechanism.name}.{name}" in device.values:
+                yield f"Setting {key} does not reach {mechanism.name}, which has its own {name}."
+
+
+def _looks_like_celsius(device: Device, scope: str, formula: Formula, value: float) -> InputError:
+    names = ", ".join(device.inputs_of(formula, scope).values())
+    return InputError(
+        f"{device.source}: {f'mechanisms.{scope}' if scope else 'parameters'}: the temperature from "
+        f"{names} is about {value:.4g}, which looks like Celsius. Give kelvin ({value:.4g} C is "
+        f"{value + 273.15:.5g} K). If it really is that cold, put cryogenic = true at the top of the file."
+    )
+
+
+def _temperatures(device: Device) -> Iterator[tuple[str, Formula, float]]:
+    """Expressions that must be in kelvin, with their scope and their lowest believable value."""
+    for mechanism in device.mechanisms:
+        if mechanism.model is None:
+            yield from _kelvin_divisors(mechanism.life, mechanism.name)
+            continue
+        for name, (_, unit) in MODELS[mechanism.model].parameters.items():
+            if unit == "K" and name != "dT":
+                floor = _COLDEST_STRESS_FREE_KELVIN if name == "T0" else COLDEST_KELVIN
+                yield mechanism.name, from_tree(ast.Name(name)), floor
+    for address, value in device.values.items():
+        if isinstance(value, Formula):
+            yield from _kelvin_divisors(value, scope_of(address))
+
+
+def _kelvin_divisors(formula: Formula, scope: str) -> Iterator[tuple[str, Formula, float]]:
+    """In a user's formula: X in `/ (k_B * X)` or `/ k_B / X`, and temperatures that divide in exp."""
+    in_exponent: set[ast.expr] = set()
+    for node in reversed(formula.steps):
+        if node in in_exponent or (isinstance(node, ast.Call) and _is(node.func, "exp")):
+            in_exponent.update(operands_of(node))
+        if not (isinstance(node, ast.BinOp) and isinstance(node.op, ast.Div)):
+            continue
+        divisors = _factors(node.right)
+        if isinstance(node.left, ast.BinOp) and isinstance(node.left.op, ast.Div):
+            divisors += _factors(node.left.right)
+        others = [from_tree(factor) for factor in divisors if not _is(factor, "k_B")]
+        with_boltzmann = len(others) < len(divisors)
+        others = [part for part in others if part.names]
+        for part in others:
+            # With two names it may be a difference, such as T - T0.
+            named = len(part.names) == 1 and _TEMPERATURE.fullmatch(part.names[0])
+            if (with_boltzmann and len(others) == 1) or (
+                named and (with_boltzmann or node in in_exponent)
+            ):
+                yield scope, part, COLDEST_KELVIN
+
+
+def _factors(node: ast.expr) -> list[ast.expr]:
+    pending, factors = [node], []
+    while pending:
+        part = pending.pop()
+        if isinstance(part, ast.BinOp) and isinstance(part.op, ast.Mult):
+            pending += operands_of(part)
+        else:
+            factors.append(part)
+    return factors
+
+
+def _is(node: ast.expr, name: str) -> bool:
+    return isinstance(node, ast.Name) and node.id == name

@@ -1,0 +1,136 @@
+"""Reading a device file."""
+
+import keyword
+import unicodedata
+from collections.abc import Mapping
+from pathlib import PurePath
+from typing import Any, Literal
+
+import pydantic
+
+from ...cluster.errors import InputError
+from ...kernels.formula import CONSTANTS, FUNCTIONS, parse
+from ..arguments import suggestion
+from ..schema import Table, parse_toml, read_formula, read_toml_text, validate
+from ..text import FilePath
+from ..values import Value, read_value
+from .device import NEVER, Device, Mechanism
+from .models import MODELS
+from .names import SETTINGS, check_names
+from .overrides import with_overrides
+
+MAX_MECHANISMS = 100
+MAX_VALUES = 5000
+
+
+class _DeviceFile(Table):
+    name: str | None = None
+    time_unit: Literal["s", "min", "h", "d", "y"]
+    cryogenic: bool = False
+    parameters: dict[str, Any] = pydantic.Field(default_factory=dict)
+    mechanisms: dict[str, dict[str, Any]]
+
+
+class _MechanismSettings(Table):
+    model: str | None = None
+    formula: str | None = None
+    site: str | None = None
+    accumulates: str | None = None
+
+
+def load_device(path: FilePath, overrides: Mapping[str, Any] | None = None) -> Device:
+    warnings: list[str] = []
+    device = parse_device(read_toml_text(path, warnings), str(path), tuple(warnings))
+    return with_overrides(device, overrides or {})
+
+
+def parse_device(text: str, source: str, warnings: tuple[str, ...] = ()) -> Device:
+    file = validate(_DeviceFile, parse_toml(text, source), source)
+    if not 1 <= len(file.mechanisms) <= MAX_MECHANISMS:
+        raise InputError(
+            f"{source}: has {len(file.mechanisms)} mechanisms. "
+            f"Give 1 to {MAX_MECHANISMS} tables like [mechanisms.tddb]."
+        )
+    if len(file.parameters) + sum(map(len, file.mechanisms.values())) > MAX_VALUES:
+        raise InputError(
+            f"{source}: has over {MAX_VALUES:,} values. Split it into several devices."
+        )
+    values = _read_values(file.parameters, source, "parameters")
+    mechanisms = []
+    for name, table in file.mechanisms.items():
+        mechanisms.append(_read_mechanism(name, table, source))
+        own = {key: raw for key, raw in table.items() if key not in SETTINGS}
+        for key, value in _read_values(own, source, f"mechanisms.{name}").items():
+            values[f"{name}.{key}"] = value
+    device = Device(
+        source=source,
+        text=text,
+        name=file.name or PurePath(source).stem,
+        time_unit=file.time_unit,
+        cryogenic=file.cryogenic,
+        values=values,
+        mechanisms=tuple(mechanisms),
+        warnings=warnings,
+    )
+    _check_causes(device)
+    check_names(device)
+    return device
+
+
+def _read_values(table: dict[str, Any], source: str, place: str) -> dict[str, Value]:
+    values = {}
+    for key, raw in table.items():
+        name = unicodedata.normalize("NFKC", key)  # as the formula parser reads it
+        if name in CONSTANTS or name in FUNCTIONS or keyword.iskeyword(name) or name in values:
+            raise InputError(f"{source}: {place}.{key}: that name is taken. Rename it.")
+        if not name.isidentifier():
+            raise InputError(
+                f"{source}: {place}.{key}: a formula cannot use that name. "
+                "Use letters, digits and underscores, starting with a letter."
+            )
+        values[name] = read_value(raw, source, f"{place}.{key}")
+    return values
+
+
+def _read_mechanism(name: str, table: dict[str, Any], source: str) -> Mechanism:
+    place = f"mechanisms.{name}"
+    given = {key: table[key] for key in SETTINGS if key in table}
+    settings = validate(_MechanismSettings, given, source, place)
+    for label in (name, settings.accumulates):
+        if label is not None and (
+            not label.strip() or not label.isprintable() or set(label) & set(".=")
+        ):
+            raise InputError(
+                f"{source}: {place}: {label!r} cannot be a name. Use text with no . or =."
+            )
+    if settings.model is None and settings.formula is not None:
+        life = read_formula(settings.formula, source, f"{place}.formula")
+    elif settings.model is None or settings.formula is not None:
+        raise InputError(
+            f'{source}: {place}: needs either model = "..." or formula = "...", and not both. '
+            "`wearout models` lists the models."
+        )
+    elif settings.model in MODELS:
+        life = parse(MODELS[settings.model].formula)
+    else:
+        cure = suggestion(settings.model, MODELS)
+        raise InputError(f"{source}: {place}.model: unknown model '{settings.model}'. {cure}")
+    return Mechanism(name, life, settings.model, settings.site, settings.accumulates)
+
+
+def _check_causes(device: Device) -> None:
+    flags = [NEVER]
+    for cause, members in device.causes.items():
+        if len(members) > 1 and any(member.accumulates is None for member in members):
+            raise InputError(
+                f"{device.source}: mechanisms.{cause}: another mechanism accumulates into "
+                f"'{cause}', but this one does not. Add accumulates = \"{cause}\" here, or rename one."
+            )
+        if flag_of(cause) in flags:
+            raise InputError(f"{device.source}: the cause name '{cause}' is taken. Rename it.")
+        flags.append(flag_of(cause))
+
+
+def flag_of(cause: str) -> str:
+    """A cause as one word of CF `flag_meanings`."""
+    return "_".join(cause.split())

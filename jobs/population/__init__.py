@@ -1,0 +1,1 @@
+"""Populations of devices: simulate, store, summarise, explain."""

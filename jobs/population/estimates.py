@@ -1,0 +1,160 @@
+"""From a tally to the summary: every estimate with its Monte Carlo interval."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from scipy.special import betainc, stdtrit
+
+from ...kernels.jit import Floats
+from ..arguments import SECONDS
+from ..device.device import Device
+from ..intervals import BOUNDS, CONFIDENCE, Z, share_interval
+from .histogram import Histogram
+from .tally import Tally
+
+ALWAYS = (0.001, 0.01, 0.025, 0.1, 0.5, 0.9, 0.975)
+WHEN_SUPPORTED = (1e-6, 1e-5, 1e-4)
+EARLY_SHARE = 0.01
+_SUPPORTING_DEVICES = 10
+_PLOT_BINS = 200
+
+Variables = dict[str, Any]
+
+
+def summary_of(
+    tally: Tally, device: Device, seed: int, times: Sequence[float], warnings: list[str]
+) -> xr.Dataset:
+    histogram = Histogram(tally, len(device.causes))
+    samples = histogram.samples
+    levels = [p for p in WHEN_SUPPORTED if round(p * samples, 9) >= _SUPPORTING_DEVICES] + [*ALWAYS]
+    edges, counts = histogram.coarsen(_PLOT_BINS)
+    unit = {"units": device.time_unit}
+    return xr.Dataset(
+        {
+            "samples": samples,
+            **_mean_and_spread(histogram, unit),
+            **_quantiles(histogram, np.array(levels), unit),
+            **_share("never_fails", (), samples - histogram.moments.size, samples),
+            **_shares(histogram, device),
+            **_at_times(tally, samples, np.array(times) * SECONDS[device.time_unit] / 3600),
+            "histogram": (("bin", "cause"), counts.astype(np.int64)),
+        },
+        coords={
+            "bound": BOUNDS,
+            "probability": levels,
+            "cause": list(device.causes),
+            "site": list(dict.fromkeys(device.sites.values())),
+            "time": ("time", np.array(times, float), unit),
+            "bin_start": ("bin", edges[:-1], unit),
+            "bin_end": ("bin", edges[1:], unit),
+        },
+        attrs={
+            "name": device.name,
+            "time_unit": device.time_unit,
+            "seed": seed,
+            "confidence": CONFIDENCE,
+            "warnings": [*warnings, *_doubts(histogram)],
+        },
+    )
+
+
+def _estimate(
+    name: str, dims: tuple[str, ...], value: Any, interval: Any, attrs: Any = None
+) -> Variables:
+    return {name: (dims, value, attrs), f"{name}_interval": ((*dims, "bound"), interval, attrs)}
+
+
+def _share(name: str, dims: tuple[str, ...], hits: Any, total: float) -> Variables:
+    hits = np.minimum(hits, total)
+    return _estimate(name, dims, hits / (total or math.nan), share_interval(hits, total))
+
+
+def _mean_and_spread(histogram: Histogram, unit: dict[str, str]) -> Variables:
+    m = histogram.moments
+    sides, n = np.array([-1.0, 1.0]), m.size
+    mean = m.mean * m.unit
+    std = math.sqrt(m.squares / (n - 1)) * m.unit if n > 1 else math.nan
+    # The variance of a sample variance follows from the fourth moment, for any distribution.
+    relative = m.fourths / m.squares**2 - (n - 3) / (n * (n - 1)) if std > 0 else 0.0
+    with np.errstate(over="ignore"):
+        margin = stdtrit(n - 1, (1 + CONFIDENCE) / 2) * std / math.sqrt(max(n, 1))
+        mean_interval = np.maximum(mean + sides * margin, 0.0)
+        std_interval = std * np.exp(sides * Z * math.sqrt(max(relative, 0.0)) / 2)
+    failing = _estimate("mean_of_failing", (), mean, mean_interval, unit)
+    if n < histogram.samples:
+        mean = std = math.inf
+        mean_interval = std_interval = np.full(2, math.inf)
+    return (
+        _estimate("mean", (), mean, mean_interval, unit)
+        | _estimate("std", (), std, std_interval, unit)
+        | failing
+    )
+
+
+def _binomial_quantile(chance: float, trials: int, p: Floats) -> Floats:
+    """By bisection, since importing scipy.stats takes longer than a million devices do."""
+    low, high = np.full_like(p, -1), np.full_like(p, trials)
+    while (high - low > 1).any():
+        middle = np.ceil((low + high) / 2)
+        reached = (middle == trials) | (1 - betainc(middle + 1, trials - middle, p) >= chance)
+        low, high = np.where(reached, low, middle), np.where(reached, middle, high)
+    return high
+
+
+def _quantiles(histogram: Histogram, levels: Floats, unit: dict[str, str]) -> Variables:
+    """The interval lies between two order statistics, and so assumes no distribution."""
+    tail = (1 - CONFIDENCE) / 2
+    low = _binomial_quantile(tail, histogram.samples, levels) - 1
+    high = _binomial_quantile(1 - tail, histogram.samples, levels)
+    ends = np.where(low < 0, 0.0, histogram.order_statistic(low)), histogram.order_statistic(high)
+    values = histogram.quantile(levels)
+    return _estimate("quantiles", ("probability",), values, np.stack(ends, axis=-1), unit)
+
+
+def _shares(histogram: Histogram, device: Device) -> Variables:
+    sites = np.array(list(device.sites.values()))
+    at_site = np.array([sites == site for site in dict.fromkeys(sites)])
+    samples = histogram.samples
+    early = min(math.ceil(round(EARLY_SHARE * samples, 9)), histogram.moments.size)
+    variables: Variables = {}
+    for prefix, total in (("", samples), ("early_", early)):
+        hits = histogram.earliest_by_cause(total)
+        variables |= _share(f"{prefix}causes", ("cause",), hits, total)
+        variables |= _share(f"{prefix}sites", ("site",), at_site @ hits, total)
+    return variables
+
+
+def _at_times(tally: Tally, samples: int, hours: Floats) -> Variables:
+    failed, interval = tally.failed_by / samples, share_interval(tally.failed_by, samples)
+    with np.errstate(
+        divide="ignore"
+    ):  # the mean hazard, -ln R / t, is infinite once all have failed
+        fit = -1e9 * np.log1p(-failed) / hours
+        fit_interval = -1e9 * np.log1p(-interval) / hours[:, None]
+    return (
+        _estimate("reliability", ("time",), 1 - failed, 1 - interval[:, ::-1])
+        | _estimate("ppm", ("time",), 1e6 * failed, 1e6 * interval)
+        | _estimate("fit", ("time",), fit, fit_interval, {"units": "failures per 1e9 h"})
+    )
+
+
+def _doubts(histogram: Histogram) -> list[str]:
+    doubts, m, samples = [], histogram.moments, histogram.samples
+    if thin := [p for p in ALWAYS if min(p, 1 - p) * samples < _SUPPORTING_DEVICES]:
+        doubts.append(
+            f"With {samples:,} devices, the quantiles at {', '.join(f'{100 * p:g}%' for p in thin)} "
+            f"each rest on under {_SUPPORTING_DEVICES} devices. Raise --samples."
+        )
+    if m.size < samples:
+        doubts.append(
+            f"{samples - m.size:,} of {samples:,} devices never fail, so the mean and spread are infinite."
+        )
+    if m.size >= 1000 and m.squares > 0 and m.fourths / m.squares**2 > 0.05:
+        doubts.append(
+            "A few very long lives dominate the spread, so the mean, the spread and their "
+            "intervals are unreliable. Use the quantiles."
+        )
+    return doubts

@@ -1,0 +1,98 @@
+"""Why one device failed when it did."""
+
+import heapq
+import itertools
+from collections.abc import Iterable
+from typing import Unpack
+
+import numpy as np
+import xarray as xr
+
+from ...cluster.errors import InputError, RunError
+from ...cluster.pool import Compute, Pool
+from ...cluster.store import Location
+from ..arguments import Count, count
+from ..device.device import NEVER
+from ..device.recompute import recompute
+from .stored import Population
+from .tasks import earliest_failures
+
+MAX_DEVICES = 10_000
+
+
+def explain(
+    store: Location,
+    index: Count | Iterable[Count] | None = None,
+    *,
+    earliest: Count | None = None,
+    **compute: Unpack[Compute],
+) -> xr.Dataset:
+    """The parameters and each mechanism's life, recomputed, for the devices at `index`.
+
+    Without `index`, for the `earliest` few failures (by default one).
+    """
+    if index is not None and earliest is not None:
+        raise InputError("INDEX and --earliest both choose devices. Give only one.")
+    population = Population.open(store)
+    device = population.device
+    if index is None:
+        wanted = count(1 if earliest is None else earliest, "--earliest", 1, MAX_DEVICES)
+        indices = _earliest(population, wanted, compute)
+    else:
+        listed = index if isinstance(index, Iterable) and not isinstance(index, str) else [index]
+        indices = [count(i, "INDEX", 0, population.samples - 1) for i in listed]
+        count(len(indices), "The number of indices", 1, MAX_DEVICES)
+    values, mechanisms, causes = recompute(device, population.seed, indices)
+    cause_lives = np.array(list(causes.values()))
+    lifetime = cause_lives.min(axis=0)
+    _check_against_store(population, indices, lifetime.tolist())
+    names = np.where(lifetime < np.inf, np.array(list(causes))[cause_lives.argmin(axis=0)], NEVER)
+    unit = {"units": device.time_unit}
+    return xr.Dataset(
+        {
+            "lifetime": ("device", lifetime, unit),
+            "failed_by": ("device", names),
+            "parameters": (
+                ("device", "parameter"),
+                np.reshape([*values.values()], (-1, len(indices))).T,
+            ),
+            "mechanism_life": (("device", "mechanism"), np.array([*mechanisms.values()]).T, unit),
+            "cause_life": (("device", "cause"), cause_lives.T, unit),
+        },
+        coords={
+            "device": indices,
+            "parameter": list(values),
+            "varies": ("parameter", [not isinstance(v, float) for v in device.values.values()]),
+            "mechanism": list(mechanisms),
+            "counts_as": ("mechanism", [mechanism.cause for mechanism in device.mechanisms]),
+            "cause": list(causes),
+        },
+        attrs={
+            "name": device.name,
+            "time_unit": device.time_unit,
+            "seed": population.seed,
+            "warnings": [],
+        },
+    )
+
+
+def _earliest(population: Population, wanted: int, compute: Compute) -> list[int]:
+    with Pool(**compute) as pool:
+        parts = population.map(pool, earliest_failures, (population.store, wanted), "Searching")
+        return [index for _, index in heapq.nsmallest(wanted, itertools.chain.from_iterable(parts))]
+
+
+def _check_against_store(population: Population, indices: list[int], lives: list[float]) -> None:
+    size = population.store.layout.chunks["device"]
+    for chunk, devices in itertools.groupby(
+        sorted(zip(indices, lives, strict=True)), lambda d: d[0] // size
+    ):
+        stored = population.store.read(chunk, ["lifetime"])["lifetime"]
+        for index, life in devices:
+            if not np.isclose(life, stored[index % size], rtol=1e-9, atol=0):
+                raise RunError(
+                    f"{population.store.location}: device {index} was stored with a life of "
+                    f"{stored[index % size]:.9g} but recomputes to {life:.9g}. If the store's "
+                    "attributes were not edited, explain it with wearout "
+                    f"{population.store.attrs['wearout_version']}, which made it."
+                )

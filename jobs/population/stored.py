@@ -1,0 +1,91 @@
+"""The population store: its layout, and opening one."""
+
+import json
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any, Self
+
+from ...cluster.layout import Layout, Variable
+from ...cluster.pool import Pool, Result, Shared
+from ...cluster.store import Location, Store
+from ..device.device import NEVER, Device
+from ..device.overrides import with_overrides
+from ..device.read import flag_of, parse_device
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+KIND = "population"
+DEVICES_PER_TASK = 64_000_000
+"""Seconds of work, beside which the scheduler's cost for a task is small."""
+
+
+def population_layout(
+    device: Device, samples: int, chunk_size: int, mechanism_lives: bool, identity: dict[str, Any]
+) -> Layout:
+    flags = [*map(flag_of, device.causes), NEVER]
+    unit = {"units": device.time_unit}
+    variables = {
+        "lifetime": Variable(("device",), attrs=unit),
+        "cause": Variable(
+            ("device",),
+            "int8",
+            {"flag_values": list(range(len(flags))), "flag_meanings": " ".join(flags)},
+        ),
+    }
+    coords = {}
+    if mechanism_lives:
+        variables["mechanism_life"] = Variable(("mechanism", "device"), attrs=unit)
+        coords["mechanism"] = [mechanism.name for mechanism in device.mechanisms]
+    return Layout(KIND, {"device": samples}, {"device": chunk_size}, variables, identity, coords)
+
+
+def device_attrs(device: Device, seed: int) -> dict[str, Any]:
+    return {
+        "name": device.name,
+        "time_unit": device.time_unit,
+        "seed": seed,
+        "device_file": device.text,
+        "overrides": json.dumps(device.overrides),
+    }
+
+
+def stored_device(store: Store) -> Device:
+    device = parse_device(store.attrs["device_file"], store.location)
+    return replace(
+        with_overrides(device, json.loads(store.attrs["overrides"])), name=store.attrs["name"]
+    )
+
+
+def chunks_per_task(layout: Layout) -> int:
+    return max(1, min(DEVICES_PER_TASK // layout.chunks["device"], 256))
+
+
+@dataclass(frozen=True)
+class Population:
+    store: Store
+    device: Device
+    seed: int
+
+    @classmethod
+    def open(cls, location: Location) -> Self:
+        store = Store.open(location, KIND).require_complete()
+        return cls(store, stored_device(store), store.attrs["seed"])
+
+    @property
+    def samples(self) -> int:
+        return self.store.layout.sizes["device"]
+
+    def map(
+        self, pool: Pool, function: Callable[[Shared, range], Result], shared: Shared, label: str
+    ) -> Iterator[Result]:
+        layout = self.store.layout
+        chunks = range(layout.chunk_count)
+        return pool.map(function, shared, chunks, label=label, batch=chunks_per_task(layout))
+
+
+def open_population(store: Location) -> "xr.Dataset":
+    """A finished store as a lazy, chunked Dataset. An unfinished one is refused."""
+    import xarray as xr
+
+    return xr.open_zarr(Population.open(store).store.location, consolidated=False)

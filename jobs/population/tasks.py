@@ -1,0 +1,86 @@
+"""What workers do with the chunks of a population."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...cluster.layout import Layout
+from ...cluster.store import Arrays, Store
+from ...kernels.compete import compete
+from ...kernels.tape import Tape
+from ..device.device import Device
+from ..device.recompute import invalid_life
+from .tally import Tally
+
+
+@dataclass(frozen=True)
+class Generator:
+    device: Device
+    tape: Tape
+    seed: int
+
+    def draw(self, start: int, stop: int, mechanism_lives: bool = False) -> Arrays:
+        size, mechanisms = stop - start, len(self.device.mechanisms)
+        lifetime, cause = np.empty(size), np.empty(size, np.int8)
+        lives = np.empty((mechanisms if mechanism_lives else 0, size))
+        registers = self.tape.new_registers()
+        invalid = compete(
+            self.tape, registers, mechanisms, self.seed, start, lifetime, cause, lives
+        )
+        if invalid >= 0:
+            raise invalid_life(self.device, self.seed, invalid)
+        return {"lifetime": lifetime, "cause": cause, "mechanism_life": lives}
+
+    def chunk(self, layout: Layout, index: int) -> Arrays:
+        devices = layout.region(index)["device"]
+        return self.draw(devices.start, devices.stop, "mechanism_life" in layout.variables)
+
+
+@dataclass(frozen=True)
+class Simulation:
+    generator: Generator
+    layout: Layout
+    store: Store | None
+    samples: int
+    """How many to summarise; a store may hold more."""
+    times: list[float]
+
+
+def simulate_chunks(plan: Simulation, chunks: range) -> tuple[Tally, int]:
+    """The chunks' tally, and how many of them the store already had."""
+    reused = 0
+
+    def tally(index: int) -> Tally:
+        nonlocal reused
+        arrays = plan.store.read_if_sound(index) if plan.store else None
+        reused += arrays is not None
+        if arrays is None:
+            arrays = plan.generator.chunk(plan.layout, index)
+            if plan.store:
+                plan.store.write(index, arrays)
+        wanted = plan.samples - plan.layout.region(index)["device"].start
+        kept = {name: arrays[name][:wanted] for name in ("lifetime", "cause")}
+        return Tally.of(kept, len(plan.generator.device.causes), plan.times)
+
+    return Tally.combine(map(tally, chunks)), reused
+
+
+def tally_chunks(plan: tuple[Store, int, list[float]], chunks: range) -> Tally:
+    store, causes, times = plan
+    return Tally.combine(
+        Tally.of(store.read(index, ("lifetime", "cause")), causes, times) for index in chunks
+    )
+
+
+def earliest_failures(plan: tuple[Store, int], chunks: range) -> list[tuple[float, int]]:
+    """The lives and indices of the first few to fail; a tie goes to the lower index."""
+    store, wanted = plan
+    best: list[tuple[float, int]] = []
+    for index in chunks:
+        lifetime = store.read(index, ["lifetime"])["lifetime"]
+        last = min(wanted, len(lifetime)) - 1
+        early = np.flatnonzero(lifetime <= np.partition(lifetime, last)[last])
+        early = early[np.argsort(lifetime[early], kind="stable")[:wanted]]
+        first = store.layout.region(index)["device"].start
+        best = sorted(best + [(float(lifetime[i]), first + int(i)) for i in early])[:wanted]
+    return best

@@ -1,0 +1,185 @@
+"""Expression graphs: constants fold, equal subexpressions are shared, and a tape comes out."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from .machine import evaluate
+from .philox import stream_of
+from .tape import ONES, Op, Tape
+
+MAX_INSTRUCTIONS = 200_000
+_MAX_POWER_BY_PRODUCTS = 16
+
+
+class GraphTooLarge(ValueError):
+    pass
+
+
+class Term(NamedTuple):
+    """A node's value times a factor, which costs nothing: its reader applies it."""
+
+    node: int
+    factor: float = 1.0
+
+    @property
+    def is_constant(self) -> bool:
+        return self.node == ONES
+
+
+class _Node(NamedTuple):
+    op: Op
+    operands: tuple[Term, ...] = ()
+    source: int = 0
+    shape: tuple[float, ...] = ()
+
+
+def constant(value: float) -> Term:
+    return Term(ONES, float(value))
+
+
+def negate(a: Term) -> Term:
+    return Term(a.node, -a.factor)
+
+
+def _fold(op: Op, operands: tuple[Term, ...]) -> Term:
+    # The machine does it, so a value is the same whether it was known early or not.
+    code = np.array([[op, 1, ONES, ONES, ONES]], np.int64)
+    factors = np.array([([term.factor for term in operands] + [0.0, 0.0])[:3]])
+    return constant(evaluate(Tape(code, factors, np.ones(1, np.int64), 2), np.empty((0, 1)))[0, 0])
+
+
+class Graph:
+    def __init__(self) -> None:
+        self._nodes = [_Node(Op.INPUT)]  # a stand-in for ONES
+        self._known: dict[tuple[_Node, tuple[float, ...]], int] = {}
+
+    def _intern(self, node: _Node) -> Term:
+        # Signs are in the key since 0.0 == -0.0.
+        key = node, tuple(math.copysign(1.0, term.factor) for term in node.operands)
+        if key not in self._known:
+            if len(self._nodes) > MAX_INSTRUCTIONS:
+                raise GraphTooLarge(f"the formulas need over {MAX_INSTRUCTIONS:,} operations")
+            self._known[key] = len(self._nodes)
+            self._nodes.append(node)
+        return Term(self._known[key])
+
+    def input(self, row: int) -> Term:
+        return self._intern(_Node(Op.INPUT, source=row))
+
+    def uniform(self, name: str) -> Term:
+        return self._intern(_Node(Op.UNIFORM, source=stream_of(name)))
+
+    def triangular(self, name: str, low: float, mode: float, high: float) -> Term:
+        # Its kernel squares the width; a power of two brings that near 1 and loses nothing.
+        unit = 2.0 ** (math.frexp(high - low)[1] - 1)
+        shape = (low / unit, mode / unit, high / unit)
+        draw = self._intern(_Node(Op.TRIANGULAR, source=stream_of(name), shape=shape))
+        return Term(draw.node, unit)
+
+    def apply(self, op: Op, *operands: Term) -> Term:
+        if all(term.is_constant for term in operands):
+            return _fold(op, operands)
+        if op == Op.WHERE and operands[0].is_constant and operands[0].factor in (0.0, 1.0):
+            return operands[1 if operands[0].factor else 2]
+        if op in (Op.ADD, Op.MULTIPLY):
+            operands = tuple(sorted(operands))
+        return self._intern(_Node(op, operands))
+
+    def add(self, a: Term, b: Term) -> Term:
+        return self.apply(Op.ADD, a, b)
+
+    def subtract(self, a: Term, b: Term) -> Term:
+        return self.add(a, negate(b))
+
+    def multiply(self, a: Term, b: Term) -> Term:
+        for x, y in ((a, b), (b, a)):
+            if x.is_constant and _merges_exactly(y.factor, x.factor):
+                return Term(y.node, x.factor * y.factor)
+        for x, y in ((a, b), (b, a)):
+            node = self._nodes[y.node]
+            if node.op == Op.TIMES_EXP and node.operands[0] == constant(1) and y.factor == 1.0:
+                return self.apply(Op.TIMES_EXP, x, node.operands[1])
+        return self.apply(Op.MULTIPLY, a, b)
+
+    def divide(self, a: Term, b: Term) -> Term:
+        return self.apply(Op.DIVIDE, a, b)
+
+    def reciprocal(self, a: Term) -> Term:
+        return self.divide(constant(1), a)
+
+    def exp(self, a: Term) -> Term:
+        node = self._nodes[a.node]
+        if node.op == Op.DIVIDE and a.factor == 1.0:
+            # Arrhenius terms then share one division by k_B T.
+            a = self.multiply(node.operands[0], self.reciprocal(node.operands[1]))
+        return self.apply(Op.TIMES_EXP, constant(1), a)
+
+    def power(self, base: Term, exponent: Term) -> Term:
+        n = exponent.factor
+        if not exponent.is_constant or not math.isfinite(n):
+            return self.apply(Op.POWER, base, exponent)
+        if n == 0.5:
+            return self.apply(Op.SQRT, base)
+        if not n.is_integer():
+            return self.exp(self.multiply(exponent, self.apply(Op.LOG, base)))
+        if not 0 < abs(n) <= _MAX_POWER_BY_PRODUCTS:
+            return self.apply(Op.POWER, base, exponent)
+        product = base
+        for bit in f"{int(abs(n)):b}"[1:]:
+            product = self.multiply(product, product)
+            if bit == "1":
+                product = self.multiply(product, base)
+        return product if n > 0 else self.reciprocal(product)
+
+    def tape(self, outputs: Sequence[Term]) -> Tape:
+        """The program that computes `outputs`, and nothing else."""
+        results = [
+            term.node
+            if term.factor == 1.0
+            else self._intern(_Node(Op.MULTIPLY, (constant(1), term))).node
+            for term in outputs
+        ]
+        return _allocate(self._nodes, self._depth_first(results), results)
+
+    def _depth_first(self, results: list[int]) -> list[int]:
+        """Each value is computed just before its first use, which keeps few registers alive."""
+        order: dict[int, None] = {ONES: None}
+        stack = results[::-1]
+        while stack:
+            waiting = [t.node for t in self._nodes[stack[-1]].operands if t.node not in order]
+            if waiting:
+                stack.append(waiting[0])
+            else:
+                order[stack.pop()] = None
+        return list(order)[1:]
+
+
+def _merges_exactly(first: float, second: float) -> bool:
+    """Whether second * (first * x) is (second * first) * x: so if `first` is a power of two."""
+    if abs(first) == 1.0:
+        return True
+    return abs(math.frexp(first)[0]) == 0.5 and 1e-100 < abs(first * second) < 1e100
+
+
+def _allocate(nodes: list[_Node], order: list[int], results: list[int]) -> Tape:
+    last_reader = {term.node: index for index in order for term in nodes[index].operands}
+    kept = {ONES, *results}
+    code, factors = np.zeros((len(order), 5), np.int64), np.zeros((len(order), 3))
+    register_of, count = {ONES: ONES}, 1
+    free: list[int] = []
+    for step, index in enumerate(order):
+        node = nodes[index]
+        if not free:
+            free.append(count)
+            count += 1
+        register_of[index] = free.pop()
+        code[step, :3] = node.op, register_of[index], node.source
+        factors[step, : len(node.shape)] = node.shape
+        for slot, term in enumerate(node.operands):
+            code[step, 2 + slot], factors[step, slot] = register_of[term.node], term.factor
+        read = {term.node for term in node.operands} - kept
+        free += [register_of[done] for done in sorted(read) if last_reader[done] == index]
+    return Tape(code, factors, np.array([register_of[r] for r in results], np.int64), count)

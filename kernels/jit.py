@@ -1,0 +1,41 @@
+"""The Numba options of every kernel.
+
+There is no `fastmath`: it breaks infinities and lets a value depend on its place in a vector.
+"""
+
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+import numba
+import numpy as np
+from numpy.typing import NDArray
+
+from .cache import cache_for
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.int64]
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+_OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+_INNER_OPTIONS: dict[str, Any] = {**_OPTIONS, "_nrt": False}
+
+
+def kernel(function: Function) -> Function:
+    """Compile a function that Python calls, and keep it on disk."""
+    dispatcher: Any = numba.njit(**_OPTIONS)(function)
+    dispatcher._cache = cache_for(function)
+    return cast(Function, dispatcher)
+
+
+def routine(function: Function) -> Function:
+    """Compile a function that only kernels call.
+
+    It may not allocate or return arrays. In exchange its arrays carry no reference counts,
+    whose atomic updates would cost more than a short loop.
+    """
+    return cast(Function, numba.njit(**_INNER_OPTIONS)(function))
+
+
+def inline(function: Function) -> Function:
+    """Compile a routine into its callers, so that their loops can vectorise."""
+    return cast(Function, numba.njit(forceinline=True, **_INNER_OPTIONS)(function))

@@ -1,0 +1,59 @@
+"""The formula machine's instruction set, and a program in it."""
+
+from enum import IntEnum
+from typing import NamedTuple
+
+import numpy as np
+
+from .jit import Floats, Ints
+
+LANES = 256
+"""Values an instruction works on at once; a dozen registers of this width fit the L1 cache."""
+
+ONES = 0
+"""The register that holds 1.0. Operands are read times a factor, so it gives every constant."""
+
+
+class Op(IntEnum):
+    ADD = 0
+    MULTIPLY = 1
+    DIVIDE = 2
+    TIMES_EXP = 3
+    LOG = 4
+    LOG1P = 5
+    POWER = 6
+    SQRT = 7
+    ABS = 8
+    MIN = 9
+    MAX = 10
+    SIN = 11
+    COS = 12
+    LESS = 13
+    LESS_EQUAL = 14
+    WHERE = 15
+    INVERSE_NORMAL = 16
+    INPUT = 17
+    UNIFORM = 18
+    TRIANGULAR = 19
+
+
+class Tape(NamedTuple):
+    """A straight-line program.
+
+    A row of `code` is an operation, its target register and three operands; the same row of
+    `factors` scales them. INPUT has a row number for its first operand. The draws have a stream
+    there, and TRIANGULAR has low, mode and high for factors. No target is its own operand, since
+    that would send LLVM's overlap check to the scalar loop.
+    """
+
+    code: Ints
+    factors: Floats
+    outputs: Ints
+    registers: int
+
+    def new_registers(self) -> Floats:
+        """Working space for one thread, aligned to cache lines."""
+        width = LANES + 8  # staggers the rows across cache sets
+        space = np.ones(self.registers * width + 8)
+        skip = -space.ctypes.data % 64 // 8
+        return space[skip : skip + self.registers * width].reshape(self.registers, width)

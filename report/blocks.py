@@ -1,0 +1,22 @@
+"""What a result is shown as, on a terminal or a page: lines of text and tables."""
+
+from collections.abc import Sequence
+from decimal import Decimal
+from typing import Any, NamedTuple
+
+
+class Table(NamedTuple):
+    headers: Sequence[str]
+    rows: Sequence[Sequence[str]]
+    text_columns: int = 1
+    """This many are set left; the rest hold numbers and are set right."""
+
+
+Block = str | Table
+
+
+def by_label(array: Any) -> dict[str, Any]:
+    """A DataArray as a mapping from the labels of its first dimension, for JSON."""
+    labels = array[array.dims[0]].values.tolist()
+    keys = [f"{Decimal(repr(x)).normalize():f}" if isinstance(x, float) else x for x in labels]
+    return dict(zip(keys, array.values, strict=True))

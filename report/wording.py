@@ -1,0 +1,36 @@
+"""Numbers as people read them."""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+from ..jobs.arguments import SECONDS
+
+
+def number(value: Any, digits: int = 5) -> str:
+    value = float(value)
+    if math.isnan(value):
+        return "-"
+    if math.isinf(value):
+        return "infinite" if value > 0 else "-infinite"
+    return f"{value + 0.0:.{digits}g}".replace("e+0", "e").replace("e+", "e").replace("e-0", "e-")
+
+
+def percent(share: Any, digits: int = 4) -> str:
+    share = float(share)
+    if 0.99 < share < 1:  # never round a failure away
+        digits = max(digits, 2 - math.floor(math.log10(1 - share)))
+    return "-" if math.isnan(share) else f"{number(100 * share, digits)}%"
+
+
+def span(interval: Any, show: Callable[[Any], str] = number) -> str:
+    return f"{show(interval[0])} to {show(interval[1])}"
+
+
+def familiar(time: Any, unit: str) -> str:
+    """A time in the largest unit of which it is at least one."""
+    seconds = float(time) * SECONDS[unit]
+    if not math.isfinite(seconds):
+        return ""
+    best = max((u for u in SECONDS if SECONDS[u] <= seconds), key=SECONDS.__getitem__, default="s")
+    return f"{number(seconds / SECONDS[best], 3)} {best}"

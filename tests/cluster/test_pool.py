@@ -1,0 +1,38 @@
+import os
+
+import psutil
+import pytest
+
+from wearout.cluster.clients import local_client
+from wearout.cluster.errors import InputError
+from wearout.cluster.pool import Pool
+
+
+def offset(amount, items):
+    if amount is None and 7 in items:
+        raise InputError("seven")
+    return [item + len(amount or "") for item in items]
+
+
+def test_results_come_in_order_through_a_bounded_window(client):
+    found, most = [], 0
+    with Pool(client) as pool:
+        for part in pool.map(offset, "x" * 200_000, range(200), label="", batch=3):
+            found += part
+            most = max(most, len(client.futures))
+        assert most <= 4 * pool.threads + 4
+    assert found == list(range(200_000, 200_200))
+    assert client.status == "running", "a caller's client is left open"
+
+
+def test_a_workers_message_reaches_the_caller(client):
+    with pytest.raises(InputError, match="seven"), Pool(client) as pool:
+        list(pool.map(offset, None, range(50), label=""))
+
+
+@pytest.mark.parametrize("workers", [None, 1])
+def test_local_clusters_listen_on_loopback_only(workers):
+    with local_client(workers) as client:
+        pids = {os.getpid(), *client.run(os.getpid).values()}
+        sockets = [s for pid in pids for s in psutil.Process(pid).net_connections()]
+        assert {s.laddr.ip for s in sockets if s.status == "LISTEN"} == {"127.0.0.1"}

@@ -1,0 +1,36 @@
+import itertools
+import textwrap
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+from wearout.cluster.clients import local_client
+
+settings.register_profile(
+    "quick",
+    derandomize=True,
+    deadline=None,
+    max_examples=60,
+    database=None,
+    suppress_health_check=[HealthCheck.too_slow, HealthCheck.function_scoped_fixture],
+)
+settings.load_profile("quick")
+
+
+@pytest.fixture(scope="session")
+def client():
+    with local_client(None) as running:
+        yield running
+
+
+@pytest.fixture
+def write(tmp_path):
+    """Writes a text to a new file and gives its path."""
+    numbers = itertools.count()
+
+    def write_file(text, suffix=".toml"):
+        path = tmp_path / f"input{next(numbers)}{suffix}"
+        path.write_bytes(text if isinstance(text, bytes) else textwrap.dedent(text).encode())
+        return path
+
+    return write_file

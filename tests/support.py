@@ -1,0 +1,69 @@
+"""What many tests share."""
+
+import json
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import xarray as xr
+
+from wearout.kernels.formula import parse
+from wearout.kernels.graph import Graph
+from wearout.kernels.machine import evaluate
+
+ROOT = Path(__file__).parent.parent
+EXAMPLES = ROOT / "examples"
+REFERENCE = EXAMPLES / "plastic-package.toml"
+COMMAND = Path(sys.executable).parent / "wearout"
+K_B = 8.617333262e-5
+
+
+def run(*arguments, code=0, **options):
+    """The installed command."""
+    done = subprocess.run(
+        [COMMAND, *map(str, arguments)], capture_output=True, text=True, **options
+    )
+    assert done.returncode == code, done.stderr
+    assert "Traceback" not in done.stderr, done.stderr
+    return done
+
+
+def run_json(*arguments, **options):
+    def refuse(constant):
+        raise AssertionError(f"{constant} is not JSON")
+
+    document = json.loads(run(*arguments, "--json", **options).stdout, parse_constant=refuse)
+    assert isinstance(document["warnings"], list)
+    return document
+
+
+def compute(formula, **inputs):
+    graph = Graph()
+    term = parse(formula).lower(graph, {name: graph.input(i) for i, name in enumerate(inputs)})
+    return evaluate(graph.tape([term]), np.array(list(inputs.values()), float))[0]
+
+
+def device_text(*, parameters="", unit="h", **mechanisms):
+    """A device file. A mechanism is the lines of its table, or just a life to draw."""
+    tables = [
+        f"[mechanisms.{name}]\n"
+        + (f'formula = "life"\nlife = {body}' if body[0] in "{0123456789" else body)
+        for name, body in mechanisms.items()
+    ]
+    return "\n".join([f'time_unit = "{unit}"', "[parameters]", parameters, *tables, ""])
+
+
+def weibull(scale, shape):
+    return f'{{ dist = "weibull", scale = {scale}, shape = {shape} }}'
+
+
+def stored(path):
+    return xr.open_zarr(path).load()
+
+
+def covers(result, name, truth, widen=2.0):
+    """Whether the 95% interval, stretched to about four standard errors, holds the truth."""
+    value, interval = result[name].values, result[f"{name}_interval"].values
+    low, high = (value + widen * (interval[..., side] - value) for side in (0, 1))
+    return bool(np.all((low <= truth) & (truth <= high)))
