@@ -126,7 +126,8 @@ class Store:
                 if _checksum(arrays[name]) != record[slots[name]]:
                     raise ValueError(f"its {name} values are missing or changed")
         except (ValueError, IndexError, FileNotFoundError) as error:
-            reason = "its checksum is wrong" if "checksum" in str(error) else error
+            # Only the text: holding the error would tie the caller's chunks into a reference cycle.
+            reason = "its checksum is wrong" if "checksum" in str(error) else str(error)
             raise DamagedChunk(
                 f"{self.location}: chunk {chunk} cannot be used: {reason}. "
                 "Run the command that made the store again; it redoes only such chunks."
