@@ -8,7 +8,7 @@ import sys
 import click
 
 from ..cluster.errors import InputError, RunError
-from . import catalogue, population
+from . import catalogue, fitting, population
 
 
 @click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100})
@@ -22,7 +22,7 @@ def wearout() -> None:
     """
 
 
-for command in (*population.COMMANDS, *catalogue.COMMANDS):
+for command in (*population.COMMANDS, *fitting.COMMANDS, *catalogue.COMMANDS):
     wearout.add_command(command)
 
 

@@ -88,3 +88,31 @@ compute = together(
     click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask scheduler."),
     click.option("--progress/--no-progress", default=True, help="Show progress on stderr."),
 )
+dialect = together(
+    click.option("--sheet", metavar="NAME", help="The sheet of a workbook."),
+    click.option("--encoding", metavar="NAME", help="A text file's code page, if not Unicode."),
+    click.option("--decimal", type=click.Choice([".", ","]), help="The decimal mark, if unclear."),
+)
+life_data = together(
+    *(
+        click.option(
+            f"--{role}-column", metavar="NAME", help=f"The column of {what}, by heading or number."
+        )
+        for role, what in {
+            "time": "times",
+            "start": "interval starts",
+            "end": "interval ends",
+            "status": "failed or survived (or none)",
+            "count": "unit counts (or none)",
+            "serial": "serial numbers",
+        }.items()
+    ),
+    click.option(
+        "--failed-code", multiple=True, metavar="CODE", help="The status that means failed."
+    ),
+    dialect,
+)
+save = output_file("--save", (".json",), "Save the fitted distribution as JSON.")
+restarts = click.option(
+    "--restarts", metavar="N", help="Annealing chains.  [default: until the best recurs]"
+)

@@ -100,17 +100,20 @@ class Pool(contextlib.ExitStack):
         *,
         label: str,
         batch: int = 1,
+        least: int = 1,
     ) -> Iterator[Result]:
         """`function(shared, part)` for consecutive parts of `items`, in order.
 
-        A part has at most `batch` items, and fewer as the end nears, so that all workers finish
-        together. The cuts depend on the cluster, so the final answer must not depend on them.
+        A part has at most `batch` items, and as few as `least` when the end nears, so that all
+        workers finish together. The cuts depend on the cluster, so the answer must not.
         """
         from distributed import KilledWorker
 
         try:
             with track(label, len(items), self._progress) as advance:
-                for part, result in self._results(pickle.dumps((function, shared)), items, batch):
+                for part, result in self._results(
+                    pickle.dumps((function, shared)), items, (least, batch)
+                ):
                     if isinstance(result, _Failure):
                         raise result.error
                     advance(len(part))
@@ -121,7 +124,9 @@ class Pool(contextlib.ExitStack):
                 "Run the same command again; with --out it keeps what was finished."
             ) from error
 
-    def _results(self, payload: Any, items: range, batch: int) -> Iterator[tuple[range, Any]]:
+    def _results(
+        self, payload: Any, items: range, sizes: tuple[int, int]
+    ) -> Iterator[tuple[range, Any]]:
         if len(payload) > _INLINE_BYTES:
             with warnings.catch_warnings():  # sent once; unlike scattered data it outlives workers
                 warnings.filterwarnings("ignore", "Sending large graph")
@@ -131,7 +136,7 @@ class Pool(contextlib.ExitStack):
         try:
             while items or window:
                 while items and len(window) < _TASKS_PER_THREAD * self.threads:
-                    size = max(1, min(batch, len(items) // (2 * self.threads)))
+                    size = max(sizes[0], min(sizes[1], len(items) // (2 * self.threads)))
                     part, items = items[:size], items[size:]
                     future = self.client.submit(
                         _run_task, payload, part.start, part.stop, key=(name, part.start)

@@ -6,12 +6,16 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from ..cluster.errors import InputError, RunError
     from .catalogue import examples, models, write_example
+    from .mixture.fit import fit_mixture
     from .population.explain import explain
     from .population.simulate import simulate, summarize
     from .population.stored import open_population
+    from .saved import load_distribution
 
 # Imported on first use, so that a command loads only the libraries it needs.
 _HOMES = {
+    ".saved": ("load_distribution",),
+    ".mixture.fit": ("fit_mixture",),
     "..cluster.errors": ("InputError", "RunError"),
     ".catalogue": ("examples", "models", "write_example"),
     ".population.explain": ("explain",),
@@ -24,6 +28,8 @@ __all__ = [
     "RunError",
     "examples",
     "explain",
+    "fit_mixture",
+    "load_distribution",
     "models",
     "open_population",
     "simulate",

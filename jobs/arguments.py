@@ -25,6 +25,10 @@ def count(value: Count, name: str, low: int, high: int) -> int:
     raise InputError(f"{name} is {value}. Give a whole number from {low:,} to {high:,}.")
 
 
+def optional_count(value: Count | None, name: str, low: int, high: int) -> int | None:
+    return None if value is None else count(value, name, low, high)
+
+
 def seed_value(seed: Count) -> int:
     return count(seed, "--seed", 0, 2**63 - 1)
 

@@ -5,7 +5,10 @@ from typing import Any, cast
 
 from llvmlite import ir
 from numba import types
+from numba.core import cgutils
 from numba.extending import intrinsic
+
+DOT_WIDTH = 8
 
 
 def _bitcast(source: Any, target: Any) -> Any:
@@ -55,6 +58,39 @@ def _select(typing_context: Any, condition: Any, yes: Any, no: Any) -> Any:
     return types.float64(types.boolean, types.float64, types.float64), generate
 
 
+def _dot(typing_context: Any, a: Any, b: Any, length: Any) -> Any:
+    """The dot product of two contiguous arrays, whose `length` is a multiple of DOT_WIDTH.
+
+    LLVM vectorises a sum only if it may reorder it. This fixes the order, for every CPU.
+    """
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        vector = ir.VectorType(ir.DoubleType(), DOT_WIDTH)
+        starts = [
+            context.make_array(kind)(context, builder, value).data
+            for kind, value in zip(signature.args[:2], arguments[:2], strict=True)
+        ]
+        total = cgutils.alloca_once(builder, vector)
+        builder.store(ir.Constant(vector, [0.0] * DOT_WIDTH), total)
+        steps = builder.sdiv(arguments[2], ir.Constant(arguments[2].type, DOT_WIDTH))
+        with cgutils.for_range(builder, steps) as loop:
+            x, y = (
+                builder.load(
+                    builder.gep(builder.bitcast(start, vector.as_pointer()), [loop.index]), align=8
+                )
+                for start in starts
+            )
+            builder.store(builder.fadd(builder.load(total), builder.fmul(x, y)), total)
+        sums = builder.load(total)
+        parts = [builder.extract_element(sums, ir.IntType(32)(i)) for i in range(DOT_WIDTH)]
+        while len(parts) > 1:
+            parts = [builder.fadd(*pair) for pair in zip(parts[::2], parts[1::2], strict=True)]
+        return parts[0]
+
+    return (types.float64(a, b, types.int64), generate) if a.layout == b.layout == "C" else None
+
+
+dot = cast(Callable[[Any, Any, int], float], intrinsic(_dot))
 to_bits: Callable[[float], int] = _bitcast(types.float64, types.int64)
 from_bits: Callable[[Any], float] = _bitcast(types.int64, types.float64)
 fma = cast(Callable[[float, float, float], float], intrinsic(_fma))

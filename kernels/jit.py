@@ -11,13 +11,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .cache import cache_for
+from .linking import link_only_options
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
-_INNER_OPTIONS: dict[str, Any] = {**_OPTIONS, "_nrt": False}
+_INNER_OPTIONS: dict[str, Any] = {**_OPTIONS, "_nrt": False, **link_only_options()}
 
 
 def kernel(function: Function) -> Function:

@@ -4,7 +4,7 @@ import math
 
 from .intrinsics import polynomial, select
 from .jit import inline
-from .vmath import log
+from .vmath import exp, log, log1p
 
 # The coefficients of Wichura, "Algorithm AS 241", Applied Statistics 37 (1988).
 # fmt: off
@@ -38,6 +38,16 @@ _FAR_BOTTOM = (
     7.86869131145613259100e-4, 1.84631831751005468180e-5, 1.42151175831644588870e-7,
     2.04426310338993978564e-15,
 )
+# A Chebyshev fit of Phi(-z) exp(z**2 / 2) / t in 2 t - 1, where t = 4 / (4 + z).
+_SCALED_TAIL = (
+    0.18882128260393785, 0.15197416049297302, 0.09678435018555673, 0.04663046448991294,
+    0.01509914372258702, 0.0018850472417491558, -0.0008699230891126944, -0.0004077046156947422,
+    3.333605188788428e-05, 5.777374668713711e-05, -4.76917128330055e-07, -8.786247032900856e-06,
+    1.7864506480483164e-07, 1.4803223555287473e-06, -1.5622854202252456e-07,
+    -2.5605922471411725e-07, 6.617114031618612e-08, 3.979109847946618e-08, -1.968673607618509e-08,
+    -4.354781294849131e-09, 4.0129856285741565e-09, 1.0443709630427383e-10,
+    -4.214620484326419e-10, 3.734119877608489e-11,
+)
 # fmt: on
 
 
@@ -56,3 +66,12 @@ def inverse_normal(p: float) -> float:
     top = select(central, abs(q) * polynomial(r, _CENTRE_TOP), top)
     bottom = select(central, polynomial(r, _CENTRE_BOTTOM), bottom)
     return math.copysign(select(tail == 0.0, math.inf, top / bottom), q)
+
+
+@inline
+def log_normal_tails(z: float) -> tuple[float, float]:
+    """ln Phi(z) and ln Phi(-z), however far out z is."""
+    t = 4.0 / (4.0 + abs(z))
+    small = log(t * polynomial(2.0 * t - 1.0, _SCALED_TAIL)) - 0.5 * z * z
+    large = log1p(-exp(small))
+    return select(z < 0.0, small, large), select(z < 0.0, large, small)

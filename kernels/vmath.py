@@ -8,7 +8,7 @@ import math
 import numpy as np
 
 from .intrinsics import fma, from_bits, polynomial, select, to_bits
-from .jit import inline
+from .jit import Floats, inline, kernel
 
 # Adding this rounds a float to an integer, which then stands in the low bits of the sum.
 _ROUNDER = 1.5 * 2.0**52
@@ -40,6 +40,7 @@ _COS = (  # (cos(r) - 1 + r**2 / 2) / r**4, in r**2, after the two leading terms
     -2.7557317260008837e-07, 2.0876143827993133e-09, -1.1382456778061306e-11,
 )
 # fmt: on
+_EXP_SLOPE = _EXP[1:]
 
 
 @inline
@@ -110,6 +111,12 @@ def log1p(x: float) -> float:
 
 
 @inline
+def one_minus_exp(x: float) -> float:
+    """1 - exp(-x), with all its digits near 0."""
+    return select(abs(x) < 0.34, x * polynomial(-x, _EXP_SLOPE), 1.0 - exp(-x))
+
+
+@inline
 def power(x: float, y: float) -> float:
     """x ** y with IEEE's special cases. The error grows as |y ln x| units in the last place."""
     size = exp(y * log(abs(x)))
@@ -139,3 +146,12 @@ def sin(x: float) -> float:
 @inline
 def cos(x: float) -> float:
     return _sine_after_quarter_turns(x, 1)
+
+
+@kernel
+def logs(values: Floats) -> Floats:
+    """Like numpy.log, whose last digit depends on the CPU."""
+    out = np.empty(len(values))
+    for i in range(len(values)):
+        out[i] = log(values[i])
+    return out

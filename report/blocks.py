@@ -20,3 +20,13 @@ def by_label(array: Any) -> dict[str, Any]:
     labels = array[array.dims[0]].values.tolist()
     keys = [f"{Decimal(repr(x)).normalize():f}" if isinstance(x, float) else x for x in labels]
     return dict(zip(keys, array.values, strict=True))
+
+
+def records(dataset: Any, dim: str, prefix: str = "") -> list[dict[str, Any]]:
+    """One mapping for each label of `dim`, of the variables that start with it."""
+    columns = {
+        name.removeprefix(prefix): variable.values.tolist()
+        for name, variable in dataset.variables.items()
+        if variable.dims[:1] == (dim,)
+    }
+    return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]

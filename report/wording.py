@@ -24,6 +24,8 @@ def percent(share: Any, digits: int = 4) -> str:
 
 
 def span(interval: Any, show: Callable[[Any], str] = number) -> str:
+    if math.isnan(float(interval[0])):
+        return "-"
     return f"{show(interval[0])} to {show(interval[1])}"
 
 
@@ -34,3 +36,16 @@ def familiar(time: Any, unit: str) -> str:
         return ""
     best = max((u for u in SECONDS if SECONDS[u] <= seconds), key=SECONDS.__getitem__, default="s")
     return f"{number(seconds / SECONDS[best], 3)} {best}"
+
+
+def fixed(value: Any, decimals: int) -> str:
+    return f"{float(value):.{decimals}f}" if abs(float(value)) < 1e15 else number(value)
+
+
+def data_read(result: Any) -> str:
+    """What was read, so that a misread file shows at once."""
+    columns = ", ".join(
+        f"{role} from '{name}'" for role, name in result.attrs["columns"].items() if role != name
+    )
+    counts = f"{int(result['failures']):,} failures, {int(result['survivors']):,} survivors"
+    return f"{result.attrs['source']}: {counts}" + (f" ({columns})" if columns else "")

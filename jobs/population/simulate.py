@@ -7,6 +7,7 @@ from typing import Any, Unpack
 import numpy as np
 import xarray as xr
 
+from ...cluster.chunked import ChunkedJob
 from ...cluster.errors import InputError
 from ...cluster.layout import Layout
 from ...cluster.pool import Compute, Pool
@@ -21,7 +22,7 @@ from ..text import FilePath
 from .estimates import summary_of
 from .stored import Population, chunks_per_task, device_attrs, population_layout
 from .tally import Tally
-from .tasks import Generator, Simulation, simulate_chunks, tally_chunks
+from .tasks import Generator, Simulation, draw_region, simulate_chunks, tally_chunks
 
 MAX_SAMPLES = 10**12
 DEFAULT_CHUNK = 1_000_000
@@ -66,7 +67,10 @@ def simulate(
             store = prepare(out, layout, device_attrs(model, seed), overwrite)
             layout = store.layout
             warnings += _store_notes(layout, samples, None if chunk_size is None else size)
-        plan = Simulation(generator, layout, store, samples, times)
+        job = ChunkedJob(
+            draw_region, (generator, "mechanism_life" in layout.variables), layout, store
+        )
+        plan = Simulation(job, len(model.causes), samples, times)
         chunks = range(-(-samples // layout.chunks["device"]))
         reused = 0
 

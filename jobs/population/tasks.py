@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...cluster.layout import Layout
+from ...cluster.chunked import ChunkedJob
 from ...cluster.store import Arrays, Store
 from ...kernels.compete import compete
 from ...kernels.tape import Tape
@@ -31,16 +31,16 @@ class Generator:
             raise invalid_life(self.device, self.seed, invalid)
         return {"lifetime": lifetime, "cause": cause, "mechanism_life": lives}
 
-    def chunk(self, layout: Layout, index: int) -> Arrays:
-        devices = layout.region(index)["device"]
-        return self.draw(devices.start, devices.stop, "mechanism_life" in layout.variables)
+
+def draw_region(plan: tuple[Generator, bool], region: dict[str, slice]) -> Arrays:
+    generator, mechanism_lives = plan
+    return generator.draw(region["device"].start, region["device"].stop, mechanism_lives)
 
 
 @dataclass(frozen=True)
 class Simulation:
-    generator: Generator
-    layout: Layout
-    store: Store | None
+    job: ChunkedJob
+    causes: int
     samples: int
     """How many to summarise; a store may hold more."""
     times: list[float]
@@ -52,15 +52,11 @@ def simulate_chunks(plan: Simulation, chunks: range) -> tuple[Tally, int]:
 
     def tally(index: int) -> Tally:
         nonlocal reused
-        arrays = plan.store.read_if_sound(index) if plan.store else None
-        reused += arrays is not None
-        if arrays is None:
-            arrays = plan.generator.chunk(plan.layout, index)
-            if plan.store:
-                plan.store.write(index, arrays)
-        wanted = plan.samples - plan.layout.region(index)["device"].start
+        arrays, was_stored = plan.job.chunk(index)
+        reused += was_stored
+        wanted = plan.samples - plan.job.layout.region(index)["device"].start
         kept = {name: arrays[name][:wanted] for name in ("lifetime", "cause")}
-        return Tally.of(kept, len(plan.generator.device.causes), plan.times)
+        return Tally.of(kept, plan.causes, plan.times)
 
     return Tally.combine(map(tally, chunks)), reused
 

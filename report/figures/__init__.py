@@ -1,13 +1,15 @@
 """Figures. They use no pyplot state, so they need no display and leave the caller's alone."""
 
 import warnings
-from pathlib import Path
+from pathlib import Path, PurePath
 from typing import Any
 
 import matplotlib as mpl
+from matplotlib import ticker
 from matplotlib.figure import Figure
 
-from ...jobs import RunError
+from ..files import writing
+from ..wording import number
 
 
 def panels(title: str, columns: int, rows: int = 1) -> tuple[Figure, list[Any]]:
@@ -26,11 +28,23 @@ def literal(text: Any) -> str:
     return f" {escaped}" if escaped.startswith("_") else escaped
 
 
+def short_name(source: str) -> str:
+    return PurePath(source).name
+
+
+def log_time_axis(panel: Any, unit: str, label: str = "Time") -> None:
+    panel.set(xscale="log", xlabel=f"{label} ({unit})" if unit else label)
+    low, high = panel.get_xlim()
+    if high < 100 * low:  # too few decades to label, and the default labels between them collide
+        steps = (1, 2, 5) if high > 5 * low else None
+        panel.xaxis.set_major_locator(
+            ticker.LogLocator(subs=steps) if steps else ticker.MaxNLocator(5)
+        )
+        panel.xaxis.set_major_formatter(lambda x, _: number(x, 4))
+    panel.xaxis.set_minor_formatter(ticker.NullFormatter())
+
+
 def save(figure: Figure, path: Path) -> None:
-    try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        with mpl.rc_context({"svg.hashsalt": "wearout"}), warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "Glyph .* missing")
-            figure.savefig(path, dpi=130)
-    except OSError as error:
-        raise RunError(f"{path}: cannot be written ({error.strerror}). Change --plot.") from None
+    with writing(path), mpl.rc_context({"svg.hashsalt": "wearout"}), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")
+        figure.savefig(path, dpi=130)

@@ -1,0 +1,82 @@
+"""Commands that fit distributions to DATA."""
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+from .. import jobs
+from . import options
+from .output import show
+
+
+@click.command()
+@click.argument("data")
+@click.option(
+    "--components",
+    default="auto",
+    metavar="LIST",
+    help="Such as weibull,lognormal3. Families: weibull, lognormal, weibull3, lognormal3, normal, "
+    "exponential, gamma, immortal.  [default: auto, which ranks candidates by BIC]",
+)
+@click.option("--competing", is_flag=True, help="Every unit is exposed to every component.")
+@click.option("--bounds", metavar="FILE", help="Limits: one [[component]] table a component.")
+@click.option(
+    "--fix",
+    multiple=True,
+    metavar="K.NAME=VALUE",
+    callback=options.assignments,
+    help="Fix a parameter, as in 1.beta=2.",
+)
+@click.option("--families", metavar="LIST", help="For auto: the families to combine.")
+@click.option("--max-components", metavar="N", help="For auto: try every count up to N.")
+@options.at
+@click.option(
+    "--b-life", type=float, multiple=True, metavar="PERCENT", help="One more B-life. Repeatable."
+)
+@click.option("--confidence", type=float, default=0.95, show_default=True, help="Of the intervals.")
+@click.option("--bootstrap", metavar="N", help="Intervals from N bootstrap fits, not Wald's.")
+@click.option("--test-extra", metavar="N", help="Test for one more component on N bootstrap tests.")
+@click.option("--extra-family", metavar="NAME", help="Its family.  [default: the last one listed]")
+@options.output_file("--memberships", (".csv",), "Write each unit's probability of each component.")
+@options.save
+@options.plot("probability papers, the density and the annealing")
+@options.restarts
+@options.seed
+@click.option(
+    "--schedule",
+    type=click.Choice(["tuned", "classic"]),
+    default="tuned",
+    show_default=True,
+    help="Classic is the published algorithm.",
+)
+@click.option(
+    "--t0", type=float, help="Classic: first temperature.  [default: a random search's range]"
+)
+@click.option("--cooling", type=float, help="Classic: cooling factor.  [default: 0.85]")
+@click.option("--chain-length", metavar="N", help="Classic: proposals a level.  [default: 1000]")
+@click.option(
+    "--stop-ratio", type=float, help="Classic: success ratio to stop under.  [default: 1e-4]"
+)
+@options.store
+@options.life_data
+@options.compute
+@options.as_json
+def mixture(
+    as_json: bool, plot: Path | None, save: Path | None, memberships: Path | None, **arguments: Any
+) -> None:
+    """Find the failure mechanisms in life data, and the units typical of each.
+
+    DATA is a CSV, TSV or xlsx file with time,status,count or start,end,count.
+    """
+    fit = jobs.fit_mixture(**arguments)
+    show(fit, "mixture", as_json, plot)
+    if save:
+        jobs.load_distribution(fit).save(save)
+    if memberships:
+        from ..report.mixture import write_memberships
+
+        write_memberships(fit, memberships)
+
+
+COMMANDS = (mixture,)

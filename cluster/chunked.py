@@ -1,0 +1,54 @@
+"""Filling a layout chunk by chunk: from the store where it has them, else by computing."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from .layout import Layout
+from .pool import Pool
+from .store import Arrays, Store
+
+_LEAST_TASK_SECONDS, _TASK_SECONDS = 0.02, 3.0
+_MOST_CHUNKS_A_TASK = 256
+
+
+@dataclass(frozen=True)
+class ChunkedJob:
+    compute: Callable[[Any, dict[str, slice]], Arrays]
+    """An importable function of the plan and a chunk's region."""
+    plan: Any
+    layout: Layout
+    store: Store | None = None
+
+    def chunk(self, index: int) -> tuple[Arrays, bool]:
+        """The chunk, and whether the store had it."""
+        arrays = self.store.read_if_sound(index) if self.store else None
+        if arrays is not None:
+            return arrays, True
+        arrays = self.compute(self.plan, self.layout.region(index))
+        if self.store:
+            self.store.write(index, arrays)
+        return arrays, False
+
+    def run(
+        self,
+        pool: Pool,
+        chunks: range,
+        label: str,
+        seconds_a_chunk: float,
+        digest: Callable[[Arrays], Any] = dict,
+    ) -> Iterator[Any]:
+        """`digest` of each chunk, in order. A rough cost is enough to size the tasks."""
+        least, batch = (
+            max(1, min(int(seconds / seconds_a_chunk), _MOST_CHUNKS_A_TASK))
+            for seconds in (_LEAST_TASK_SECONDS, _TASK_SECONDS)
+        )
+        for part in pool.map(
+            _digests, (self, digest), chunks, label=label, batch=batch, least=least
+        ):
+            yield from part
+
+
+def _digests(shared: tuple[ChunkedJob, Callable[[Arrays], Any]], chunks: range) -> Sequence[Any]:
+    job, digest = shared
+    return [digest(job.chunk(index)[0]) for index in chunks]

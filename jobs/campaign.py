@@ -1,0 +1,81 @@
+"""A campaign of annealing restarts: its store, and running it. Restart i is always the same."""
+
+import dataclasses
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from ..cluster.chunked import ChunkedJob
+from ..cluster.layout import Layout, Variable
+from ..cluster.pool import Pool
+from ..cluster.prepare import check_chunking, prepare
+from ..cluster.store import Arrays, Location
+from ..kernels.annealer import TRACE_FIELDS, Chains
+
+MAX_RESTARTS = 1_000_000
+TRACES_RETURNED = 64
+
+
+def restart_layout(
+    kind: str,
+    chunk: int,
+    trace_length: int,
+    variables: dict[str, Variable],
+    coords: dict[str, list[Any]],
+    identity: dict[str, Any],
+) -> Layout:
+    traces = {f"trace_{name}": Variable(("restart", "entry")) for name in TRACE_FIELDS}
+    coords = coords | {"entry": list(range(trace_length))}
+    return Layout(
+        kind, {"restart": chunk}, {"restart": chunk}, variables | traces, identity, coords
+    )
+
+
+def traces_of(chains: Chains) -> Arrays:
+    return {f"trace_{name}": chains.trace[i].T.copy() for i, name in enumerate(TRACE_FIELDS)}
+
+
+def _without_later_traces(arrays: Arrays) -> Arrays:
+    return {name: values for name, values in arrays.items() if not name.startswith("trace_")}
+
+
+@dataclass
+class Campaign:
+    compute: Callable[[Any, dict[str, slice]], Arrays]
+    plan: Any
+    layout: Layout
+    seconds_a_restart: float
+    out: Location | None = None
+    attrs: dict[str, Any] = field(default_factory=dict)
+    overwrite: bool = False
+    location: str | None = None
+    _chunks: list[Arrays] = field(default_factory=list)
+    _size: int = 0
+
+    def grow(self, pool: Pool, restarts: int) -> Arrays:
+        """The first `restarts` results, and the traces of the first few."""
+        layout, store = dataclasses.replace(self.layout, sizes={"restart": restarts}), None
+        check_chunking(layout)
+        if self.out is not None:
+            store = prepare(self.out, layout, self.attrs, self.overwrite and self.location is None)
+            layout, self.location = store.layout, store.location
+        width = layout.chunks["restart"]
+        del self._chunks[self._size // width :]  # a part-filled chunk is done again, whole
+        job = ChunkedJob(self.compute, self.plan, layout, store)
+        self._chunks += self._run(pool, job, range(len(self._chunks), -(-restarts // width)))
+        self._size = restarts
+        return {
+            name: np.concatenate([chunk[name] for chunk in self._chunks if name in chunk])[
+                : min(restarts, TRACES_RETURNED) if name.startswith("trace_") else restarts
+            ]
+            for name in layout.variables
+        }
+
+    def _run(self, pool: Pool, job: ChunkedJob, chunks: range) -> Iterator[Arrays]:
+        width = job.layout.chunks["restart"]
+        # Traces are most of a result, so a large campaign leaves them in the store.
+        near = chunks[: max(0, -(-4096 // width) - chunks.start)]
+        for part, digest in ((near, dict), (chunks[len(near) :], _without_later_traces)):
+            yield from job.run(pool, part, "Annealing", width * self.seconds_a_restart, digest)

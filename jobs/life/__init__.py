@@ -1,0 +1,1 @@
+"""Censored life data, and the distributions that are fitted to it."""

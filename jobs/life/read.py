@@ -1,0 +1,286 @@
+"""The one reader of life data."""
+
+import os
+import re
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from ...cluster.errors import InputError
+from ...kernels.jit import Floats
+from ..tables.cells import Cell, grids_of
+from ..tables.table import (
+    NO_COLUMN,
+    Dialect,
+    Table,
+    assign_roles,
+    find_table,
+    plain_heading,
+    table_from_columns,
+    text_of,
+    words,
+)
+from . import vocabulary as say
+from .data import LifeData
+from .headless import headless_table
+from .status import FAILED, FOUND_FAILED, SURVIVED, code_of, read_status
+
+ROLES = ("time", "start", "end", "status", "count", "serial")
+TIME_RANGE = (1e-100, 1e100)
+MAX_COUNT = 1e12
+
+
+class Reading(Dialect, total=False):
+    """How to read life data, where the file alone cannot tell."""
+
+    time_column: str | None
+    start_column: str | None
+    end_column: str | None
+    status_column: str | None
+    count_column: str | None
+    serial_column: str | None
+    failed_code: str | float | Sequence[str | float] | None
+
+
+def read_life_data(source: Any, reading: Reading | None = None) -> LifeData:
+    """`source` is a file, a mapping of columns such as a DataFrame, or a sequence of failure times."""
+    options: dict[str, Any] = dict(reading or {})
+    if unknown := set(options) - set(Reading.__optional_keys__):
+        raise TypeError(f"unexpected keyword argument '{min(unknown)}'")
+    named = {role: options.get(f"{role}_column") for role in ROLES}
+    table = _load(source, named, options)
+    assign_roles(table, say.role_of, named, first_wins="serial")
+    _settle_time_roles(table, named)
+    unit = _take_units_row(table)
+    if not table.rows:
+        raise InputError(f"{table.place}: has headings but no rows. Add the data.")
+    given = options.get("failed_code")
+    codes = (
+        [] if given is None else [given] if isinstance(given, str | int | float) else list(given)
+    )
+    if codes and "status" not in table.columns:
+        raise InputError(
+            f"{table.place}: --failed-code needs a status column. Name it with --status-column."
+        )
+    _question_unused_columns(table, named)
+    times = _Times(table, options.get("decimal"), unit)
+    status = read_status(table, codes) if "status" in table.columns else None
+    start, end = (_from_time if "time" in table.columns else _from_intervals)(table, times, status)
+    return _assemble(table, start, end, times.unit)
+
+
+def _load(source: Any, named: dict[str, str | None], options: dict[str, Any]) -> Table:
+    notes: list[str] = []
+    if not isinstance(source, str | os.PathLike):
+        is_table = hasattr(source, "keys") and not hasattr(source, "dtype")
+        return table_from_columns(source if is_table else {"time": source}, notes)
+    wanted = {words(name) for name in named.values() if name not in (None, NO_COLUMN)}
+
+    def is_header(cells: list[str]) -> bool:
+        return any(
+            say.role_of(c) in ("time", "start", "end") or {words(c), plain_heading(c)} & wanted
+            for c in cells
+        )
+
+    grids = grids_of(source, options.get("sheet"), options.get("encoding"), notes)
+    return find_table(grids, is_header, notes) or headless_table(
+        grids, named, options.get("decimal"), notes
+    )
+
+
+def _settle_time_roles(table: Table, named: dict[str, str | None]) -> None:
+    """Leaves either a time, or a start and an end."""
+    columns = table.columns
+    for role in (
+        ("start", "end") if named["time"] else ("time",) if named["start"] and named["end"] else ()
+    ):
+        if not named[role]:
+            columns.pop(role, None)
+    present = {role for role in ("time", "start", "end") if role in columns}
+    if present == {"time", "start"} and (
+        named["start"] or plain_heading(table.heading("start")) in say.LAST_INSPECTED
+    ):
+        columns["end"] = columns.pop("time")
+    elif present == {"time", "end"} and (
+        named["end"] or plain_heading(table.heading("end")) == "time2"
+    ):
+        columns["start"] = columns.pop("time")
+    elif present not in ({"time"}, {"start", "end"}):
+        raise InputError(
+            f"{table.place}: cannot tell the times among {', '.join(map(repr, table.headings[:12]))}. "
+            "Give --time-column, or --start-column and --end-column."
+        )
+
+
+def _take_units_row(table: Table) -> str | None:
+    role = "time" if "time" in table.columns else "end"
+    below = say.UNITS.get(words(table.cells(role)[0])) if table.rows else None
+    if below:
+        del table.rows[0]
+    units = {
+        below,
+        *(say.unit_of(table.heading(r)) for r in ("start", role) if r in table.columns),
+    } - {None}
+    if len(units) > 1:
+        raise InputError(f"{table.place}: the headings give different units of time. Use one.")
+    return next(iter(units), None)
+
+
+def _question_unused_columns(table: Table, named: dict[str, str | None]) -> None:
+    """A status or count under an unknown heading would otherwise be dropped without a word."""
+    lacks_status = "time" in table.columns and "status" not in table.columns and not named["status"]
+    lacks_count = "count" not in table.columns and not named["count"]
+    for column, heading in enumerate(table.headings):
+        if column in table.columns.values() or not (lacks_status or lacks_count):
+            continue
+        cells = table.cells_at(column)
+        codes = {code_of(cell) for cell in list(dict.fromkeys(cells))[:200]}
+        label = f"'{heading}'" if heading else str(column + 1)
+        known = (say.FAILED | say.SURVIVED | say.YES | say.NO | {"0", "1", "-1", "*", "+"}) & codes
+        if lacks_status and known and len(codes - known - {"", "2"}) <= (len(known) > 1):
+            raise InputError(
+                f"{table.place}: column {label} may say which units failed. Give --status-column "
+                f"{label}, or --status-column {NO_COLUMN} if every row is a failure."
+            )
+        if lacks_status and 1 < len(codes) <= 5 < len(cells):
+            table.notes.append(
+                f"Column {label} was not used. If it marks survivors, give --status-column."
+            )
+        elif (
+            lacks_count
+            and heading
+            and "1" in codes
+            and len(codes) < len(cells)
+            and all(c.isdigit() for c in codes)
+        ):
+            table.notes.append(
+                f"Column {label} was not used. If it counts units, give --count-column."
+            )
+
+
+class _Times:
+    """The time columns' numbers, with any survivor's mark or unit taken off their ends."""
+
+    def __init__(self, table: Table, decimal: str | None, unit: str | None) -> None:
+        self.table, self.unit = table, unit
+        self.marked = np.zeros(len(table.rows), bool)
+        self._cells: dict[str, list[Cell]] = {
+            role: [self._bare(row, role, cell) for row, cell in enumerate(table.cells(role))]
+            for role in ("time", "start", "end")
+            if role in table.columns
+        }
+        counts = table.cells("count") if "count" in table.columns else []
+        table.settle_decimal(
+            decimal, (c for cells in (*self._cells.values(), counts) for c in cells)
+        )
+
+    def _bare(self, row: int, role: str, cell: Cell) -> Cell:
+        if isinstance(cell, float) or (cell[-1:].isdigit() and cell[0] != ">"):
+            return cell
+        if role != "time" and cell.casefold() in say.MISSING:
+            return ""
+        if role == "time" and len(cell) > 1 and (cell[-1] in "*+" or cell[0] == ">"):
+            self.marked[row], cell = True, (cell[1:] if cell[0] == ">" else cell[:-1]).strip()
+        suffixed = re.fullmatch(r"(.*\d)\s*([A-Za-z]+)", cell[:100])
+        # A capital S after a time may well mean suspended, not seconds.
+        if suffixed and suffixed[2] != "S" and (unit := say.UNITS.get(suffixed[2].lower())):
+            if self.unit not in (None, unit):
+                raise self.table.error(row, role, f"Other times are in {self.unit}. Use one unit.")
+            self.unit, cell = unit, suffixed[1]
+        return cell
+
+    def read(self, role: str, blank: float | None = None) -> Floats:
+        values = self.table.numbers(role, self._cells[role], blank)
+        self.table.require(
+            values >= 0, role, "A time cannot be negative. Correct or remove the row."
+        )
+        usable = np.isin(values, (0, np.inf)) | (
+            (TIME_RANGE[0] <= values) & (values <= TIME_RANGE[1])
+        )
+        self.table.require(
+            usable, role, "Times must lie between 1e-100 and 1e100. Use another unit."
+        )
+        return values
+
+
+_AT_ZERO = (
+    "A unit cannot fail at time zero. Remove units that were dead on arrival, or write them as "
+    "start 0 and end at the first read-out."
+)
+
+
+def _from_time(table: Table, times: _Times, status: Any) -> tuple[Floats, Floats]:
+    time = times.read("time")
+    if status is None:
+        status = np.where(times.marked, SURVIVED, FAILED)
+    else:
+        table.require(
+            ~times.marked | (status == SURVIVED),
+            "time",
+            "That marks a survivor, but the status says failed. Correct one.",
+        )
+        spans = [
+            code_of(cell).startswith("i") and code_of(cell) in say.FAILED
+            for cell in table.cells("status")
+        ]
+        table.require(
+            ~np.array(spans), "status", "An interval needs start and end columns. Add them."
+        )
+    table.require((time > 0) | (status == SURVIVED), "time", _AT_ZERO)
+    return np.where(status == FOUND_FAILED, 0.0, time), np.where(status == SURVIVED, np.inf, time)
+
+
+def _from_intervals(table: Table, times: _Times, status: Any) -> tuple[Floats, Floats]:
+    start, end = times.read("start", 0.0), times.read("end", np.inf)
+    no_start = np.array([text_of(cell).casefold() in say.MISSING for cell in table.cells("start")])
+    table.require(~no_start | (end < np.inf), "start", "The row has no end either. Fill one in.")
+    table.require(start <= end, "end", "It is before the start. Correct the row.")
+    if status is not None:
+        table.require(
+            (status == SURVIVED) | (end < np.inf), "end", "A failed row needs an end. Fill it in."
+        )
+        if plain_heading(table.heading("start")) in say.LAST_INSPECTED:
+            cure = "Write 0 if it failed before the first inspection, or its end time if that is exact."
+            table.require(~no_start | (status != FAILED), "start", cure)
+        else:
+            clear = (status != SURVIVED) | no_start | (start == end) | (end == np.inf)
+            table.require(
+                clear,
+                "end",
+                "A survivor has one time. Put it in the start and leave the end empty.",
+            )
+        start = np.where((status == SURVIVED) & (end < np.inf), end, start)
+        end = np.where(status == SURVIVED, np.inf, end)
+    table.require(end > 0, "end", _AT_ZERO)
+    return start, end
+
+
+def _assemble(table: Table, start: Floats, end: Floats, unit: str | None) -> LifeData:
+    count = np.ones(len(start))
+    if "count" in table.columns:
+        count = table.numbers("count")
+        whole = (count >= 0) & (count <= MAX_COUNT) & (count == np.floor(count))
+        table.require(whole, "count", "A count is a whole number from 0 to 1e12. Correct it.")
+    unseen = (start == 0) & (end == np.inf) & (count > 0)
+    if unseen.any():
+        table.notes.append(
+            f"{count[unseen].sum():,.0f} survivors at time 0 tell nothing, and were left out."
+        )
+    kept = np.flatnonzero((count > 0) & ~unseen)
+    if not len(kept):
+        raise InputError(
+            f"{table.place}: no row holds a unit that was tested. Check the counts and times."
+        )
+    serials = table.cells("serial") if "serial" in table.columns else []
+    return LifeData(
+        start[kept],
+        end[kept],
+        count[kept],
+        source=table.place,
+        time_unit=unit,
+        lines=[table.rows[row][0] for row in kept],
+        serials=[text_of(serials[row]) for row in kept] if serials else [],
+        columns={role: table.heading(role) for role in ROLES if role in table.columns},
+        warnings=tuple(table.notes),
+    )

@@ -1,0 +1,1 @@
+"""Mixtures and competing risks, fitted by multi-start annealing."""

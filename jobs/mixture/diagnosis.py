@@ -1,0 +1,152 @@
+"""Plain explanations: why there is no estimate, and what to doubt about one."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from ...cluster.errors import InputError
+from ...kernels.life.polish import VANISHED
+from ...kernels.life.regularity import LEAST_FAILURES
+from ...kernels.life.structures import SLOTS, Verdict
+from ..life.data import LifeData
+from .coordinates import SLOT_OF
+from .families import IMMORTAL, Component
+from .optima import Outcome
+from .specification import Specification
+
+REASONS = {
+    Verdict.REGULAR: "regular",
+    Verdict.TOO_FEW_FAILURES: "a component explains under three failures",
+    Verdict.ON_DEFAULT_LIMIT: "a component is narrower or wider than the default limits",
+    Verdict.ONSET_ON_FAILURE: "a failure-free time runs into a failure",
+    Verdict.NOT_IDENTIFIED: "the likelihood is flat along some parameter",
+    Verdict.NOT_CONVERGED: "the polish did not converge",
+    Verdict.INFEASIBLE: "the parameters make some row impossible",
+}
+_FEW_FAILURES = 10
+
+
+def counted(data: LifeData) -> str:
+    return f"{data.source} ({data.failures:,} failures, {data.survivors:,} survivors)"
+
+
+def distinct_failures(data: LifeData) -> int:
+    """Tied exact times count once. `data` are merged."""
+    return round(data.exact.sum() + data.count[data.interval].sum())
+
+
+def check_estimable(data: LifeData) -> None:
+    if not data.failures:
+        raise InputError(
+            f"{counted(data)}: with no failures no life distribution can be estimated. "
+            "Check the status column; to bound the failure rate, use `wearout htol fit`."
+        )
+    if not data.start.any():
+        raise InputError(
+            f"{counted(data)}: every row is left-censored, so the likelihood only rises as the life "
+            "goes to zero and no estimate exists. Add earlier read-outs or survivors."
+        )
+
+
+def check_enough_failures(data: LifeData, specification: Specification) -> None:
+    needed = LEAST_FAILURES * sum(family != IMMORTAL for family in specification.families)
+    if len(specification.families) > 1 and distinct_failures(data) < needed:
+        raise InputError(
+            f"{counted(data)}: {specification.name} has more parameters than the data can identify. "
+            f"It needs {needed} distinct failures, and there are {distinct_failures(data)}. "
+            f"Fit fewer components.{' ' + tie if (tie := _ties(data)) else ''}"
+        )
+
+
+def no_estimate(data: LifeData, outcome: Outcome) -> InputError:
+    specification = outcome.search.problem.coordinates.specification
+    commonest = max(outcome.set_aside, key=lambda optimum: optimum.restarts).verdict
+    tally = "; ".join(f"{REASONS[o.verdict]} ({o.restarts})" for o in outcome.set_aside)
+    single, failed = len(specification.families) == 1, ~data.survived
+    if commonest == Verdict.INFEASIBLE:
+        cause = "within the limits some row is impossible. Widen the limits or lower x0."
+    elif single and data.start.max() <= data.end[failed].min():
+        cause = (
+            "the data fit every unit failing at one moment, as when the only failure comes last, so "
+            "the spread goes to zero. Fix the shape (--fix beta=2), or fit an exponential."
+        )
+    elif any(o.verdict == Verdict.ONSET_ON_FAILURE for o in outcome.set_aside) and (
+        single or commonest == Verdict.ONSET_ON_FAILURE
+    ):
+        cause = (
+            "the failure-free time has no interior optimum; the likelihood rises without end as x0 "
+            "nears a failure. Use the two-parameter family, or fix x0 with --fix."
+        )
+    elif single or commonest == Verdict.NOT_IDENTIFIED:
+        cause = f"there are more parameters than the data can identify: {tally}. Fit fewer, or fix some with --fix."
+    else:
+        cause = (
+            f"all {outcome.restarts} restarts were set aside: {tally}. The data do not support these "
+            "components. Fit fewer, try --components auto, or give --bounds."
+        )
+    tie = _ties(data)
+    return InputError(
+        f"{counted(data)}: no estimate exists for {specification.name}: {cause}{' ' + tie if tie else ''}"
+    )
+
+
+def _ties(data: LifeData) -> str | None:
+    failures, times = data.count[data.exact].sum(), data.exact.sum()
+    if failures >= 4 and times <= failures / 2:
+        return (
+            f"{failures:,.0f} exact failures are tied at {times:,} times. If those are read-out times, "
+            "give intervals (start,end,count): exact times bias the fit."
+        )
+    return None
+
+
+def doubts(data: LifeData, outcome: Outcome, order: list[int]) -> Iterator[str]:
+    best, coordinates = outcome.regular[0], outcome.search.problem.coordinates
+    if tie := _ties(data):
+        yield tie
+    if best.restarts <= 2:
+        yield (
+            f"Only {best.restarts} of {outcome.restarts} restarts reached the best optimum, so a better "
+            "one may exist. Raise --restarts."
+        )
+    if len(outcome.regular) > 1 and best.loglik - outcome.regular[1].loglik < 1:
+        yield (
+            f"Another optimum is only {best.loglik - outcome.regular[1].loglik:.2g} lower in log-likelihood. "
+            "The data barely choose between them, and the intervals do not allow for that."
+        )
+    for other in outcome.set_aside:
+        unsettled = other.verdict in (Verdict.NOT_CONVERGED, Verdict.NOT_IDENTIFIED)
+        if unsettled and other.loglik > best.loglik + 1e-3:
+            yield f"A point with log-likelihood {other.loglik:.4f} was set aside: {REASONS[other.verdict]}."
+    if data.survivors > 0.99 * data.units:
+        last = np.where(data.survived, data.start, data.end).max()
+        yield f"Over 99% of the units survived. Lives beyond {last:.4g}, and the MTTF, are extrapolation."
+    components = coordinates.components(best.point)
+    for number, k in enumerate(order, 1):
+        yield from (
+            f"Component {number} {doubt}"
+            for doubt in _about_component(data, outcome, k, components[k])
+        )
+
+
+def _about_component(
+    data: LifeData, outcome: Outcome, k: int, component: Component
+) -> Iterator[str]:
+    best, coordinates = outcome.regular[0], outcome.search.problem.coordinates
+    if component.family == IMMORTAL:
+        if component.weight * data.units < VANISHED:
+            yield "has no weight: the data show no immortal share."
+    elif best.support[k] < _FEW_FAILURES:
+        yield f"rests on few failures: {best.support[k]:.1f}. Treat its parameters and intervals as rough."
+    for name, value in {"weight": component.weight, **component.parameters}.items():
+        low, high = coordinates.specification.limits_of(k).get(name, (np.nan, np.nan))
+        j = SLOTS * k + SLOT_OF[name]
+        if name == "x0" and value == 0 and coordinates.model.high[j] > 0:
+            yield "shows no failure-free time: the best x0 is 0, where the two-parameter family fits as well."
+        elif low < high and np.isclose(value, (low, high), rtol=1e-9, atol=0).any():
+            yield f"has {name} on your limit of {value:.6g}. The intervals treat it as fixed there."
+    if (
+        component.family == "normal"
+        and component.parameters["mu"] < 2.5 * component.parameters["sigma"]
+    ):
+        yield "is a normal with a real share below time zero. A lognormal or Weibull may suit better."

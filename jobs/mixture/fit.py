@@ -1,0 +1,205 @@
+"""Fitting a mixture, from the user's arguments to the result."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, Unpack
+
+import numpy as np
+import xarray as xr
+from scipy.special import ndtri
+
+from ...cluster.errors import InputError
+from ...cluster.pool import Pool
+from ...cluster.store import Location
+from ...kernels.life.search import anneal
+from ...kernels.life.structures import MAX_COMPONENTS
+from ..arguments import Count, Time, durations, optional_count, probability, seed_value
+from ..campaign import MAX_RESTARTS
+from ..intervals import BOUNDS
+from ..life.data import LifeData
+from ..life.read import read_life_data
+from ..life.source import DataOptions, split_options
+from . import diagnosis, result, uncertainty
+from .optima import Outcome, search_here, search_on
+from .problem import pose
+from .restarts import Annealing, Search
+from .selection import extra_component_test, rank_candidates, with_one_more
+from .specification import Bounds, Specification, family_names, specify
+
+B_LIVES = (0.1, 1.0, 10.0, 50.0)
+MAX_REPLICATES = 100_000
+_CURVE_POINTS = 120
+
+
+def fit_mixture(
+    data: Any,
+    components: str | Sequence[str] = "auto",
+    *,
+    competing: bool = False,
+    bounds: Bounds | None = None,
+    fix: Mapping[str, Any] | None = None,
+    families: str | Sequence[str] | None = None,
+    max_components: Count | None = None,
+    restarts: Count | None = None,
+    seed: Count = 0,
+    schedule: str = "tuned",
+    t0: float | None = None,
+    cooling: float | None = None,
+    chain_length: Count | None = None,
+    stop_ratio: float | None = None,
+    at: Time | Iterable[Time] = (),
+    b_life: Iterable[float] = (),
+    confidence: float = 0.95,
+    bootstrap: Count | None = None,
+    test_extra: Count | None = None,
+    extra_family: str | None = None,
+    out: Location | None = None,
+    overwrite: bool = False,
+    **options: Unpack[DataOptions],
+) -> xr.Dataset:
+    """The best regular maximum-likelihood fit of `components` to life data.
+
+    `data` is a file, a mapping of columns such as a DataFrame, or a sequence of failure times.
+    The other arguments are the options of `wearout mixture`. `load_distribution(result)` gives
+    the fit as a distribution.
+    """
+    reading, compute = split_options(options)
+    annealing = Annealing.checked(schedule, t0, cooling, chain_length, stop_ratio)
+    seed, confidence = seed_value(seed), probability(confidence, "--confidence")
+    restarts = optional_count(restarts, "--restarts", 1, MAX_RESTARTS)
+    bootstrap = optional_count(bootstrap, "--bootstrap", 40, MAX_REPLICATES)
+    test_extra = optional_count(test_extra, "--test-extra", 19, MAX_REPLICATES)
+    most = optional_count(max_components, "--max-components", 1, MAX_COMPONENTS)
+    percents = _percents(b_life)
+    specification = _specification(components, competing, bounds, fix, bool(families or most))
+    if extra_family and not test_extra:
+        raise InputError("--extra-family belongs to --test-extra. Give both.")
+    extra = family_names([extra_family], "--extra-family")[0] if extra_family else None
+    with Pool(**compute) as pool:
+        rows = read_life_data(data, reading)
+        times, merged = durations(at, rows.time_unit, "--at"), rows.merged()
+        diagnosis.check_estimable(merged)
+        _compile_here(merged)
+        ranked: list[Outcome] = []
+        if specification is None:
+            listed = family_names(families, "--families") if families else None
+            ranked = rank_candidates(
+                pool, merged, listed, most, competing, annealing, seed, restarts
+            )
+            outcome = ranked[0]
+            if out is not None and outcome.regular:
+                outcome = search_on(pool, outcome.search, merged, outcome.restarts, out, overwrite)
+        else:
+            diagnosis.check_enough_failures(merged, specification)
+            search = Search(pose(merged, specification), annealing, seed)
+            outcome = search_on(pool, search, merged, restarts, out, overwrite)
+        if not outcome.regular:
+            raise diagnosis.no_estimate(merged, outcome)
+        questions = _questions(merged, outcome, times, percents)
+        if bootstrap:
+            estimates = uncertainty.bootstrap(pool, questions, merged, bootstrap, confidence, seed)
+        else:
+            estimates = uncertainty.wald(questions, ndtri((1 + confidence) / 2))
+        variables = result.candidate_variables(ranked) if ranked else {}
+        if test_extra:
+            larger = with_one_more(outcome.search.problem.coordinates.specification, extra)
+            test = extra_component_test(pool, merged, outcome, larger, test_extra)
+            variables |= {f"extra_{name}": value for name, value in test.items()}
+    warnings = [
+        *rows.warnings,
+        *diagnosis.doubts(merged, outcome, questions.order),
+        *estimates.warnings,
+    ]
+    mixture = questions.problem.coordinates.mixture(
+        questions.point, questions.order, rows.time_unit
+    )
+    return xr.Dataset(
+        {
+            **outcome.criteria(),
+            "failures": rows.failures,
+            "survivors": rows.survivors,
+            **result.estimate_variables(questions, estimates, len(times)),
+            **result.evidence_variables(outcome),
+            **result.row_variables(rows, mixture),
+            **variables,
+        },
+        coords={
+            "component": np.arange(1, len(mixture.components) + 1),
+            "family": ("component", [component.family for component in mixture.components]),
+            "parameter": result.parameter_names(mixture),
+            "bound": BOUNDS,
+            "time": np.array(times, float),
+            "curve_time": questions.times[len(times) :],
+            "percent": percents,
+        },
+        attrs={
+            **rows.describe(),
+            "competing": competing,
+            "seed": seed,
+            "schedule": schedule,
+            "confidence": confidence,
+            "interval_method": estimates.method,
+            "distribution": mixture.to_json(),
+            "store": outcome.store or "",
+            "warnings": warnings + _close_rivals(ranked),
+        },
+    )
+
+
+def _specification(
+    components: str | Sequence[str],
+    competing: bool,
+    bounds: Bounds | None,
+    fix: Mapping[str, Any] | None,
+    ranking: bool,
+) -> Specification | None:
+    if components != "auto":
+        if ranking:
+            raise InputError(
+                "--families and --max-components belong to --components auto. Remove them."
+            )
+        return specify(components, competing, bounds, fix or {})
+    if bounds is not None or fix:
+        raise InputError("--bounds and --fix refer to components. List those with --components.")
+    return None
+
+
+def _percents(asked: Iterable[float]) -> list[float]:
+    percents = sorted(
+        {*B_LIVES, *map(float, np.ravel(list(asked) if isinstance(asked, Iterable) else asked))}
+    )
+    if not all(0 < percent < 100 for percent in percents):
+        raise InputError(
+            "--b-life is the percent failed, such as 10 for B10. Give one between 0 and 100."
+        )
+    return percents
+
+
+def _compile_here(data: LifeData) -> None:
+    """Once, and with a word on screen, before local workers would each do it."""
+    if not anneal.signatures:  # type: ignore[attr-defined]
+        search_here(Search(pose(data, Specification(("weibull",))), Annealing(), 0), 1)
+
+
+def _questions(
+    data: LifeData, outcome: Outcome, times: list[float], percents: list[float]
+) -> uncertainty.Questions:
+    problem, point = outcome.search.problem, outcome.regular[0].point
+    order = result.by_median(problem.coordinates.components(point))
+    first, last = (
+        data.middle[~data.survived].min(),
+        np.where(data.survived, data.start, data.end).max(),
+    )
+    margin = min((last / first) ** 0.05, 2.0) * 1.02
+    # Half of the curve's points follow the failures, so that a steep component is drawn smoothly.
+    even = np.geomspace(first / margin, last * margin, _CURVE_POINTS // 2)
+    crowded = np.quantile(data.middle[~data.survived], np.linspace(0, 1, _CURVE_POINTS // 2))
+    curve = np.unique([*even, *crowded])
+    return uncertainty.Questions(
+        problem, point, order, np.append(times, curve), np.array(percents) / 100
+    )
+
+
+def _close_rivals(ranked: list[Outcome]) -> list[str]:
+    rivals = [o for o in ranked[1:] if o.criteria()["bic"] < ranked[0].criteria()["bic"] + 2]
+    names = "; ".join(outcome.search.problem.coordinates.specification.name for outcome in rivals)
+    return [f"Within 2 of the best BIC, and so about as likely: {names}."] if rivals else []

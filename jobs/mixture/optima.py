@@ -1,0 +1,153 @@
+"""Running a search, and sorting what the restarts found into distinct optima."""
+
+import dataclasses
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from ...cluster.layout import Variable
+from ...cluster.pool import Pool
+from ...cluster.store import Arrays, Location
+from ...kernels.jit import Floats
+from ...kernels.life.structures import Verdict
+from ..campaign import Campaign, restart_layout
+from ..life.data import LifeData
+from .families import IMMORTAL
+from .restarts import Search, run_restarts
+
+KIND = "mixture campaign"
+_ENOUGH_AT_BEST = 24
+_FIRST_ROUND = (32, 128, 512, 1024, 2048, 2048)
+_ROUGH_GROWTH, _MOST_GROWTH, _MOST_BY_DEFAULT = 4, 32, 8192
+
+
+class Optimum(NamedTuple):
+    loglik: float
+    verdict: Verdict
+    restarts: int
+    point: Floats
+    support: Floats
+
+
+@dataclass(frozen=True)
+class Outcome:
+    search: Search
+    results: Arrays
+    regular: list[Optimum]
+    """Best first."""
+    set_aside: list[Optimum]
+    store: str | None = None
+
+    @property
+    def restarts(self) -> int:
+        return len(self.results["loglik"])
+
+    @property
+    def parameters(self) -> int:
+        return len(self.search.problem.coordinates.free)
+
+    def criteria(self, loglik: float | None = None) -> dict[str, float]:
+        """NaN without a regular optimum. The sample size is the number of units."""
+        if loglik is None:
+            loglik = self.regular[0].loglik if self.regular else math.nan
+        k, n = self.parameters, self.search.problem.rows.units
+        aic = 2 * k - 2 * loglik
+        aicc = aic + 2 * k * (k + 1) / (n - k - 1) if n > k + 1 else math.nan
+        return {"loglik": loglik, "aic": aic, "aicc": aicc, "bic": k * math.log(n) - 2 * loglik}
+
+
+def sort_out(search: Search, results: Arrays) -> Outcome:
+    loglik, verdicts = results["loglik"], results["verdict"]
+
+    def optimum(members: np.ndarray) -> Optimum:
+        first = members[0]
+        found = results["point"][first], results["failures_explained"][first]
+        return Optimum(float(loglik[first]), Verdict(verdicts[first]), len(members), *found)
+
+    ranked = np.argsort(-loglik, kind="stable")
+    good = ranked[verdicts[ranked] == Verdict.REGULAR]
+    tolerance = 1e-6 + 1e-11 * search.problem.rows.units
+    runs = (
+        np.split(good, np.flatnonzero(-np.diff(loglik[good]) > tolerance) + 1) if len(good) else []
+    )
+    # A spike has no top, so spikes are grouped by their fault.
+    faults = (ranked[verdicts[ranked] == fault] for fault in list(Verdict)[1:])
+    return Outcome(
+        search, results, [optimum(run) for run in runs], [optimum(f) for f in faults if len(f)]
+    )
+
+
+def first_round(search: Search) -> int:
+    families = search.problem.coordinates.specification.families
+    if search.annealing.classic:
+        return 16
+    onsets = sum(family.endswith("3") for family in families)
+    return _FIRST_ROUND[len(families) - families.count(IMMORTAL) - 1] * (2 if onsets else 1)
+
+
+def search_here(search: Search, restarts: int) -> Outcome:
+    """For a task that is already on a worker."""
+    return sort_out(search, run_restarts(search, {"restart": slice(0, restarts)}))
+
+
+def search_on(
+    pool: Pool,
+    search: Search,
+    data: LifeData,
+    restarts: int | None,
+    out: Location | None = None,
+    overwrite: bool = False,
+) -> Outcome:
+    """Without `restarts`, doubles them until the search has settled."""
+    campaign = _campaign(search, data, out, overwrite)
+    first = size = restarts or first_round(search)
+    most = (
+        size if restarts or search.annealing.classic else min(size * _MOST_GROWTH, _MOST_BY_DEFAULT)
+    )
+    while True:
+        outcome = sort_out(search, campaign.grow(pool, size))
+        if size >= most or _has_settled(outcome, first):
+            return dataclasses.replace(outcome, store=campaign.location)
+        size *= 2
+
+
+def _has_settled(outcome: Outcome, first: int) -> bool:
+    """A rival with a small basin hides where the chains scatter, so there they must be many."""
+    at_best = outcome.regular[0].restarts if outcome.regular else 0
+    agreed = at_best >= 0.8 * outcome.restarts
+    return agreed or (at_best >= _ENOUGH_AT_BEST and outcome.restarts >= _ROUGH_GROWTH * first)
+
+
+def _campaign(search: Search, data: LifeData, out: Location | None, overwrite: bool) -> Campaign:
+    coordinates = search.problem.coordinates
+    specification, restart = coordinates.specification, ("restart",)
+    flags = {
+        "flag_values": list(range(len(Verdict))),
+        "flag_meanings": " ".join(v.name.lower() for v in Verdict),
+    }
+    variables = {
+        "loglik": Variable(restart),
+        "verdict": Variable(restart, "int8", flags),
+        "estimate": Variable((*restart, "parameter")),
+        "failures_explained": Variable((*restart, "component")),
+        "point": Variable((*restart, "coordinate")),
+    }
+    coords: dict[str, list] = {
+        "parameter": coordinates.labels,
+        "component": list(range(1, len(specification.families) + 1)),
+        "coordinate": list(range(len(coordinates.model.low))),
+    }
+    identity = {
+        "data set": data.fingerprint,
+        "model (--components, --competing or limits)": dataclasses.asdict(specification),
+        "seed": search.seed,
+        "schedule": dataclasses.asdict(search.annealing),
+    }
+    slow = search.annealing.classic or search.seconds_a_restart > 0.02
+    layout = restart_layout(
+        KIND, 4 if slow else 32, search.annealing.trace_length, variables, coords, identity
+    )
+    attrs = {"seed": search.seed, "components": specification.name, "source": data.source}
+    return Campaign(run_restarts, search, layout, search.seconds_a_restart, out, attrs, overwrite)

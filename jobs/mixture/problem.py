@@ -1,0 +1,116 @@
+"""A data set and a specification, packed for the kernels."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...kernels.jit import Floats
+from ...kernels.life.regularity import GAMMA_LIMITS, SIGMA_LIMITS, WEIBULL_LIMITS
+from ...kernels.life.starts import Landmarks
+from ...kernels.life.structures import LOCATION, SHAPE, SLOTS, WEIGHT, Form, Rows, pack_rows
+from ...kernels.vmath import logs
+from ..life.data import LifeData
+from ..life.empirical import failure_steps, kaplan_meier
+from .coordinates import Coordinates, coordinates_for
+from .specification import Specification
+
+ANNEALED_ROWS = 600
+"""With more rows of a kind, chains anneal on about this many, and are polished on all."""
+
+
+@dataclass(frozen=True)
+class Problem:
+    coordinates: Coordinates
+    rows: Rows
+    thinned: Rows
+    landmarks: Landmarks
+    box: tuple[Floats, Floats]
+    """Where chains roam. The polish may go beyond it."""
+    loglik_offset: float
+    """Turns the kernels' log-likelihood into that on the data's own time scale."""
+
+
+def row_groups(data: LifeData, unit: float, weights: Floats | None = None) -> list[Floats]:
+    """The input of `pack_rows`, from merged data. `weights` replace the counts in the likelihood."""
+    time = np.where(data.survived, data.start, data.end)
+    votes = np.where(data.exact, 1.0, data.count) * ~data.survived
+    count = data.count if weights is None else weights
+    table = np.array([data.start / unit, time / unit, count, votes, ~data.survived])
+    return [table[:, kind] for kind in (data.exact, data.interval, data.survived)]
+
+
+def _thin(group: Floats) -> Floats:
+    """Runs of neighbours become their middle row. Runs are shortest in the tails, which weigh most."""
+    size = group.shape[1]
+    if size <= ANNEALED_ROWS:
+        return group
+    group = group[:, np.argsort(group[0] + group[1], kind="stable")]
+    s = np.linspace(0, 1, ANNEALED_ROWS)
+    cuts = np.unique(np.round(size * s * s * (3 - 2 * s)).astype(int))
+    total = np.cumsum(group[2])
+    before = np.append(0, total)[cuts]
+    middles = np.searchsorted(total, (before[:-1] + before[1:]) / 2)
+    return np.vstack([group[:2, middles], np.add.reduceat(group[2:], cuts[:-1], axis=1)])
+
+
+def _landmarks(groups: list[Floats]) -> Landmarks:
+    exact, interval, survivor = groups
+    start, end = interval[:2]
+    # Three points an interval give a component that sits in one a spread.
+    fractions = np.array([[1 / 6], [0.5], [5 / 6]] if len(start) < 100 else [[0.5]])
+    inside = (start + fractions * (end - start)).ravel()
+    spread = [np.tile(interval[row], len(fractions)) / len(fractions) for row in (2, 4)]
+    time = np.concatenate([exact[1], inside, survivor[1]])
+    count = np.concatenate([exact[2], spread[0], survivor[2]])
+    failed = np.arange(len(time)) < len(time) - survivor.shape[1]
+    steps = failure_steps(time, count * failed, count * ~failed)
+    distinct = np.bincount(
+        np.searchsorted(steps.time, time[failed]), np.append(exact[4], spread[1])
+    )
+    return Landmarks(
+        steps.time,
+        logs(steps.time),
+        -np.diff(kaplan_meier(steps), prepend=1.0),
+        -logs(1 - steps.failed / (steps.at_risk + 0.5)),
+        np.append(0, np.cumsum(distinct)),
+    )
+
+
+def _roaming_box(coordinates: Coordinates, marks: Landmarks, units: float) -> tuple[Floats, Floats]:
+    model = coordinates.model
+    box = np.array([model.low, model.high])
+    first, last = marks.log_time[0], marks.log_time[-1]
+    beyond = 1 - math.log(marks.mass.sum()) * (
+        1 + (last - first) / 3
+    )  # further when few have failed
+    for k, form in enumerate(model.forms):
+        at = SLOTS * k
+        box[:, at + WEIGHT] = -math.log(units + 2), math.log(units + 2)
+        box[:, at + LOCATION] = first - 0.5 - 8 * (form == Form.GAMMA), last + min(beyond, 100)
+        box[:, at + SHAPE] = {Form.WEIBULL: WEIBULL_LIMITS, Form.LOGNORMAL: SIGMA_LIMITS}.get(
+            form, GAMMA_LIMITS
+        )
+        if form == Form.NORMAL:
+            box[:, at + LOCATION] = 0, marks.time[-1] * (1 + beyond)
+            box[:, at + SHAPE] = first + SIGMA_LIMITS[0], last + 1
+    box = np.clip(box, model.low, model.high)
+    low = np.where(model.defaulted & 1, box[0], model.low)
+    high = np.where(model.defaulted & 2, box[1], model.high)
+    return low, high
+
+
+def pose(data: LifeData, specification: Specification) -> Problem:
+    """`data` are merged, and hold a failure."""
+    times = np.sort(data.end[~data.survived])
+    unit = float(times[len(times) // 2])
+    coordinates = coordinates_for(specification, unit, float(times[-1]))
+    groups = row_groups(data, unit)
+    few = [_thin(group) for group in groups]
+    rows = pack_rows(groups)
+    thinned = rows if all(a is b for a, b in zip(few, groups, strict=True)) else pack_rows(few)
+    marks = _landmarks(few)
+    offset = -float(data.count[data.exact].sum()) * math.log(unit)
+    return Problem(
+        coordinates, rows, thinned, marks, _roaming_box(coordinates, marks, rows.units), offset
+    )

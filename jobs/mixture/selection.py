@@ -1,0 +1,143 @@
+"""How many components, and which: ranking by BIC, and a bootstrap test for one more."""
+
+import dataclasses
+import itertools
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+
+from ...cluster.errors import InputError
+from ...cluster.pool import Pool
+from ...kernels.life.regularity import LEAST_FAILURES
+from ...kernels.life.structures import MAX_COMPONENTS
+from ..life.data import LifeData
+from .diagnosis import distinct_failures
+from .distribution import Mixture
+from .families import IMMORTAL, PARAMETERS
+from .optima import Outcome, first_round, search_here, search_on
+from .problem import pose
+from .replicate import replicate
+from .restarts import Annealing, Search
+from .specification import Specification
+
+USUAL_FAMILIES = ("weibull", "lognormal", IMMORTAL)
+MAX_SIMULATED_FAILURES = 100_000
+_ALWAYS_TRIED = 3
+_IN_THE_RUNNING = 6
+
+
+def _candidates(
+    size: int, families: Sequence[str] | None, may_be_immortal: bool
+) -> Iterator[tuple[str, ...]]:
+    """The models with `size` components that can fail."""
+    chosen = families or (tuple(PARAMETERS) if size == 1 else USUAL_FAMILIES)
+    failing = [family for family in dict.fromkeys(chosen) if family != IMMORTAL]
+    for combination in itertools.combinations_with_replacement(failing, size):
+        yield combination
+        usual = families or set(combination) <= set(USUAL_FAMILIES)
+        if may_be_immortal and IMMORTAL in chosen and usual and size < MAX_COMPONENTS:
+            yield (*combination, IMMORTAL)
+
+
+def rank_candidates(
+    pool: Pool,
+    data: LifeData,
+    families: Sequence[str] | None,
+    most: int | None,
+    competing: bool,
+    annealing: Annealing,
+    seed: int,
+    restarts: int | None,
+) -> list[Outcome]:
+    """Best first; those with no regular optimum last.
+
+    Without `most`, sizes beyond three are tried for as long as the largest so far wins.
+    """
+    outcomes: list[Outcome] = []
+
+    def bic(outcome: Outcome) -> float:
+        return round(outcome.criteria()["bic"], 6) if outcome.regular else np.inf
+
+    for size in range(1, (most or MAX_COMPONENTS) + 1):
+        if size > 1 and distinct_failures(data) < LEAST_FAILURES * size:
+            break
+        searches = (
+            Search(pose(data, Specification(names, competing)), annealing, seed)
+            for names in _candidates(size, families, data.survivors > 0 and not competing)
+        )
+        latest = [search_on(pool, s, data, restarts or first_round(s)) for s in searches]
+        if not latest:
+            raise InputError("--families needs a family that can fail. Add weibull or lognormal.")
+        improved = min(map(bic, latest)) < min(map(bic, outcomes), default=np.inf)
+        outcomes += latest
+        if most is None and size >= _ALWAYS_TRIED and not improved:
+            break
+    # One round is enough to rule a model out; those in the running get the full search.
+    cutoff = min(map(bic, outcomes)) + _IN_THE_RUNNING
+    outcomes = [
+        search_on(pool, o.search, data, None) if bic(o) < cutoff and not restarts else o
+        for o in outcomes
+    ]
+    return sorted(outcomes, key=bic)
+
+
+def with_one_more(specification: Specification, family: str | None) -> Specification:
+    if len(specification.families) == MAX_COMPONENTS:
+        raise InputError(
+            f"--test-extra needs a fit of under {MAX_COMPONENTS} components. Fit fewer."
+        )
+    if any("weight" in limits for limits in specification.limits):
+        raise InputError("--test-extra needs free weights. Remove their limits.")
+    family = family or next(f for f in reversed(specification.families) if f != IMMORTAL)
+    if family == IMMORTAL and (specification.competing or IMMORTAL in specification.families):
+        raise InputError(
+            "--extra-family: this model cannot take an immortal share. Choose another family."
+        )
+    return dataclasses.replace(specification, families=(*specification.families, family))
+
+
+def _statistic(data: LifeData, models: Sequence[Specification], seed: int) -> float:
+    """Twice the gain in log-likelihood; 0 if the larger model has nothing regular, NaN if the smaller."""
+    if not data.failures or not data.start.any():
+        return np.nan
+    searches = (Search(pose(data, model), Annealing(), seed) for model in models)
+    smaller, larger = (search_here(search, first_round(search)).regular for search in searches)
+    if not smaller:
+        return np.nan
+    return max(2 * (larger[0].loglik - smaller[0].loglik), 0.0) if larger else 0.0
+
+
+def _null_statistics(
+    plan: tuple[LifeData, Mixture, Sequence[Specification], int], numbers: range
+) -> list[float]:
+    data, fitted, models, seed = plan
+    return [
+        _statistic(replicate(data, fitted, np.random.default_rng([seed, n, 1])), models, seed)
+        for n in numbers
+    ]
+
+
+def extra_component_test(
+    pool: Pool, data: LifeData, outcome: Outcome, larger: Specification, replicates: int
+) -> dict[str, Any]:
+    """McLachlan's (1987) parametric bootstrap: the usual chi-square does not hold for mixtures."""
+    if data.failures > MAX_SIMULATED_FAILURES:
+        raise InputError(
+            f"--test-extra takes up to {MAX_SIMULATED_FAILURES:,} failures. Compare by BIC instead."
+        )
+    coordinates, seed = outcome.search.problem.coordinates, outcome.search.seed
+    models = coordinates.specification, larger
+    # The real data get the same search as each repeat, or the test would lean toward rejection.
+    observed = _statistic(data, models, seed)
+    plan = data, coordinates.mixture(outcome.regular[0].point), models, seed
+    parts = pool.map(_null_statistics, plan, range(replicates), label="Testing", batch=50)
+    null = np.concatenate(list(parts))
+    null = null[~np.isnan(null)]
+    p_value = (1 + (null >= observed - 1e-9).sum()) / (1 + len(null)) if observed >= 0 else np.nan
+    return {
+        "components": larger.name,
+        "statistic": observed,
+        "p_value": p_value,
+        "replicates": len(null),
+    }

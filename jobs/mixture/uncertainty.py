@@ -1,0 +1,146 @@
+"""Intervals on parameters, reliability, B-lives and MTTF: Wald's, or by the bootstrap."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import expit, logit
+
+from ...cluster.pool import Pool
+from ...kernels.jit import Floats
+from ...kernels.life.search import polish_all
+from ...kernels.life.structures import Verdict, new_work, pack_rows
+from ..life.data import LifeData
+from .distribution import Mixture
+from .problem import Problem, row_groups
+
+WALD = "Wald, on log and logit scales"
+_STEP = 1e-5
+_SCALES = {
+    "log": (np.log, np.exp),
+    "logit": (logit, expit),
+    "plain": (np.positive, np.positive),
+    "floored": (np.positive, lambda x: np.maximum(x, 0.0)),
+}
+
+
+@dataclass(frozen=True)
+class Questions:
+    """The quantities to estimate, as one vector: parameters, cumulative hazards, MTTF, B-lives."""
+
+    problem: Problem
+    point: Floats
+    order: list[int]
+    times: Floats
+    shares: Floats
+
+    def mixture(self, point: Floats) -> Mixture:
+        return self.problem.coordinates.mixture(point, self.order)
+
+    def answers(self, point: Floats, lives: Floats | None = None) -> Floats:
+        mixture = self.mixture(point)
+        parameters = [x for c in mixture.components for x in (c.weight, *c.parameters.values())]
+        lives = mixture.ppf(self.shares) if lives is None else lives
+        return np.concatenate([parameters, -mixture.logsf(self.times), [mixture.mean()], lives])
+
+    def scales(self, answers: Floats) -> list[str]:
+        special = {"weight": "logit", "mu": "plain", "x0": "floored"}
+        components = self.mixture(self.point).components
+        names = [special.get(name, "log") for c in components for name in ("weight", *c.parameters)]
+        lives = answers[-1 - len(self.shares) :]
+        return [
+            *names,
+            *["log"] * len(self.times),
+            *("log" if life > 0 else "plain" for life in lives),
+        ]
+
+
+class Estimates(NamedTuple):
+    values: Floats
+    intervals: Floats
+    """NaN where a quantity is fixed, on a limit or infinite."""
+    method: str
+    warnings: list[str]
+
+
+def wald(questions: Questions, z: float) -> Estimates:
+    problem, work = questions.problem, new_work()
+    polish_all(problem.coordinates.model.record(), problem.rows, np.array([questions.point]), work)
+    free = work["free"][work["free"] >= 0]
+    unit = work["unit"][free]
+    covariance = np.linalg.inv(-work["hessian"][np.ix_(free, free)] * np.outer(unit, unit))
+    values = questions.answers(questions.point)
+    lives, mixture = (
+        values[len(values) - len(questions.shares) :],
+        questions.mixture(questions.point),
+    )
+    density = mixture.pdf(lives)
+    with np.errstate(all="ignore"):
+        slopes = np.zeros((len(values), len(free)))
+        for column, j in enumerate(free):
+            for sign in (1, -1):
+                moved = questions.point.copy()
+                moved[j] += sign * _STEP * unit[column]
+                # A B-life moves by the change in the CDF over the density.
+                shift = (questions.mixture(moved).cdf(lives) - questions.shares) / density
+                slopes[:, column] += sign * questions.answers(moved, lives - shift) / (2 * _STEP)
+        intervals = np.array(
+            [
+                _interval(*each, covariance, z)
+                for each in zip(values, slopes, questions.scales(values), strict=True)
+            ]
+        )
+    return Estimates(values, intervals, WALD, [])
+
+
+def _interval(value: float, slope: Floats, scale: str, covariance: Floats, z: float) -> Floats:
+    forward, back = _SCALES[scale]
+    slope = slope / {"log": value, "logit": value * (1 - value)}.get(scale, 1.0)
+    error = np.sqrt(slope @ covariance @ slope)
+    return (
+        back(forward(value) + z * error * np.array([-1, 1]))
+        if error > 1e-9 * (scale in ("log", "logit"))
+        else np.full(2, np.nan)
+    )
+
+
+def _reweighted_answers(plan: tuple[Questions, LifeData, int], replicates: range) -> Floats:
+    questions, data, seed = plan
+    coordinates, work, found = questions.problem.coordinates, new_work(), []
+    for replicate in replicates:
+        weights = np.random.default_rng([seed, replicate]).gamma(data.count)
+        rows = pack_rows(
+            row_groups(data, coordinates.unit, weights * data.count.sum() / weights.sum())
+        )
+        points = np.array([questions.point])
+        if polish_all(coordinates.model.record(), rows, points, work)[1][0] == Verdict.REGULAR:
+            found.append(questions.answers(points[0]))
+    return np.array(found)
+
+
+def bootstrap(
+    pool: Pool, questions: Questions, data: LifeData, replicates: int, confidence: float, seed: int
+) -> Estimates:
+    """Each unit gets a random weight (Xu, Gotwalt, Hong, King and Meeker, 2020).
+
+    Unlike resampling, that never loses the few failures of a heavily censored test.
+    """
+    plan, values = (questions, data, seed), questions.answers(questions.point)
+    parts = pool.map(
+        _reweighted_answers, plan, range(replicates), label="Bootstrap", batch=200, least=10
+    )
+    samples = np.concatenate([part.reshape(-1, len(values)) for part in parts])
+    lost, warnings = replicates - len(samples), []
+    intervals = np.full((len(values), 2), np.nan)
+    if lost <= replicates / 2:
+        tails = (1 - confidence) / 2, (1 + confidence) / 2
+        intervals = np.quantile(samples, tails, axis=0, method="inverted_cdf").T
+        intervals[(samples == samples[0]).all(axis=0)] = np.nan
+    if lost > 0.02 * replicates:
+        effect = "may be too narrow" if lost <= replicates / 2 else "are left out"
+        warnings.append(
+            f"{lost} of {replicates} bootstrap fits had no regular optimum, so the intervals {effect}."
+        )
+    return Estimates(
+        values, intervals, f"random-weight bootstrap percentiles, {len(samples)} fits", warnings
+    )

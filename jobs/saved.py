@@ -1,0 +1,76 @@
+"""Loading a fitted distribution from its JSON, or from a fit's result."""
+
+import json
+import math
+from typing import Any, Literal
+
+import pydantic
+
+from ..cluster.errors import InputError
+from .life.distribution import FORMAT_VERSION, LifeDistribution
+from .mixture.distribution import Mixture
+from .mixture.families import IMMORTAL, PARAMETERS, Component
+from .schema import MAX_BYTES, NonNegative, Number, Table, validate
+from .text import decode, read_bytes
+
+
+class _Component(Table):
+    family: str
+    weight: NonNegative
+    parameters: dict[str, Number]
+
+    @pydantic.model_validator(mode="after")
+    def _check(self) -> "_Component":
+        p = self.parameters
+        if self.family not in PARAMETERS or set(p) != set(PARAMETERS[self.family]):
+            raise ValueError(
+                f"these are not the parameters of a {self.family}. Save the fit again."
+            )
+        if any(p[name] <= 0 for name in p.keys() - {"mu", "x0"}) or p.get("t50", math.inf) <= p.get(
+            "x0", 0
+        ):
+            raise ValueError("a parameter is out of its range. Save the fit again.")
+        return self
+
+
+class _Saved(Table):
+    format_version: int
+    time_unit: str
+
+
+class _Mixture(_Saved):
+    kind: Literal["mixture"]
+    competing: bool
+    components: list[_Component]
+
+    @pydantic.model_validator(mode="after")
+    def _check(self) -> "_Mixture":
+        whole = self.competing or abs(sum(c.weight for c in self.components) - 1) < 1e-9
+        if not whole or all(c.family == IMMORTAL for c in self.components):
+            raise ValueError(
+                "the weights must add up to 1, and some component must fail. Save the fit again."
+            )
+        return self
+
+    def build(self) -> LifeDistribution:
+        return Mixture(
+            tuple(Component(**c.model_dump()) for c in self.components),
+            self.competing,
+            self.time_unit,
+        )
+
+
+def load_distribution(source: Any) -> LifeDistribution:
+    """From the result of a fit, or from a file that `save` or `--save` wrote."""
+    if hasattr(source, "attrs"):
+        place, text = "The result", source.attrs.get("distribution", "")
+    else:
+        place, text = str(source), decode(read_bytes(source, MAX_BYTES), source, [])
+    try:
+        content = json.loads(text)
+        newer = content["format_version"] > FORMAT_VERSION
+    except (ValueError, KeyError, TypeError, RecursionError):
+        raise InputError(f"{place}: holds no saved distribution. Write one with --save.") from None
+    if newer:
+        raise InputError(f"{place}: was saved by a newer release. Upgrade wearout.")
+    return validate(_Mixture, content, place).build()

@@ -1,0 +1,1 @@
+"""Likelihoods of censored life data, and the search for their optima."""
