@@ -67,8 +67,12 @@ def mixture(
 ) -> None:
     """Find the failure mechanisms in life data, and the units typical of each.
 
-    DATA is a CSV, TSV or xlsx file with time,status,count or start,end,count.
+    DATA is a CSV, TSV or xlsx file with time,status,count or start,end,count; or a population store.
     """
+    if memberships and Path(arguments["data"]).is_dir():
+        raise click.UsageError(
+            "--memberships is for life-data files. A store holds each true cause."
+        )
     fit = jobs.fit_mixture(**arguments)
     show(fit, "mixture", as_json, plot)
     if save:
@@ -79,4 +83,51 @@ def mixture(
         write_memberships(fit, memberships)
 
 
-COMMANDS = (mixture,)
+@click.command()
+@click.argument("data")
+@click.option(
+    "--order", metavar="N", help="Fit this order only, 1 to 24.  [default: all, and pick one]"
+)
+@click.option("--scale", type=click.Choice(["t", "log"]), help="[default: both; t with --order]")
+@click.option(
+    "--criterion",
+    type=click.Choice(["bic", "aic"]),
+    default="bic",
+    show_default=True,
+    help="What picks the best.",
+)
+@options.save
+@options.plot("the histogram with the fitted densities, and reliability")
+@options.life_data
+@options.compute
+@options.as_json
+def maxent(as_json: bool, plot: Path | None, save: Path | None, **arguments: Any) -> None:
+    """Fit maximum-entropy densities, beside a lognormal and Weibulls.
+
+    DATA is a population store or a life-data file.
+    """
+    result = jobs.fit_maxent(**arguments)
+    show(result, "maxent", as_json, plot)
+    if save:
+        jobs.load_distribution(result).save(save)
+
+
+@click.command()
+@click.argument("data")
+@click.option("--k", type=float, default=1.01, show_default=True, help="The ratio in F(kt) - F(t).")
+@click.option(
+    "--cumulative", is_flag=True, help="DATA's two columns are values and cumulative shares."
+)
+@options.plot("the spectrum")
+@options.life_data
+@options.compute
+@options.as_json
+def pde(as_json: bool, plot: Path | None, **arguments: Any) -> None:
+    """Find the peaks of the proportional difference spectrum.
+
+    DATA is a population store, a life-data file, or a table of value,share.
+    """
+    show(jobs.pde_spectrum(**arguments), "pde", as_json, plot)
+
+
+COMMANDS = (mixture, maxent, pde)

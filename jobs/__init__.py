@@ -6,7 +6,9 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from ..cluster.errors import InputError, RunError
     from .catalogue import examples, models, write_example
+    from .maxent.fit import fit_maxent
     from .mixture.fit import fit_mixture
+    from .pde.spectrum import pde_spectrum
     from .population.explain import explain
     from .population.simulate import simulate, summarize
     from .population.stored import open_population
@@ -14,6 +16,8 @@ if TYPE_CHECKING:
 
 # Imported on first use, so that a command loads only the libraries it needs.
 _HOMES = {
+    ".pde.spectrum": ("pde_spectrum",),
+    ".maxent.fit": ("fit_maxent",),
     ".saved": ("load_distribution",),
     ".mixture.fit": ("fit_mixture",),
     "..cluster.errors": ("InputError", "RunError"),
@@ -28,10 +32,12 @@ __all__ = [
     "RunError",
     "examples",
     "explain",
+    "fit_maxent",
     "fit_mixture",
     "load_distribution",
     "models",
     "open_population",
+    "pde_spectrum",
     "simulate",
     "summarize",
     "write_example",

@@ -31,7 +31,10 @@ def models(name: str | None = None) -> dict[str, dict[str, Any]]:
 def _example_files() -> dict[str, Any]:
     files = resources.files("wearout.examples").iterdir()
     shipped = (file for file in files if file.is_file() and not file.name.startswith("_"))
-    return {Path(file.name).stem: file for file in sorted(shipped, key=lambda file: file.name)}
+    return {
+        Path(file.name).stem.replace("_", "-"): file
+        for file in sorted(shipped, key=lambda file: file.name)
+    }
 
 
 def examples() -> dict[str, str]:

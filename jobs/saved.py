@@ -4,13 +4,18 @@ import json
 import math
 from typing import Any, Literal
 
+import numpy as np
 import pydantic
 
 from ..cluster.errors import InputError
+from ..kernels.entropy import MAX_ORDER
+from .arguments import suggestion
 from .life.distribution import FORMAT_VERSION, LifeDistribution
+from .maxent.distribution import MaxEnt
+from .maxent.solve import fitted_moments
 from .mixture.distribution import Mixture
 from .mixture.families import IMMORTAL, PARAMETERS, Component
-from .schema import MAX_BYTES, NonNegative, Number, Table, validate
+from .schema import MAX_BYTES, NonNegative, Number, Positive, Table, validate
 from .text import decode, read_bytes
 
 
@@ -60,9 +65,40 @@ class _Mixture(_Saved):
         )
 
 
-def load_distribution(source: Any) -> LifeDistribution:
-    """From the result of a fit, or from a file that `save` or `--save` wrote."""
-    if hasattr(source, "attrs"):
+class _MaxEnt(_Saved):
+    kind: Literal["maxent"]
+    scale: Literal["t", "log"]
+    low: Positive
+    high: Positive
+    series: list[Number] = pydantic.Field(min_length=2, max_length=MAX_ORDER + 1)
+    panels: int = pydantic.Field(ge=1, le=8192)
+    below: NonNegative
+    beyond: NonNegative
+    never: NonNegative
+
+    @pydantic.model_validator(mode="after")
+    def _check(self) -> "_MaxEnt":
+        whole = abs(fitted_moments(np.array(self.series), self.panels)[0] - 1) < 1e-7
+        if not (whole and self.low < self.high and self.below + self.beyond + self.never < 1):
+            raise ValueError("this is no longer a density. Save the fit again.")
+        return self
+
+    def build(self) -> LifeDistribution:
+        fields = self.model_dump(exclude={"kind", "format_version", "series"})
+        return MaxEnt(series=tuple(self.series), **fields)
+
+
+def load_distribution(source: Any, name: str | None = None) -> LifeDistribution:
+    """From the result of a fit, or from a file that `save` or `--save` wrote.
+
+    `name` picks another of a MaxEnt result's fits, such as "maxent-7" or "weibull".
+    """
+    if name is not None:
+        names = source["fit"].values.tolist() if "fit" in getattr(source, "dims", ()) else []
+        if name not in names:
+            raise InputError(f"There is no fit named '{name}' here. {suggestion(name, names)}")
+        place, text = "The result", source["distribution"].sel(fit=name).item()
+    elif hasattr(source, "attrs"):
         place, text = "The result", source.attrs.get("distribution", "")
     else:
         place, text = str(source), decode(read_bytes(source, MAX_BYTES), source, [])
@@ -73,4 +109,5 @@ def load_distribution(source: Any) -> LifeDistribution:
         raise InputError(f"{place}: holds no saved distribution. Write one with --save.") from None
     if newer:
         raise InputError(f"{place}: was saved by a newer release. Upgrade wearout.")
-    return validate(_Mixture, content, place).build()
+    schema: Any = _MaxEnt if content.get("kind") == "maxent" else _Mixture
+    return validate(schema, content, place).build()

@@ -43,6 +43,22 @@ def count_bins(lifetime: Floats, cause: NDArray[np.int8], causes: int) -> tuple[
 
 
 @kernel
+def count_one_cause(lifetime: Floats, least: int, greatest: int) -> tuple[Ints, Ints]:
+    """`count_bins` in one pass, for lives of one cause whose `finite_range` is known."""
+    first = least >> BIN_SHIFT
+    never = max((greatest >> BIN_SHIFT) - first + 1, 0)
+    counters = np.zeros(never + 1, np.uint32)
+    for i in range(len(lifetime)):
+        counters[np.uint64(min((to_bits(lifetime[i]) >> BIN_SHIFT) - first, never))] += 1
+    keys = np.nonzero(counters)[0]
+    counts = np.empty(len(keys), np.int64)
+    for i in range(len(keys)):
+        counts[i] = counters[keys[i]]
+        keys[i] = keys[i] + first if keys[i] < never else 1 << KEY_BITS
+    return keys, counts
+
+
+@kernel
 def merge_bins(keys_a: Ints, counts_a: Ints, keys_b: Ints, counts_b: Ints) -> tuple[Ints, Ints]:
     keys = np.empty(len(keys_a) + len(keys_b), np.int64)
     counts = np.zeros(len(keys), np.int64)

@@ -43,7 +43,7 @@ def _typical(fit: xr.Dataset, component: xr.Dataset) -> list[dict[str, Any]]:
 
 def document(fit: xr.Dataset) -> dict[str, Any]:
     optima = records(fit, "optimum", "optimum_")
-    content = {
+    content: dict[str, Any] = {
         **{key: value for key, value in fit.attrs.items() if key != "distribution"},
         **{name: fit[name] for name in _SCALARS},
         "components": [
@@ -68,6 +68,9 @@ def document(fit: xr.Dataset) -> dict[str, Any]:
     }
     if "candidate" in fit.dims:
         content["candidates"] = records(fit, "candidate", "candidate_")
+    if "cause_share" in fit:
+        for entry, shares in zip(content["components"], fit["cause_share"], strict=True):
+            entry["causes"] = by_label(shares)
     if "extra_p_value" in fit:
         content["extra_test"] = {
             str(k).removeprefix("extra_"): fit[k] for k in fit if str(k).startswith("extra_")
@@ -89,6 +92,8 @@ def blocks(fit: xr.Dataset) -> Iterator[Block]:
     yield f"Intervals: {percent(fit.attrs['confidence'])}, {fit.attrs['interval_method']}."
     if fit.sizes["component"] > 1 and "line" in fit:
         yield _units_to_analyse(fit)
+    if "cause_share" in fit:
+        yield _true_causes(fit)
     if "extra_p_value" in fit:
         yield _verdict_on_extra(fit)
     yield _optima(fit)
@@ -161,6 +166,23 @@ def _units_to_analyse(fit: xr.Dataset) -> Table:
             rows.append((str(int(one["component"])), name, when, f"{unit['probability']:.1%}"))
     return Table(
         ("Typical of", "Unit to analyse", "Failed at", "Probability"), rows, text_columns=2
+    )
+
+
+def _true_causes(fit: xr.Dataset) -> Table:
+    """Each row splits one true cause's devices among the components."""
+    shares, rows = fit["cause_share"].values.T, []
+    for i in np.argsort(-shares.sum(axis=1), kind="stable"):
+        if total := shares[i].sum():
+            rows.append(
+                (
+                    str(fit["cause"].values[i]),
+                    percent(total),
+                    *(f"{x:.1%}" for x in shares[i] / total),
+                )
+            )
+    return Table(
+        ("True cause", "Of all devices", *(f"Given to {k}" for k in fit["component"].values)), rows
     )
 
 

@@ -47,5 +47,6 @@ def data_read(result: Any) -> str:
     columns = ", ".join(
         f"{role} from '{name}'" for role, name in result.attrs["columns"].items() if role != name
     )
-    counts = f"{int(result['failures']):,} failures, {int(result['survivors']):,} survivors"
+    held = result if "failures" in result else result.attrs
+    counts = f"{int(held['failures']):,} failures, {int(held['survivors']):,} survivors"
     return f"{result.attrs['source']}: {counts}" + (f" ({columns})" if columns else "")

@@ -23,6 +23,8 @@ class LifeData:
     serials: list[str] = field(default_factory=list)
     columns: dict[str, str] = field(default_factory=dict)
     warnings: tuple[str, ...] = ()
+    binned: bool = False
+    """Whether the intervals are narrow bins that stand for exact, distinct lives."""
 
     @property
     def exact(self) -> NDArray[np.bool_]:
@@ -64,7 +66,9 @@ class LifeData:
         start, end = self.start[order], self.end[order]
         first = np.flatnonzero(np.append(True, (start[1:] != start[:-1]) | (end[1:] != end[:-1])))
         count = np.add.reduceat(self.count[order], first)
-        return type(self)(start[first], end[first], count, self.source, self.time_unit)
+        return type(self)(
+            start[first], end[first], count, self.source, self.time_unit, binned=self.binned
+        )
 
     @property
     def fingerprint(self) -> str:

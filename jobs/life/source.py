@@ -1,9 +1,23 @@
-"""The options of a job that takes DATA."""
+"""DATA: a life-data file, columns in memory, or a population store reduced to fine bins."""
 
+import os
 from typing import Any
 
+import numpy as np
+
+from ...cluster.errors import InputError
 from ...cluster.pool import Compute
+from ..population.histogram import Histogram
+from ..population.stored import Population
+from .data import LifeData
 from .read import Reading
+
+WHOLE_BELOW = 20_000
+"""A store of up to so many devices is simply read."""
+NEVER_AFTER = 1e60
+"""A device that never fails is a survivor at this many times the longest finite life."""
+_BINS = 400
+_LEAST_BINS = 30
 
 
 class DataOptions(Reading, Compute, total=False):
@@ -16,3 +30,53 @@ def split_options(options: DataOptions) -> tuple[Reading, Compute]:
     }
     reading: Any = {key: value for key, value in options.items() if key not in compute}
     return reading, compute
+
+
+def as_population(data: Any) -> Population | None:
+    if not isinstance(data, str | os.PathLike):
+        return None
+    path = os.path.expanduser(data)
+    return (
+        Population.open(data)
+        if "://" in path or os.path.isdir(path) or path.endswith(".zarr")
+        else None
+    )
+
+
+def stored_rows(population: Population, histogram: Histogram) -> LifeData:
+    """The devices one by one if they are few, and else in bins that are finest in the tails."""
+    place, moments = population.store.location, histogram.moments
+    if not moments.size:
+        raise InputError(
+            f"{place}: no device ever fails, so there is nothing to fit. Check the device file."
+        )
+    if not 1e-100 <= moments.least <= moments.greatest <= 1e100:
+        raise InputError(
+            f"{place}: lives must lie between 1e-100 and 1e100 to be fitted. Limit the distributions."
+        )
+    binned = population.samples > WHOLE_BELOW
+    if not binned:
+        chunks = range(population.store.layout.chunk_count)
+        lives = np.concatenate(
+            [population.store.read(chunk, ["lifetime"])["lifetime"] for chunk in chunks]
+        )
+        rows = np.array([lives, lives, np.ones(len(lives))])[:, lives < np.inf]
+    elif len(histogram.counts) < _LEAST_BINS:
+        raise InputError(
+            f"{place}: the lives take only {len(histogram.counts)} distinct values (to four digits), which "
+            "is too few to fit. Give the device some scatter."
+        )
+    else:
+        rows = _coarser(histogram)
+    if never := population.samples - moments.size:
+        rows = np.column_stack([rows, [moments.greatest * NEVER_AFTER, np.inf, never]])
+    start, end, count = rows
+    return LifeData(start, end, count, place, population.device.time_unit, binned=binned).merged()
+
+
+def _coarser(histogram: Histogram) -> np.ndarray:
+    share, u = histogram.cumulative / histogram.cumulative[-1], np.log(histogram.ends)
+    place = 0.7 * np.arcsin(np.sqrt(share)) / (np.pi / 2) + 0.3 * (u - u[0]) / (u[-1] - u[0])
+    first = np.unique([0, *np.searchsorted(place, np.linspace(0, 1, _BINS)[1:-1])])
+    start, end = histogram.starts[first], histogram.ends[np.append(first[1:], len(u)) - 1]
+    return np.array([start, end, np.add.reduceat(histogram.counts, first)])

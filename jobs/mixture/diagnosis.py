@@ -5,11 +5,14 @@ from collections.abc import Iterator
 import numpy as np
 
 from ...cluster.errors import InputError
+from ...kernels.jit import Floats
 from ...kernels.life.polish import VANISHED
 from ...kernels.life.regularity import LEAST_FAILURES
 from ...kernels.life.structures import SLOTS, Verdict
 from ..life.data import LifeData
+from ..life.observed import Observed
 from .coordinates import SLOT_OF
+from .distribution import Mixture
 from .families import IMMORTAL, Component
 from .optima import Outcome
 from .specification import Specification
@@ -54,7 +57,7 @@ def check_enough_failures(data: LifeData, specification: Specification) -> None:
         raise InputError(
             f"{counted(data)}: {specification.name} has more parameters than the data can identify. "
             f"It needs {needed} distinct failures, and there are {distinct_failures(data)}. "
-            f"Fit fewer components.{' ' + tie if (tie := _ties(data)) else ''}"
+            f"Fit fewer components.{' ' + tie if (tie := ties(data)) else ''}"
         )
 
 
@@ -84,13 +87,13 @@ def no_estimate(data: LifeData, outcome: Outcome) -> InputError:
             f"all {outcome.restarts} restarts were set aside: {tally}. The data do not support these "
             "components. Fit fewer, try --components auto, or give --bounds."
         )
-    tie = _ties(data)
+    tie = ties(data)
     return InputError(
         f"{counted(data)}: no estimate exists for {specification.name}: {cause}{' ' + tie if tie else ''}"
     )
 
 
-def _ties(data: LifeData) -> str | None:
+def ties(data: LifeData) -> str | None:
     failures, times = data.count[data.exact].sum(), data.exact.sum()
     if failures >= 4 and times <= failures / 2:
         return (
@@ -102,7 +105,7 @@ def _ties(data: LifeData) -> str | None:
 
 def doubts(data: LifeData, outcome: Outcome, order: list[int]) -> Iterator[str]:
     best, coordinates = outcome.regular[0], outcome.search.problem.coordinates
-    if tie := _ties(data):
+    if tie := ties(data):
         yield tie
     if best.restarts <= 2:
         yield (
@@ -118,7 +121,7 @@ def doubts(data: LifeData, outcome: Outcome, order: list[int]) -> Iterator[str]:
         unsettled = other.verdict in (Verdict.NOT_CONVERGED, Verdict.NOT_IDENTIFIED)
         if unsettled and other.loglik > best.loglik + 1e-3:
             yield f"A point with log-likelihood {other.loglik:.4f} was set aside: {REASONS[other.verdict]}."
-    if data.survivors > 0.99 * data.units:
+    if data.survivors > 0.99 * data.units and not data.binned:
         last = np.where(data.survived, data.start, data.end).max()
         yield f"Over 99% of the units survived. Lives beyond {last:.4g}, and the MTTF, are extrapolation."
     components = coordinates.components(best.point)
@@ -127,6 +130,21 @@ def doubts(data: LifeData, outcome: Outcome, order: list[int]) -> Iterator[str]:
             f"Component {number} {doubt}"
             for doubt in _about_component(data, outcome, k, components[k])
         )
+
+
+def misfit(observed: Observed, mixture: Mixture, shares: Floats) -> Iterator[str]:
+    """Intervals assume that the model is right, so say where the data show that it is not."""
+    lives, seen = mixture.ppf(shares), observed.quantile(shares)
+    noise = 4 * np.sqrt(shares * (1 - shares) / np.interp(seen, observed.edges, observed.at_risk))
+    with np.errstate(invalid="ignore"):
+        wrong = (abs(lives / seen - 1) > 0.02) & (abs(mixture.cdf(seen) - shares) > noise)
+    wrong &= shares * observed.units >= _FEW_FAILURES
+    if wrong.any():
+        listed = ", ".join(
+            f"B{100 * p:g} is {a:.4g} against {b:.4g}"
+            for p, a, b in np.array([shares, lives, seen]).T[wrong]
+        )
+        yield f"The fit misses the data's own quantiles: {listed}. The intervals do not allow for a wrong model."
 
 
 def _about_component(

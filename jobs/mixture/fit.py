@@ -16,10 +16,13 @@ from ..arguments import Count, Time, durations, optional_count, probability, see
 from ..campaign import MAX_RESTARTS
 from ..intervals import BOUNDS
 from ..life.data import LifeData
+from ..life.observed import Observed
 from ..life.read import read_life_data
-from ..life.source import DataOptions, split_options
+from ..life.source import DataOptions, as_population, split_options, stored_rows
 from . import diagnosis, result, uncertainty
+from .families import IMMORTAL
 from .optima import Outcome, search_here, search_on
+from .population import cause_variables, refine
 from .problem import pose
 from .restarts import Annealing, Search
 from .selection import extra_component_test, rank_candidates, with_one_more
@@ -28,6 +31,7 @@ from .specification import Bounds, Specification, family_names, specify
 B_LIVES = (0.1, 1.0, 10.0, 50.0)
 MAX_REPLICATES = 100_000
 _CURVE_POINTS = 120
+_MOST_FOR_A_STORE = 3  # with millions of devices, BIC would always take one more
 
 
 def fit_mixture(
@@ -58,7 +62,7 @@ def fit_mixture(
 ) -> xr.Dataset:
     """The best regular maximum-likelihood fit of `components` to life data.
 
-    `data` is a file, a mapping of columns such as a DataFrame, or a sequence of failure times.
+    `data` is a file, a population store, a mapping of columns such as a DataFrame, or a sequence of failure times.
     The other arguments are the options of `wearout mixture`. `load_distribution(result)` gives
     the fit as a distribution.
     """
@@ -75,7 +79,13 @@ def fit_mixture(
         raise InputError("--extra-family belongs to --test-extra. Give both.")
     extra = family_names([extra_family], "--extra-family")[0] if extra_family else None
     with Pool(**compute) as pool:
-        rows = read_life_data(data, reading)
+        if population := as_population(data):
+            histogram = population.histogram(pool)
+            rows = stored_rows(population, histogram)
+            _check_immortals(rows, specification, competing)
+            most = most or _MOST_FOR_A_STORE
+        else:
+            rows = read_life_data(data, reading)
         times, merged = durations(at, rows.time_unit, "--at"), rows.merged()
         diagnosis.check_estimable(merged)
         _compile_here(merged)
@@ -94,7 +104,16 @@ def fit_mixture(
             outcome = search_on(pool, search, merged, restarts, out, overwrite)
         if not outcome.regular:
             raise diagnosis.no_estimate(merged, outcome)
-        questions = _questions(merged, outcome, times, percents)
+        notes = list(rows.warnings)
+        if population and rows.binned:
+            refined = refine(pool, population, histogram, outcome)
+            outcome = refined or outcome
+            notes += (
+                []
+                if refined
+                else ["The fit is to fine bins: refining it on every device did not converge."]
+            )
+        questions = _questions(merged, outcome, times, percents, bool(population))
         if bootstrap:
             estimates = uncertainty.bootstrap(pool, questions, merged, bootstrap, confidence, seed)
         else:
@@ -105,13 +124,18 @@ def fit_mixture(
             test = extra_component_test(pool, merged, outcome, larger, test_extra)
             variables |= {f"extra_{name}": value for name, value in test.items()}
     warnings = [
-        *rows.warnings,
+        *notes,
         *diagnosis.doubts(merged, outcome, questions.order),
         *estimates.warnings,
     ]
     mixture = questions.problem.coordinates.mixture(
         questions.point, questions.order, rows.time_unit
     )
+    if population:
+        variables |= cause_variables(population, histogram, mixture)
+        warnings += diagnosis.misfit(Observed.of_histogram(histogram), mixture, questions.shares)
+    elif not merged.interval.any() and not diagnosis.ties(merged):
+        warnings += diagnosis.misfit(Observed.of_data(merged), mixture, questions.shares)
     return xr.Dataset(
         {
             **outcome.criteria(),
@@ -163,6 +187,14 @@ def _specification(
     return None
 
 
+def _check_immortals(rows: LifeData, specification: Specification | None, competing: bool) -> None:
+    if rows.survivors and (competing or (specification and IMMORTAL not in specification.families)):
+        raise InputError(
+            f"{rows.source}: {rows.survivors:,} devices never fail, which only an immortal component "
+            "can explain. List immortal in --components, and leave out --competing."
+        )
+
+
 def _percents(asked: Iterable[float]) -> list[float]:
     percents = sorted(
         {*B_LIVES, *map(float, np.ravel(list(asked) if isinstance(asked, Iterable) else asked))}
@@ -181,7 +213,7 @@ def _compile_here(data: LifeData) -> None:
 
 
 def _questions(
-    data: LifeData, outcome: Outcome, times: list[float], percents: list[float]
+    data: LifeData, outcome: Outcome, times: list[float], percents: list[float], from_store: bool
 ) -> uncertainty.Questions:
     problem, point = outcome.search.problem, outcome.regular[0].point
     order = result.by_median(problem.coordinates.components(point))
@@ -189,6 +221,7 @@ def _questions(
         data.middle[~data.survived].min(),
         np.where(data.survived, data.start, data.end).max(),
     )
+    last = data.end[~data.survived].max() if from_store else last
     margin = min((last / first) ** 0.05, 2.0) * 1.02
     # Half of the curve's points follow the failures, so that a steep component is drawn smoothly.
     even = np.geomspace(first / margin, last * margin, _CURVE_POINTS // 2)

@@ -36,7 +36,9 @@ def row_groups(data: LifeData, unit: float, weights: Floats | None = None) -> li
     time = np.where(data.survived, data.start, data.end)
     votes = np.where(data.exact, 1.0, data.count) * ~data.survived
     count = data.count if weights is None else weights
-    table = np.array([data.start / unit, time / unit, count, votes, ~data.survived])
+    table = np.array(
+        [data.start / unit, time / unit, count, votes, votes if data.binned else ~data.survived]
+    )
     return [table[:, kind] for kind in (data.exact, data.interval, data.survived)]
 
 
@@ -111,6 +113,8 @@ def pose(data: LifeData, specification: Specification) -> Problem:
     thinned = rows if all(a is b for a, b in zip(few, groups, strict=True)) else pack_rows(few)
     marks = _landmarks(few)
     offset = -float(data.count[data.exact].sum()) * math.log(unit)
+    if data.binned:  # from probabilities to densities
+        offset -= float(data.count[data.interval] @ np.log((data.end - data.start)[data.interval]))
     return Problem(
         coordinates, rows, thinned, marks, _roaming_box(coordinates, marks, rows.units), offset
     )

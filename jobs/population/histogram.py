@@ -49,6 +49,11 @@ class Histogram:
         weights = self._entry_count * taken[self._entry_bin]
         return np.bincount(self._entry_cause, weights, self._causes).astype(float)
 
+    def weighted_by_cause(self, weights: Floats) -> Floats:
+        """For each column of weights by bin, the weighted count of each cause."""
+        entries = weights[self._entry_bin].T * self._entry_count
+        return np.array([np.bincount(self._entry_cause, row, self._causes) for row in entries])
+
     def coarsen(self, bins: int) -> tuple[Floats, Floats]:
         """Edges, and counts by bin and cause: even steps, or even ratios over a wide range."""
         if not len(self.counts):

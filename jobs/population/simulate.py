@@ -22,7 +22,7 @@ from ..text import FilePath
 from .estimates import summary_of
 from .stored import Population, chunks_per_task, device_attrs, population_layout
 from .tally import Tally
-from .tasks import Generator, Simulation, draw_region, simulate_chunks, tally_chunks
+from .tasks import Generator, Simulation, draw_region, simulate_chunks
 
 MAX_SAMPLES = 10**12
 DEFAULT_CHUNK = 1_000_000
@@ -121,7 +121,6 @@ def summarize(
     device = population.device
     times = durations(at, device.time_unit, "--at")
     with Pool(**compute) as pool:
-        plan = population.store, len(device.causes), times
-        tally = Tally.combine(population.map(pool, tally_chunks, plan, "Reading"))
+        tally = population.tally(pool, times)
     summary = summary_of(tally, device, population.seed, times, check_plausible(device))
     return summary.assign_attrs(store=population.store.location)

@@ -1,7 +1,7 @@
 """The population store: its layout, and opening one."""
 
 import json
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, Self
 
@@ -11,6 +11,9 @@ from ...cluster.store import Location, Store
 from ..device.device import NEVER, Device
 from ..device.overrides import with_overrides
 from ..device.read import flag_of, parse_device
+from .histogram import Histogram
+from .tally import Tally
+from .tasks import tally_chunks
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -75,6 +78,13 @@ class Population:
     @property
     def samples(self) -> int:
         return self.store.layout.sizes["device"]
+
+    def tally(self, pool: Pool, times: Sequence[float] = ()) -> Tally:
+        plan = self.store, len(self.device.causes), list(times)
+        return Tally.combine(self.map(pool, tally_chunks, plan, "Reading"))
+
+    def histogram(self, pool: Pool) -> Histogram:
+        return Histogram(self.tally(pool), len(self.device.causes))
 
     def map(
         self, pool: Pool, function: Callable[[Shared, range], Result], shared: Shared, label: str

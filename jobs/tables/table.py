@@ -150,9 +150,7 @@ def _tidied(table: Table) -> Table:
     ]:
         headings.insert(0, "")
     units = [text_of(cell) for cell in table.rows[0][1]] if table.rows else []
-    if any(cell[:1] in ("(", "[") for cell in units) and all(
-        re.fullmatch(r"-?|[(\[]\D*[)\]]", c) for c in units
-    ):
+    if units and all(re.fullmatch(r"-?|[(\[]\D*[)\]]", c) for c in units):
         table.headings = [
             f"{h} {u.strip('-')}".strip()
             for h, u in itertools.zip_longest(headings, units, fillvalue="")

@@ -8,7 +8,7 @@ import numpy as np
 from ..annealer import Chains, Schedule, advance
 from ..jit import Floats, Ints, inline, kernel
 from ..vmath import log
-from .derivatives import set_units
+from .derivatives import differentiate, set_units
 from .likelihood import log_likelihood
 from .polish import VANISHED, polish, select_free
 from .structures import SLOTS, Model, Rows, Verdict, Work
@@ -67,6 +67,11 @@ def log_likelihoods(model: Model, rows: Rows, points: Floats, work: Work) -> Flo
     for r in range(len(points)):
         values[r] = log_likelihood(model, rows, points[r], work)
     return values
+
+
+@kernel
+def derivatives_at(model: Model, rows: Rows, point: Floats, work: Work) -> float:
+    return differentiate(model, rows, point, work)
 
 
 @kernel

@@ -132,7 +132,7 @@ def new_work() -> Work:
     return space[-space.ctypes.data % 64 :][: _WORK.itemsize].view(_WORK)[0]
 
 
-def pack_rows(groups: Sequence[Floats]) -> Rows:
+def pack_rows(groups: Sequence[Floats], edges: Floats | None = None) -> Rows:
     """From one array for each kind of row, holding start, end, count, votes and distinct."""
     tables, blocks, first = [], [], 0
     for kind, group in enumerate(groups):
@@ -148,5 +148,6 @@ def pack_rows(groups: Sequence[Floats]) -> Rows:
         blocks += [(kind, first + i, min(BLOCK, len(end) - i)) for i in range(0, len(end), BLOCK)]
         first += len(end)
     table = np.hstack(tables)
-    edges = np.unique(np.concatenate([groups[EXACT][1], *groups[INTERVAL][:2]]))
+    if edges is None:
+        edges = np.unique(np.concatenate([groups[EXACT][1], *groups[INTERVAL][:2]]))
     return Rows(table, np.array(blocks, np.int64), float(table[COUNT].sum()), edges[edges > 0])

@@ -32,8 +32,11 @@ def short_name(source: str) -> str:
     return PurePath(source).name
 
 
-def log_time_axis(panel: Any, unit: str, label: str = "Time") -> None:
-    panel.set(xscale="log", xlabel=f"{label} ({unit})" if unit else label)
+def time_axis(panel: Any, unit: str, log: bool = True, label: str = "Time") -> None:
+    panel.set_xlabel(f"{label} ({unit})" if unit else label)
+    if not log:
+        return
+    panel.set_xscale("log")
     low, high = panel.get_xlim()
     if high < 100 * low:  # too few decades to label, and the default labels between them collide
         steps = (1, 2, 5) if high > 5 * low else None

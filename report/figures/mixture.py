@@ -10,7 +10,7 @@ from scipy.special import ndtri
 from ...jobs import load_distribution
 from ...jobs.life.data import LifeData
 from ...jobs.life.empirical import plotting_positions
-from . import log_time_axis, panels, short_name
+from . import panels, short_name, time_axis
 
 _PAPERS = {"Weibull": lambda p: np.log(-np.log1p(-p)), "Lognormal": ndtri}
 _TICKS = np.array(
@@ -47,7 +47,7 @@ def draw(fit: xr.Dataset) -> Figure:
         _paper(panel, paper, fit, *positions)
     _density(axes[2], fit, data)
     for panel in axes[:3]:
-        log_time_axis(panel, fit.attrs["time_unit"])
+        time_axis(panel, fit.attrs["time_unit"])
         panel.legend(fontsize="small")
     _convergence(axes[3], fit)
     return figure
@@ -89,7 +89,7 @@ def _density(panel: Any, fit: xr.Dataset, data: LifeData) -> None:
                 panel.fill_between(t, density * shares[:, k], alpha=0.45, label=f"{k + 1} {family}")
     panel.plot(t, density, "k", linewidth=1, label="all")
     failures = data.middle[~data.survived]
-    if len(failures) <= 500:
+    if len(failures) <= 500 and data.exact.any():
         panel.plot(failures, np.zeros(len(failures)), "k|", label="failures")
     panel.set(title="Density", ylabel="Share of units per decade of time")
 

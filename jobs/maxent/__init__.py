@@ -1,0 +1,1 @@
+"""Maximum-entropy densities (Wan, Wang, Su and Fu, IEEE Access, 2020)."""

@@ -1,0 +1,217 @@
+"""Maximum-entropy fits of every order, beside the usual parametric ones."""
+
+import dataclasses
+import math
+from collections.abc import Iterator
+from typing import Any, Unpack, cast
+
+import numpy as np
+import xarray as xr
+
+from ...cluster.errors import InputError
+from ...cluster.pool import Pool
+from ...kernels.entropy import MAX_ORDER
+from ..arguments import Count, optional_count
+from ..life.source import DataOptions, split_options
+from ..mixture.diagnosis import ties
+from ..mixture.distribution import Mixture
+from ..mixture.families import IMMORTAL, Component
+from ..mixture.optima import search_here
+from ..mixture.problem import pose
+from ..mixture.restarts import Annealing, Search
+from ..mixture.specification import Specification
+from .censored import censored_fits
+from .distribution import MaxEnt
+from .moments import SCALES
+from .sample import Sample, load_sample
+from .scores import TRUSTED_ERROR, Judge, criteria
+from .solve import Fit, complete_fits
+
+PARAMETRIC = ("lognormal", "weibull", "weibull3")
+_VALUES_AN_ORDER = 4
+
+
+def fit_maxent(
+    data: Any,
+    *,
+    order: Count | None = None,
+    scale: str | None = None,
+    criterion: str = "bic",
+    **options: Unpack[DataOptions],
+) -> xr.Dataset:
+    """Fit exp(polynomial) densities to a population store or to life data.
+
+    Without `order`, every order is fitted on both scales ("t" and "log"), and `criterion` picks
+    one. With it, the scale is "t" unless given. `load_distribution(result)` gives the chosen fit.
+    """
+    reading, compute = split_options(options)
+    order = optional_count(order, "--order", 1, MAX_ORDER)
+    if scale not in (None, *SCALES) or criterion not in ("aic", "bic"):
+        raise InputError("Choose t or log for --scale, and aic or bic for --criterion.")
+    scales = [scale] if scale else ["t"] if order else list(SCALES)
+    with Pool(**compute) as pool:
+        sample = load_sample(pool, data, reading)
+    highest = _highest_order(sample, order)
+    entropic = [
+        fit
+        for s in scales
+        for fit in _entropic(sample, s, highest)
+        if order in (None, fit.parameters - 2)
+    ]
+    if not entropic:
+        raise _no_convergence(sample, order, scales)
+    fits = [_with_never(fit, sample) for fit in (*entropic, *_parametric(sample))]
+    ranked = sorted(fits, key=lambda fit: criteria(fit, sample.units)[criterion])
+    chosen = next(fit for fit in ranked if isinstance(fit.distribution, MaxEnt))
+    tried = [
+        f"maxent-{'log-' * (s == 'log')}{n}" for s in scales for n in range(order or 1, highest + 1)
+    ]
+    missing = [name for name in (*tried, *PARAMETRIC) if name not in {fit.name for fit in fits}]
+    result = _dataset(sample, fits, chosen)
+    result.attrs |= {"criterion": criterion, "best": ranked[0].name, "not_converged": missing}
+    result.attrs["warnings"] = [
+        *sample.warnings,
+        *_doubts(sample, result, cast(MaxEnt, chosen.distribution)),
+    ]
+    return result
+
+
+def _highest_order(sample: Sample, order: int | None) -> int:
+    rows = sample.rows
+    # Among intervals the open ends each take a parameter too.
+    most = sample.distinct - 1 - (not rows.exact.any() and bool((rows.start == 0).any()))
+    if order is not None and order > most:
+        raise InputError(
+            f"{rows.source}: {sample.distinct} distinct failure times are too few for order {order}. "
+            f"Use --order {most} or lower."
+        )
+    values = sample.distinct if rows.exact.any() else rows.failures
+    return order or min(MAX_ORDER, most, max(2, values // _VALUES_AN_ORDER))
+
+
+def _entropic(sample: Sample, scale: str, highest: int) -> Iterator[Fit]:
+    if sample.sums is None:
+        return censored_fits(sample.rows, scale, highest)
+    ends = float(sample.sums["t"].low), float(sample.sums["t"].high)
+    return complete_fits(
+        sample.sums[scale], scale, ends, highest, sample.sums["log"].mean * sample.rows.units
+    )
+
+
+def _parametric(sample: Sample) -> Iterator[Fit]:
+    fine = sample.histogram
+    for family in PARAMETRIC:
+        limits = (
+            {"x0": (0.0, fine.moments.least * (1 - 1e-9))} if fine and family == "weibull3" else {}
+        )
+        search = Search(
+            pose(sample.rows, Specification((family,), False, (limits,))), Annealing(), 0
+        )
+        outcome = search_here(search, 8)
+        if outcome.regular:
+            fitted = search.problem.coordinates.mixture(outcome.regular[0].point)
+            # Bins that are fine enough for the estimate still shift the sum over many millions.
+            loglik = (
+                float(fine.counts @ fitted.logpdf(fine.centres))
+                if fine
+                else outcome.regular[0].loglik
+            )
+            yield Fit(family, fitted, loglik, outcome.parameters)
+
+
+def _with_never(fit: Fit, sample: Sample) -> Fit:
+    """Fits are made to the devices that fail; this adds back the share that does not."""
+    share, distribution = sample.never / sample.units, cast(Any, fit.distribution)
+    changes: dict[str, Any] = {"time_unit": sample.rows.time_unit or ""}
+    if not share:
+        return fit._replace(distribution=dataclasses.replace(distribution, **changes))
+    if isinstance(distribution, Mixture):
+        failing = dataclasses.replace(distribution.components[0], weight=1 - share)
+        changes["components"] = failing, Component(IMMORTAL, share, {})
+    else:
+        changes["never"] = share
+    binomial = sample.never * math.log(share) + sample.rows.units * math.log1p(-share)
+    return Fit(
+        fit.name,
+        dataclasses.replace(distribution, **changes),
+        fit.loglik + binomial,
+        fit.parameters + 1,
+    )
+
+
+def _no_convergence(sample: Sample, order: int | None, scales: list[str]) -> InputError:
+    what = f"order {order}" if order else "every order"
+    cure = (
+        "Try --scale log, or leave out --order."
+        if scales == ["t"]
+        else "Try a lower --order, or `wearout mixture`."
+    )
+    return InputError(
+        f"{sample.rows.source}: {what} failed to converge, so there is no fit to show. That comes of a far "
+        f"outlier, a heavy tail or too few distinct values for the order. {cure}"
+    )
+
+
+def _dataset(sample: Sample, fits: list[Fit], chosen: Fit) -> xr.Dataset:
+    judge, observed = Judge(sample.observed, sample.rows.failures), sample.observed
+    scores = [judge.scores(fit, sample.units) for fit in fits]
+    dims = {name: ("fit", "probability")[: 1 + np.ndim(value)] for name, value in scores[0].items()}
+    multipliers, error = cast(MaxEnt, chosen.distribution).multipliers()
+    curve = observed.quantile(
+        observed.shares[-1] * (1 - 1e-12) / (1 + np.exp(-np.linspace(-15, 9, 240)))
+    )
+    curve = np.unique(curve[np.isfinite(curve)])
+    return xr.Dataset(
+        {
+            **{name: (dims[name], np.array([score[name] for score in scores])) for name in dims},
+            "distribution": ("fit", np.array([fit.distribution.to_json() for fit in fits], object)),
+            "failures": sample.rows.failures,
+            "survivors": sample.rows.survivors + sample.never,
+            "sample_mean": observed.mean,
+            "sample_quantiles": ("probability", judge.quantiles),
+            "sample_density": ("bin", judge.density),
+            "sample_cdf": ("curve_time", np.interp(curve, observed.edges, observed.shares)),
+            "multipliers": ("power", multipliers),
+            "multipliers_error": error,
+        },
+        coords={
+            "fit": [fit.name for fit in fits],
+            "probability": judge.levels,
+            "bin_start": ("bin", judge.edges[:-1]),
+            "bin_end": ("bin", judge.edges[1:]),
+            "curve_time": curve,
+            "power": np.arange(len(multipliers)),
+        },
+        attrs={
+            **(sample.description or {}),
+            "best_maxent": chosen.name,
+            "distribution": chosen.distribution.to_json(),
+        },
+    )
+
+
+def _doubts(sample: Sample, result: xr.Dataset, chosen: MaxEnt) -> Iterator[str]:
+    if tie := ties(sample.rows):
+        yield tie
+    if result.attrs["best"] != chosen.name:
+        yield f"The {result.attrs['best']} fit beats every MaxEnt fit by {result.attrs['criterion'].upper()}. Prefer it."
+    if sample.never:
+        yield f"{chosen.never:.4%} of the devices never fail. Every fit keeps that share, so the means are infinite."
+    if chosen.below or chosen.beyond:
+        yield (
+            f"{chosen.below + chosen.beyond:.2%} of the units lie outside {chosen.low:.5g} to {chosen.high:.5g}, where a "
+            "MaxEnt fit says nothing. It gives no mean, and no quantile out there."
+        )
+    scores = result.sel(fit=chosen.name)
+    if np.isnan(scores["trusted_from"]):
+        yield f"{chosen.name} is not shown to be within {TRUSTED_ERROR:.0%} of the sample at any low quantile."
+    if scores["ks"] > 0.01 + 2 / math.sqrt(sample.observed.at_risk[-1]):
+        yield (
+            f"{chosen.name} misses the sample's CDF by {float(scores['ks']):.2g}. Look for a far outlier or a "
+            "heavy tail, and try another --order or --scale."
+        )
+    if result["multipliers_error"] > 1e-6:
+        yield (
+            "The multipliers in powers are ill-conditioned: even with all 17 digits they give the density only "
+            f"to a relative {float(result['multipliers_error']):.1g}. Use --save."
+        )

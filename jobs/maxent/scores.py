@@ -1,0 +1,81 @@
+"""How well a fit matches the sample, and how far into the early tail it can be trusted."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from ...kernels.jit import Floats
+from ..life.observed import Observed
+from .solve import Fit
+
+TRUSTED_ERROR = 0.02
+_LADDER = np.array([step * 10.0**power for power in range(-9, 0) for step in (1, 2, 5)])
+_SUPPORTING_FAILURES = 10
+_KS_POINTS = 2000
+
+
+class Judge:
+    def __init__(self, observed: Observed, failures: int) -> None:
+        self._observed = observed
+        low = [
+            p for p in (1e-6, 1e-5, 1e-4) if round(p * observed.units, 9) >= _SUPPORTING_FAILURES
+        ]
+        self.levels = np.array([*low, 0.001, 0.01, 0.025, 0.5, 0.975])
+        self.quantiles = observed.quantile(self.levels)
+        self.edges = self._histogram_edges(failures)
+        self.density = observed.between(self.edges) / np.diff(self.edges)
+        reach = observed.shares[-1]
+        ladder = _LADDER[
+            (_LADDER * observed.units >= _SUPPORTING_FAILURES - 1e-9) & (reach >= _LADDER)
+        ]
+        self._ladder = ladder[~np.isnan(observed.quantile(ladder))]
+        self._rungs = observed.quantile(self._ladder)
+        steps = np.searchsorted(observed.shares, np.linspace(0, reach, _KS_POINTS))
+        few = len(observed.edges) <= 5 * _KS_POINTS
+        self._steps = slice(None) if few else np.unique([*steps, *np.maximum(steps - 1, 0)])
+
+    def _histogram_edges(self, failures: int) -> Floats:
+        edges = self._observed.edges
+        if not self._observed.stepped:
+            return self._observed.cells(100, False, 1.0)[0]
+        steps = np.geomspace if edges[-1] / 1000 > edges[0] else np.linspace
+        return np.unique(steps(edges[0], edges[-1], int(np.clip(math.sqrt(failures), 5, 100)) + 1))
+
+    def scores(self, fit: Fit, units: int) -> dict[str, Any]:
+        observed, distribution = self._observed, fit.distribution
+        quantiles, mean = distribution.ppf(self.levels), distribution.mean()
+        density = np.diff(distribution.cdf(self.edges)) / np.diff(self.edges)
+        with np.errstate(invalid="ignore"):
+            errors = quantiles / self.quantiles - 1, np.float64(mean) / observed.mean - 1
+        return {
+            "loglik": fit.loglik,
+            "parameters": fit.parameters,
+            **criteria(fit, units),
+            "rmse": math.sqrt(np.mean((density - self.density) ** 2)),
+            "ks": abs(
+                distribution.cdf(observed.edges[self._steps]) - observed.shares[self._steps]
+            ).max(),
+            "mean": mean,
+            "mean_error": errors[1],
+            "quantiles": quantiles,
+            "quantile_errors": errors[0],
+            "trusted_from": self._trusted_from(fit),
+        }
+
+    def _trusted_from(self, fit: Fit) -> float:
+        """The lowest share from which, up to the median, the fit is within 2% or within noise."""
+        p = self._ladder
+        close = abs(fit.distribution.ppf(p) / self._rungs - 1) <= TRUSTED_ERROR
+        close |= abs(fit.distribution.cdf(self._rungs) - p) <= 2.5 * np.sqrt(
+            p * (1 - p) / self._observed.units
+        )
+        from_here_up = np.logical_and.accumulate(close[::-1])[::-1]
+        return float(p[from_here_up][0]) if from_here_up.any() else math.nan
+
+
+def criteria(fit: Fit, units: int) -> dict[str, float]:
+    return {
+        "aic": 2 * fit.parameters - 2 * fit.loglik,
+        "bic": math.log(units) * fit.parameters - 2 * fit.loglik,
+    }

@@ -1,0 +1,93 @@
+"""Mixtures on a population store: the last Newton steps on every device, and the true causes."""
+
+import dataclasses
+from typing import Any
+
+import numpy as np
+
+from ...cluster.pool import Pool
+from ...cluster.store import Store
+from ...kernels.jit import Floats
+from ...kernels.life.search import derivatives_at, polish_all
+from ...kernels.life.structures import Rows, Settings, new_work, pack_rows
+from ..life.source import NEVER_AFTER
+from ..population.histogram import Histogram
+from ..population.stored import Population
+from .distribution import Mixture
+from .optima import Outcome
+
+_MAX_PASSES = 12
+_SLICE = 65_536
+
+
+def _rows_of(lives: Floats, unit: float, never_at: float, edges: Floats) -> Rows:
+    failed = lives[lives < np.inf] / unit
+    exact = np.ones((5, len(failed)))
+    exact[:2] = failed
+    survivors = np.array([[never_at / unit]] * 2 + [[len(lives) - len(failed)], [0], [0]])
+    return pack_rows([exact, np.empty((5, 0)), survivors[:, : len(failed) < len(lives)]], edges)
+
+
+def _sum_derivatives(
+    plan: tuple[Store, Settings, float, float, Floats, Floats], chunks: range
+) -> list[Floats]:
+    """For each chunk: the log-likelihood, the gradient and the Hessian, as one vector."""
+    store, settings, unit, never_at, edges, point = plan
+    model, work, size, sums = settings.record(), new_work(), len(point), []
+    for chunk in chunks:
+        lives, total = store.read(chunk, ["lifetime"])["lifetime"], np.zeros(1 + size + size**2)
+        for start in range(0, len(lives), _SLICE):
+            value = derivatives_at(
+                model, _rows_of(lives[start : start + _SLICE], unit, never_at, edges), point, work
+            )
+            total += np.concatenate(
+                [[value], work["gradient"][:size], work["hessian"][:size, :size].ravel()]
+            )
+        sums.append(total)
+    return sums
+
+
+def refine(
+    pool: Pool, population: Population, histogram: Histogram, outcome: Outcome
+) -> Outcome | None:
+    """The outcome with its best optimum moved to that of the exact lives; None if that fails."""
+    problem, best, work = outcome.search.problem, outcome.regular[0], new_work()
+    settings, unit, point = problem.coordinates.model, problem.coordinates.unit, best.point.copy()
+    polish_all(settings.record(), problem.rows, np.array([point]), work)
+    free, size = work["free"][work["free"] >= 0], len(point)
+    scale, never_at = work["unit"][free], histogram.moments.greatest * NEVER_AFTER
+    reached, step = -np.inf, np.zeros(len(free))
+    for _ in range(_MAX_PASSES):
+        trial = point.copy()
+        trial[free] = np.clip(point[free] + step * scale, settings.low[free], settings.high[free])
+        plan = population.store, settings, unit, never_at, problem.rows.edges, trial
+        total = sum(
+            row for part in population.map(pool, _sum_derivatives, plan, "Refining") for row in part
+        )
+        value, gradient, hessian = np.split(total, [1, 1 + size])
+        tolerance = 1e-6 + 1e-13 * population.samples
+        if not value[0] >= max(reached - tolerance, -1e40):
+            step /= 4
+            continue
+        information = -hessian.reshape(size, size)[np.ix_(free, free)] * np.outer(scale, scale)
+        if not (np.linalg.eigvalsh(information) > 0).all():
+            return None
+        point, reached, step = trial, value[0], np.linalg.solve(information, gradient[free] * scale)
+        if step @ (gradient[free] * scale) < tolerance:
+            loglik = float(reached - histogram.moments.size * np.log(unit))
+            return dataclasses.replace(
+                outcome, regular=[best._replace(loglik=loglik, point=point), *outcome.regular[1:]]
+            )
+    return None
+
+
+def cause_variables(
+    population: Population, histogram: Histogram, mixture: Mixture
+) -> dict[str, Any]:
+    """The share of all devices that truly died of each cause and that the fit gives each component."""
+    membership = mixture.membership(histogram.centres, histogram.centres)
+    shares = histogram.weighted_by_cause(np.nan_to_num(membership)) / histogram.samples
+    return {
+        "cause": ("cause", list(population.device.causes)),
+        "cause_share": (("component", "cause"), shares),
+    }

@@ -1,0 +1,1 @@
+"""The proportional difference estimate (Mu, Tan and Xu, 2000)."""

@@ -1,0 +1,108 @@
+"""The proportional difference spectrum, D(t) = F(kt) - F(t), and its peaks."""
+
+import math
+from collections.abc import Iterator
+from typing import Any, Unpack
+
+import numpy as np
+import xarray as xr
+
+from ...cluster.errors import InputError
+from ...cluster.pool import Pool
+from ..life.source import DataOptions, split_options
+from .curve import Curve, load_curve
+from .peaks import Hill, exact_lognormal, exact_normal, published_normal, significant_hills
+from .smoothing import Smooth, smooth
+
+FIELDS = (
+    "position",
+    "height",
+    "weight",
+    "mu",
+    "sigma",
+    "t50",
+    "log_sigma",
+    "published_mu",
+    "published_sigma",
+)
+_CROWN = 3.0  # down to 5% of the top
+_LEAST_CROWN_CELLS = 20
+
+
+def pde_spectrum(
+    data: Any, *, k: float = 1.01, cumulative: bool = False, **options: Unpack[DataOptions]
+) -> xr.Dataset:
+    """The smoothed spectrum of a store, life data, or a table of values and cumulative shares.
+
+    Peaks come highest first. `cumulative` says that two columns with unknown headings are such a table.
+    """
+    if not 1.000001 <= k <= 100:
+        raise InputError(f"--k is {k:g}. Give a ratio a little over 1, such as 1.01.")
+    reading, compute = split_options(options)
+    with Pool(**compute) as pool:
+        curve = load_curve(pool, data, reading, cumulative)
+    fit, lag = smooth(curve), math.log(k)
+    peaks = sorted(_peaks(curve, fit, k), key=lambda peak: -peak[1])
+    u = fit.grid[::4] - lag / 2
+    raw = np.append(0, np.cumsum(curve.shares))
+    return xr.Dataset(
+        {
+            **{
+                name: ("peak", np.array([peak[i] for peak in peaks], float))
+                for i, name in enumerate(FIELDS)
+            },
+            "spectrum": ("value", fit.difference(u, lag)),
+            "raw_spectrum": (
+                "value",
+                np.interp(u + lag, curve.edges, raw) - np.interp(u, curve.edges, raw),
+            ),
+        },
+        coords={"value": np.exp(u), "peak": np.arange(1, len(peaks) + 1)},
+        attrs={
+            **curve.description,
+            "k": k,
+            "smoothing_parameters": fit.freedom,
+            "warnings": [*curve.warnings, *_doubts(peaks)],
+        },
+    )
+
+
+def _peaks(curve: Curve, fit: Smooth, k: float) -> Iterator[tuple[float, ...]]:
+    hills = significant_hills(fit)
+    # A mechanism's peak is lower by its share, taken as all that lies between its valleys.
+    limits = [0.0, *(curve.before + fit.cumulative[hill.left] for hill in hills[1:]), curve.failing]
+    for hill, weight in zip(hills, np.diff(limits), strict=False):
+        position, height = _summit(curve, fit, hill, math.log(k))
+        own = position, height / weight, k
+        yield (
+            position,
+            height,
+            weight,
+            *exact_normal(*own),
+            *exact_lognormal(*own),
+            *published_normal(position, height, k),
+        )
+
+
+def _summit(curve: Curve, fit: Smooth, hill: Hill, lag: float) -> tuple[float, float]:
+    """Each peak is smoothed again by itself: what suits a narrow one leaves a wide one noisy."""
+    grid, level = fit.grid[hill.left : hill.right + 1], fit.log_density[hill.left : hill.right]
+    upper = np.flatnonzero(level >= level.max() - _CROWN)
+    crown = curve.part(max(grid[upper[0]] - lag, grid[0]), min(grid[upper[-1] + 1] + lag, grid[-1]))
+    is_enough = len(crown.shares) >= _LEAST_CROWN_CELLS and np.ptp(crown.edges) > 2 * lag
+    own = smooth(crown) if is_enough else fit
+    u = grid - lag / 2
+    top = int(own.difference(u, lag).argmax())
+    near = np.linspace(u[max(top - 2, 0)], u[min(top + 2, len(u) - 1)], 401)
+    heights = own.difference(near, lag)
+    return math.exp(near[heights.argmax()]), float(heights.max())
+
+
+def _doubts(peaks: list[tuple[float, ...]]) -> Iterator[str]:
+    if not peaks:
+        yield "No peak stands out from the noise. More data may show one; `wearout mixture` needs fewer."
+    if len(peaks) > 1:
+        yield "Where peaks overlap, their weights and spreads are rough. `wearout mixture` fits them jointly."
+    for position, height, weight, *_ in peaks:
+        if height > 0.9 * weight:
+            yield f"The peak at {position:.5g} is narrower than k can resolve. Use a --k closer to 1."
