@@ -16,7 +16,7 @@ from zarr.codecs import Crc32cCodec
 
 from .errors import InputError
 from .layout import Layout
-from .store import ABSENT, FORMAT_VERSION, RECORD_WIDTH, RECORDS, Location, Store, resolve
+from .store import FORMAT_VERSION, RECORD_WIDTH, RECORDS, Location, Store, fill_value, resolve
 
 MAX_CHUNKS = 1_000_000
 MAX_CHUNK_BYTES = 2**30
@@ -168,7 +168,8 @@ def _require_array(
             dtype=dtype,
             # Lifetimes barely compress, and zstd misses flipped bits that a checksum catches.
             compressors=[Crc32cCodec()],
-            fill_value={"f": np.nan, "i": ABSENT}.get(np.dtype(dtype).kind, ""),
+            fill_value=fill_value(dtype),
+            chunk_key_encoding={"name": "default", "separator": "/"},
             dimension_names=dims,
             attributes=attrs,
         )

@@ -2,9 +2,13 @@
 
 Zarr reads a missing chunk as fill values, silently. So a chunk counts only once its record,
 written after the data, gives its size and the checksum of each variable.
+
+Zarr writes the metadata. Chunks are plain little-endian values and their CRC-32C, and are moved
+here directly: Zarr's codec pipeline copies each several times, which triples the cost.
 """
 
-import functools
+import json
+import math
 import os
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
@@ -12,9 +16,9 @@ from typing import Any, Self
 
 import google_crc32c
 import numpy as np
-import zarr
 from numpy.typing import NDArray
 
+from . import objects
 from .errors import InputError, RunError
 from .layout import Layout
 
@@ -37,9 +41,29 @@ def resolve(location: Location) -> str:
     return text.rstrip("/") if "://" in text else os.path.abspath(os.path.expanduser(text))
 
 
-def _checksum(values: NDArray[Any]) -> int:
-    flat: Any = np.ascontiguousarray(values).reshape(-1).view(np.uint8)
-    return google_crc32c.value(flat)
+def _record_key(chunk: int) -> str:
+    return f"{RECORDS}/c/{chunk}/0"
+
+
+def fill_value(dtype: Any) -> Any:
+    return {"f": np.nan, "i": ABSENT}.get(np.dtype(dtype).kind, "")
+
+
+def _encode(values: NDArray[Any]) -> tuple[Any, bytes]:
+    body: Any = (
+        np.ascontiguousarray(values, values.dtype.newbyteorder("<")).reshape(-1).view(np.uint8)
+    )
+    return body, google_crc32c.value(body).to_bytes(4, "little")
+
+
+def _decode(data: Any, dtype: str, shape: tuple[int, ...]) -> tuple[NDArray[Any] | None, int]:
+    """The values and their checksum; None and ABSENT if they are missing or damaged."""
+    kind = np.dtype(dtype).newbyteorder("<")
+    if data is not None and len(data) == math.prod(shape) * kind.itemsize + 4:
+        checksum = google_crc32c.value(data[:-4])
+        if checksum == int.from_bytes(data[-4:], "little"):
+            return data[:-4].view(kind).reshape(shape), checksum
+    return None, ABSENT
 
 
 @dataclass(frozen=True)
@@ -52,17 +76,23 @@ class Store:
     def open(cls, location: Location, kind: str | None = None) -> Self:
         where = resolve(location)
         try:
-            attrs: dict[str, Any] = dict(
-                zarr.open_group(where, mode="r", zarr_format=3, use_consolidated=False).attrs
-            )
-        except FileNotFoundError:
-            raise InputError(
-                f"{where}: there is no store here. Check the path; --out makes a store."
-            ) from None
-        except (OSError, ValueError, TypeError, KeyError, ImportError) as error:
+            (root,) = objects.get(where, ["zarr.json"])
+            attrs = None if root is None else dict(json.loads(root.tobytes()).get("attributes", {}))
+        except (
+            OSError,
+            ValueError,
+            TypeError,
+            AttributeError,
+            ImportError,
+            RecursionError,
+        ) as error:
             raise InputError(
                 f"{where}: cannot be read as a store ({error}). Check the path."
             ) from None
+        if attrs is None:
+            raise InputError(
+                f"{where}: there is no store here. Check the path; --out makes a store."
+            )
         version = attrs.get("format_version")
         if isinstance(version, int) and version > FORMAT_VERSION:
             raise InputError(
@@ -80,22 +110,15 @@ class Store:
             raise InputError(f"{where}: holds a {layout.kind}, not a {kind}. Check the path.")
         return cls(where, layout, attrs)
 
-    @functools.cached_property
-    def _opened(self) -> dict[tuple[str, str], Any]:
-        return {}
-
     def __getstate__(self) -> dict[str, Any]:
         return {"location": self.location, "layout": self.layout, "attrs": {}}
 
-    def _array(self, name: str, mode: Any = "r") -> Any:
-        if (name, mode) not in self._opened:
-            array = zarr.open_array(self.location, path=name, mode=mode, zarr_format=3)
-            self._opened[name, mode] = array.with_config({"write_empty_chunks": True})
-        return self._opened[name, mode]
-
-    def _selection(self, name: str, chunk: int) -> tuple[slice, ...]:
-        region = self.layout.region(chunk)
-        return tuple(region.get(dim, slice(None)) for dim in self.layout.variables[name].dims)
+    def _place(self, name: str, chunk: int) -> tuple[str, tuple[slice, ...]]:
+        """A chunk's key, and the part of it that lies inside the array."""
+        region, dims = self.layout.region(chunk), self.layout.variables[name].dims
+        corner = [region[d].start // self.layout.chunks[d] if d in region else 0 for d in dims]
+        used = tuple(slice(region[d].stop - region[d].start if d in region else None) for d in dims)
+        return "/".join([name, "c", *map(str, corner)]), used
 
     def write(self, chunk: int, arrays: Arrays) -> None:
         """Safe to run twice, even at once: each object is replaced whole, with the same bytes."""
@@ -103,41 +126,71 @@ class Store:
         record[0] = self.layout.cells(chunk)
         try:
             for slot, (name, variable) in enumerate(self.layout.variables.items(), 1):
-                values = np.asarray(arrays[name], variable.dtype)
-                self._array(name, "r+")[self._selection(name, chunk)] = values
-                record[slot] = _checksum(values)
-            self._array(RECORDS, "r+")[chunk] = record
-        except (OSError, ValueError) as error:
+                values, (key, used) = (
+                    np.asarray(arrays[name], variable.dtype),
+                    self._place(name, chunk),
+                )
+                if values.shape != self.layout.chunk_shape(name):
+                    values = np.full(
+                        self.layout.chunk_shape(name), fill_value(values.dtype), values.dtype
+                    )
+                    values[used] = arrays[name]
+                body, checksum = _encode(values)
+                objects.put(self.location, key, body, checksum)
+                record[slot] = int.from_bytes(checksum, "little")
+            objects.put(self.location, _record_key(chunk), *_encode(record))
+        except OSError as error:
             raise RunError(
-                f"{self.location}: cannot write chunk {chunk} ({error}). Check that there is room "
-                "and that every worker can write there, then run the same command to resume."
+                f"{self.location}: cannot write chunk {chunk} ({error.strerror or error}). Check that there "
+                "is room and that every worker can write there, then run the same command to resume."
             ) from None
+
+    def _get(self, keys: list[str]) -> list[Any]:
+        try:
+            return objects.get(self.location, keys)
+        except OSError as error:
+            raise RunError(
+                f"{self.location}: cannot be read ({error}). Check that every worker can read the store."
+            ) from None
+
+    def _records(self, chunks: range) -> list[NDArray[np.int64] | None]:
+        """None for a chunk whose record is missing, damaged, or from before the store grew."""
+        found = (
+            _decode(data, "int64", (RECORD_WIDTH,))[0]
+            for data in self._get([*map(_record_key, chunks)])
+        )
+        slots = slice(1, 1 + len(self.layout.variables))
+        return [
+            None
+            if record is None or record[0] != self.layout.cells(chunk) or ABSENT in record[slots]
+            else record
+            for chunk, record in zip(chunks, found, strict=True)
+        ]
 
     def read(self, chunk: int, names: Iterable[str] | None = None) -> Arrays:
         """The chunk's values as they were written, or DamagedChunk."""
-        slots = {name: slot for slot, name in enumerate(self.layout.variables, 1)}
-        arrays = {}
-        try:
-            record = self._array(RECORDS)[chunk]
-            if not self._vouches(record, chunk):
-                raise ValueError("it was never finished")
-            for name in slots if names is None else names:
-                arrays[name] = self._array(name)[self._selection(name, chunk)]
-                if _checksum(arrays[name]) != record[slots[name]]:
-                    raise ValueError(f"its {name} values are missing or changed")
-        except (ValueError, IndexError, FileNotFoundError) as error:
-            # Only the text: holding the error would tie the caller's chunks into a reference cycle.
-            reason = "its checksum is wrong" if "checksum" in str(error) else str(error)
-            raise DamagedChunk(
-                f"{self.location}: chunk {chunk} cannot be used: {reason}. "
-                "Run the command that made the store again; it redoes only such chunks."
-            ) from None
-        except OSError as error:
-            raise RunError(
-                f"{self.location}: cannot read chunk {chunk} ({error}). "
-                "Check that every worker can read the store."
-            ) from None
+        (record,), variables, arrays = (
+            self._records(range(chunk, chunk + 1)),
+            self.layout.variables,
+            {},
+        )
+        if record is None:
+            raise self._damaged(chunk, "it was never finished")
+        for name in variables if names is None else names:
+            key, used = self._place(name, chunk)
+            values, checksum = _decode(
+                self._get([key])[0], variables[name].dtype, self.layout.chunk_shape(name)
+            )
+            if values is None or checksum != record[1 + list(variables).index(name)]:
+                raise self._damaged(chunk, f"its {name} values are missing or changed")
+            arrays[name] = values[used]
         return arrays
+
+    def _damaged(self, chunk: int, reason: str) -> DamagedChunk:
+        return DamagedChunk(
+            f"{self.location}: chunk {chunk} cannot be used: {reason}. "
+            "Run the command that made the store again; it redoes only such chunks."
+        )
 
     def read_if_sound(self, chunk: int) -> Arrays | None:
         try:
@@ -145,27 +198,11 @@ class Store:
         except DamagedChunk:
             return None
 
-    def _vouches(self, record: NDArray[np.int64], chunk: int) -> bool:
-        checksums = record[1 : 1 + len(self.layout.variables)]
-        return bool(record[0] == self.layout.cells(chunk) and ABSENT not in checksums)
-
     def recorded(self) -> NDArray[np.bool_]:
         """Which chunks have a completion record. Their data are checked when read."""
-        done = np.zeros(self.layout.chunk_count, bool)
-        spans = [range(len(done))]
-        while spans:
-            span = spans.pop()
-            try:
-                records = self._array(RECORDS)[span.start : span.stop]
-            except FileNotFoundError:
-                break
-            except ValueError:  # bisect down to the damaged record
-                if len(span) > 1:
-                    spans += [span[: len(span) // 2], span[len(span) // 2 :]]
-                continue
-            for chunk, record in enumerate(records, span.start):
-                done[chunk] = self._vouches(record, chunk)
-        return done
+        chunks = range(self.layout.chunk_count)
+        batches = (self._records(chunks[start : start + 4096]) for start in chunks[::4096])
+        return np.array([record is not None for batch in batches for record in batch])
 
     def require_complete(self) -> Self:
         done = self.recorded()

@@ -4,46 +4,38 @@ import math
 
 import numpy as np
 
-from .intrinsics import dot, fma, select
+from .intrinsics import CHEBYSHEV_PRODUCTS, DOT_WIDTH, chebyshev_products, dot, fma, select
 from .jit import Floats, inline, kernel, routine
 from .linear import solve_positive
 from .vmath import exp, log, ordinary_log
 
-MAX_ORDER = 24
-_STRIPES = 64
+MAX_ORDER = CHEBYSHEV_PRODUCTS
+_BLOCK = 2048
 _MAX_STEPS = 200
 _NODES, _WEIGHTS = (tuple(values.tolist()) for values in np.polynomial.legendre.leggauss(8))
-
-
-@inline
-def _add_products(x: Floats, n: int, sums: Floats) -> None:
-    # T(2k) and T(2k + 1) follow from the products of T(k) and T(k + 1), at half the recurrence.
-    for i in range(n):
-        twice, before, now = 2.0 * x[i], 1.0, x[i]
-        for k in range(MAX_ORDER // 2):
-            odd, even = 2 * k * _STRIPES + i, (2 * k + 1) * _STRIPES + i
-            sums[odd], sums[even] = fma(before, now, sums[odd]), fma(now, now, sums[even])
-            before, now = now, fma(twice, now, -before)
 
 
 @kernel
 def chebyshev_sums(values: Floats, in_log: bool, low: float, high: float) -> Floats:
     """The sums of T(0) to T(MAX_ORDER) over positive, finite values (or their logs) in a range."""
-    stripes, x = np.zeros(MAX_ORDER * _STRIPES), np.empty(_STRIPES)
+    sums, x = np.zeros(MAX_ORDER + 1), np.empty(_BLOCK)
     centre, scale = 0.5 * low + 0.5 * high, 2.0 / (high - low)
-    for start in range(0, len(values), _STRIPES):
-        block = values[start : start + _STRIPES]
+    for start in range(0, len(values), _BLOCK):
+        block = values[start : start + _BLOCK]
         if in_log:
             for i in range(len(block)):
                 x[i] = (ordinary_log(block[i]) - centre) * scale
         else:
             for i in range(len(block)):
                 x[i] = (block[i] - centre) * scale
-        _add_products(x, len(block), stripes)
-    sums = np.zeros(MAX_ORDER + 1)
-    for i in range(len(stripes)):
-        sums[1 + i // _STRIPES] += stripes[i]
+        padding = -len(block) % DOT_WIDTH
+        for i in range(len(block), len(block) + padding):
+            x[i] = 1.0  # where every product is 1
+        products = chebyshev_products(x, len(block) + padding)
+        for k in range(MAX_ORDER):
+            sums[k + 1] += products[k] - padding
     sums[0] = len(values)
+    # T(2k) and T(2k + 1) follow from the products of T(k) and T(k + 1), at half the recurrence.
     for k in range(2, MAX_ORDER + 1):
         sums[k] = 2.0 * sums[k] - sums[k % 2]
     return sums

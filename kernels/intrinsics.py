@@ -1,4 +1,4 @@
-"""Single LLVM operations that Numba does not expose."""
+"""LLVM operations that Numba does not expose."""
 
 from collections.abc import Callable
 from typing import Any, cast
@@ -9,6 +9,8 @@ from numba.core import cgutils
 from numba.extending import intrinsic
 
 DOT_WIDTH = 8
+CHEBYSHEV_PRODUCTS = 24
+_VECTOR = ir.VectorType(ir.DoubleType(), DOT_WIDTH)
 
 
 def _bitcast(source: Any, target: Any) -> Any:
@@ -21,10 +23,17 @@ def _bitcast(source: Any, target: Any) -> Any:
     return intrinsic(typer)
 
 
+def _splat(value: float) -> Any:
+    return ir.Constant(_VECTOR, [value] * DOT_WIDTH)
+
+
 def _emit_fma(builder: Any, *operands: Any) -> Any:
-    double = ir.DoubleType()
-    shape = ir.FunctionType(double, [double] * 3)
-    return builder.call(builder.module.declare_intrinsic("llvm.fma", [double], shape), operands)
+    kind = operands[0].type
+    name = f"llvm.fma.v{DOT_WIDTH}f64" if kind == _VECTOR else "llvm.fma.f64"
+    function = cgutils.get_or_insert_function(
+        builder.module, ir.FunctionType(kind, [kind] * 3), name
+    )
+    return builder.call(function, operands)
 
 
 def _fma(typing_context: Any, a: Any, b: Any, c: Any) -> Any:
@@ -58,38 +67,70 @@ def _select(typing_context: Any, condition: Any, yes: Any, no: Any) -> Any:
     return types.float64(types.boolean, types.float64, types.float64), generate
 
 
-def _dot(typing_context: Any, a: Any, b: Any, length: Any) -> Any:
-    """The dot product of two contiguous arrays, whose `length` is a multiple of DOT_WIDTH.
+def _vectors(context: Any, builder: Any, kind: Any, array: Any) -> Any:
+    return builder.bitcast(
+        context.make_array(kind)(context, builder, array).data, _VECTOR.as_pointer()
+    )
 
-    LLVM vectorises a sum only if it may reorder it. This fixes the order, for every CPU.
+
+def _sum_products(builder: Any, length: Any, count: int, pairs: Callable[[Any], Any]) -> list[Any]:
+    """`count` sums of the products of `pairs(step)`, added in an order that no CPU changes.
+
+    LLVM vectorises a sum by itself only if it may reorder it.
     """
-
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        vector = ir.VectorType(ir.DoubleType(), DOT_WIDTH)
-        starts = [
-            context.make_array(kind)(context, builder, value).data
-            for kind, value in zip(signature.args[:2], arguments[:2], strict=True)
+    totals = [cgutils.alloca_once(builder, _VECTOR) for _ in range(count)]
+    for total in totals:
+        builder.store(_splat(0.0), total)
+    with cgutils.for_range(builder, builder.sdiv(length, length.type(DOT_WIDTH))) as loop:
+        for total, (x, y) in zip(totals, pairs(loop.index), strict=True):
+            builder.store(_emit_fma(builder, x, y, builder.load(total)), total)
+    sums = []
+    for total in totals:
+        parts = [
+            builder.extract_element(builder.load(total), ir.IntType(32)(i))
+            for i in range(DOT_WIDTH)
         ]
-        total = cgutils.alloca_once(builder, vector)
-        builder.store(ir.Constant(vector, [0.0] * DOT_WIDTH), total)
-        steps = builder.sdiv(arguments[2], ir.Constant(arguments[2].type, DOT_WIDTH))
-        with cgutils.for_range(builder, steps) as loop:
-            x, y = (
-                builder.load(
-                    builder.gep(builder.bitcast(start, vector.as_pointer()), [loop.index]), align=8
-                )
-                for start in starts
-            )
-            builder.store(builder.fadd(builder.load(total), builder.fmul(x, y)), total)
-        sums = builder.load(total)
-        parts = [builder.extract_element(sums, ir.IntType(32)(i)) for i in range(DOT_WIDTH)]
         while len(parts) > 1:
             parts = [builder.fadd(*pair) for pair in zip(parts[::2], parts[1::2], strict=True)]
-        return parts[0]
+        sums.append(parts[0])
+    return sums
+
+
+def _dot(typing_context: Any, a: Any, b: Any, length: Any) -> Any:
+    """The dot product of two contiguous arrays, whose `length` is a multiple of DOT_WIDTH."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        starts = [_vectors(context, builder, signature.args[i], arguments[i]) for i in (0, 1)]
+
+        def pairs(step: Any) -> Any:
+            yield [builder.load(builder.gep(start, [step]), align=8) for start in starts]
+
+        return _sum_products(builder, arguments[2], 1, pairs)[0]
 
     return (types.float64(a, b, types.int64), generate) if a.layout == b.layout == "C" else None
 
 
+def _chebyshev_products(typing_context: Any, x: Any, length: Any) -> Any:
+    """The sums of T0 T1, T1 T1, T1 T2, T2 T2 and so on, kept in registers. `length` is as in `dot`."""
+    result = types.UniTuple(types.float64, CHEBYSHEV_PRODUCTS)
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        start = _vectors(context, builder, x, arguments[0])
+
+        def pairs(step: Any) -> Any:
+            before, now = _splat(1.0), builder.load(builder.gep(start, [step]), align=8)
+            twice = builder.fadd(now, now)
+            for _ in range(CHEBYSHEV_PRODUCTS // 2):
+                yield from ((before, now), (now, now))
+                before, now = now, _emit_fma(builder, twice, now, builder.fneg(before))
+
+        sums = _sum_products(builder, arguments[1], CHEBYSHEV_PRODUCTS, pairs)
+        return context.make_tuple(builder, result, sums)
+
+    return (result(x, types.int64), generate) if x.layout == "C" else None
+
+
+chebyshev_products = cast(Callable[[Any, int], tuple[float, ...]], intrinsic(_chebyshev_products))
 dot = cast(Callable[[Any, Any, int], float], intrinsic(_dot))
 to_bits: Callable[[float], int] = _bitcast(types.float64, types.int64)
 from_bits: Callable[[Any], float] = _bitcast(types.int64, types.float64)

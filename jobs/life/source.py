@@ -79,4 +79,7 @@ def _coarser(histogram: Histogram) -> np.ndarray:
     place = 0.7 * np.arcsin(np.sqrt(share)) / (np.pi / 2) + 0.3 * (u - u[0]) / (u[-1] - u[0])
     first = np.unique([0, *np.searchsorted(place, np.linspace(0, 1, _BINS)[1:-1])])
     start, end = histogram.starts[first], histogram.ends[np.append(first[1:], len(u)) - 1]
-    return np.array([start, end, np.add.reduceat(histogram.counts, first)])
+    counts = np.add.reduceat(histogram.counts, first)
+    # The earliest life is known exactly, and a failure-free time hangs on it.
+    rows = np.column_stack([[start[0], start[0], 1], [start, end, counts - (first == 0)]])
+    return rows[:, rows[2] > 0]

@@ -101,12 +101,7 @@ def _entropic(sample: Sample, scale: str, highest: int) -> Iterator[Fit]:
 def _parametric(sample: Sample) -> Iterator[Fit]:
     fine = sample.histogram
     for family in PARAMETRIC:
-        limits = (
-            {"x0": (0.0, fine.moments.least * (1 - 1e-9))} if fine and family == "weibull3" else {}
-        )
-        search = Search(
-            pose(sample.rows, Specification((family,), False, (limits,))), Annealing(), 0
-        )
+        search = Search(pose(sample.rows, Specification((family,))), Annealing(), 0)
         outcome = search_here(search, 8)
         if outcome.regular:
             fitted = search.problem.coordinates.mixture(outcome.regular[0].point)

@@ -12,7 +12,7 @@ from .solve import Fit
 TRUSTED_ERROR = 0.02
 _LADDER = np.array([step * 10.0**power for power in range(-9, 0) for step in (1, 2, 5)])
 _SUPPORTING_FAILURES = 10
-_KS_POINTS = 2000
+_KS_POINTS = 500
 
 
 class Judge:
@@ -32,7 +32,7 @@ class Judge:
         self._ladder = ladder[~np.isnan(observed.quantile(ladder))]
         self._rungs = observed.quantile(self._ladder)
         steps = np.searchsorted(observed.shares, np.linspace(0, reach, _KS_POINTS))
-        few = len(observed.edges) <= 5 * _KS_POINTS
+        few = len(observed.edges) <= 10 * _KS_POINTS
         self._steps = slice(None) if few else np.unique([*steps, *np.maximum(steps - 1, 0)])
 
     def _histogram_edges(self, failures: int) -> Floats:

@@ -17,7 +17,7 @@ from .curve import Curve
 _GRID = 4000
 _MOST_KNOTS = 50
 _STIFFNESS = 10.0 ** np.arange(9, -3.1, -0.75)
-_MOST_UNITS_IN_A_TABLE = 1e6
+_MOST_UNITS_IN_A_TABLE = 1e9
 
 
 class Smooth(NamedTuple):

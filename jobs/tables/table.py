@@ -128,15 +128,13 @@ def _header_at(grid: Grid, is_header: Callable[[list[str]], bool]) -> tuple[int,
     """The position and width of the heading row: the last such row before the numbers start."""
     best = None
     for position, (_, cells) in enumerate(itertools.islice(grid.read(), MAX_TITLE_ROWS)):
-        has_numbers = any(looks_numeric(text_of(c).rstrip("*+")) for c in cells)
-        if best and (has_numbers or re.match(r"[\d.]", text_of(cells[0]))):
-            break
+        texts = [text_of(cell) for cell in cells]
+        if re.match(r"[\d.]", texts[0]) or any(looks_numeric(text.rstrip("*+")) for text in texts):
+            if best:
+                break
+            continue
         width = sum(cell != "" for cell in cells) + (len(cells) > 1)
-        if (
-            not has_numbers
-            and is_header([text_of(c) for c in cells])
-            and (not best or width > best[1])
-        ):
+        if is_header(texts) and (not best or width > best[1]):
             best = position, width
     return best
 
