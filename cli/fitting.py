@@ -41,7 +41,7 @@ from .output import show
 @options.output_file("--memberships", (".csv",), "Write each unit's probability of each component.")
 @options.save
 @options.plot("probability papers, the density and the annealing")
-@options.restarts
+@options.restarts("until the best has settled")
 @options.seed
 @click.option(
     "--schedule",

@@ -8,7 +8,7 @@ import sys
 import click
 
 from ..cluster.errors import InputError, RunError
-from . import catalogue, fitting, population
+from . import catalogue, fitting, htol, population, studies
 
 
 @click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100})
@@ -22,8 +22,9 @@ def wearout() -> None:
     """
 
 
-for command in (*population.COMMANDS, *fitting.COMMANDS, *catalogue.COMMANDS):
-    wearout.add_command(command)
+for module in (population, fitting, htol, studies, catalogue):
+    for command in module.COMMANDS:
+        wearout.add_command(command)
 
 
 def main() -> None:

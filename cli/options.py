@@ -54,24 +54,39 @@ def plot(what: str) -> Decorator:
     return output_file("--plot", FIGURE_FORMATS, f"Draw {what} (.png, .svg or .pdf).")
 
 
+def samples(text: str, default: str | None = None) -> Decorator:
+    given: dict[str, Any] = (
+        {"default": default, "show_default": True} if default else {"required": True}
+    )
+    return click.option("--samples", metavar="N", help=text, **given)
+
+
+def restarts(default: str) -> Decorator:
+    return click.option("--restarts", metavar="N", help=f"Annealing chains.  [default: {default}]")
+
+
+def setting(examples: str) -> Decorator:
+    text = f"Override a value: {examples}. Repeatable."
+    return click.option(
+        "--set", "overrides", multiple=True, metavar="NAME=VALUE", callback=assignments, help=text
+    )
+
+
+def vary(examples: str) -> Decorator:
+    text = f"An axis of low:high:points[:log] or a,b,c: {examples}. Repeatable."
+    return click.option(
+        "--vary", multiple=True, metavar="NAME=VALUES", callback=assignments, help=text
+    )
+
+
 as_json = click.option("--json", "as_json", is_flag=True, help="Print one JSON object, not tables.")
 seed = click.option("--seed", default="0", metavar="N", help="Random seed.  [default: 0]")
-samples = click.option(
-    "--samples", required=True, metavar="N", help="How many devices, such as 1e6."
-)
 overwrite = click.option("--overwrite", is_flag=True, help="Replace what --out holds.")
 store = together(
     click.option("--out", metavar="STORE", help="Keep the results in this Zarr path or URL."),
     overwrite,
 )
-overrides = click.option(
-    "--set",
-    "overrides",
-    multiple=True,
-    metavar="NAME=VALUE",
-    callback=assignments,
-    help="Override a value: T=350, tddb.Ea=1.9 or T.mode=330. Repeatable.",
-)
+overrides = setting("T=350, tddb.Ea=1.9 or T.mode=330")
 at = click.option(
     "--at",
     multiple=True,
@@ -113,6 +128,3 @@ life_data = together(
     dialect,
 )
 save = output_file("--save", (".json",), "Save the fitted distribution as JSON.")
-restarts = click.option(
-    "--restarts", metavar="N", help="Annealing chains.  [default: until the best recurs]"
-)

@@ -1,9 +1,12 @@
 """Printing results: strict JSON for programs, tables for people."""
 
+import contextlib
 import importlib
 import json
 import math
-from collections.abc import Iterable, Mapping
+import os
+import sys
+from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -36,11 +39,25 @@ def show(result: Any, view: str, as_json: bool, plot: Path | None = None) -> Non
     if as_json:
         print_json(module.document(result))
     else:
-        print_blocks(module.blocks(result), result.attrs["warnings"])
+        print_blocks(module.blocks(result), getattr(result, "attrs", result)["warnings"])
     if plot:
         from ..report.figures import save
 
         save(importlib.import_module(f"..report.figures.{view}", __package__).draw(result), plot)
+
+
+@contextlib.contextmanager
+def only_results_on_stdout() -> Iterator[None]:
+    """Sends whatever a user's code prints, here or in a worker process, to standard error."""
+    sys.stdout.flush()
+    saved = os.dup(1)
+    os.dup2(2, 1)
+    try:
+        yield
+    finally:
+        sys.stdout.flush()
+        os.dup2(saved, 1)
+        os.close(saved)
 
 
 def print_blocks(blocks: Iterable[Block], warnings: Iterable[str] = ()) -> None:

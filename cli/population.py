@@ -14,7 +14,7 @@ _plot = options.plot("the histogram by cause, reliability and hazard")
 
 @click.command()
 @click.argument("device")
-@options.samples
+@options.samples("How many devices, such as 1e6.")
 @options.store
 @options.seed
 @options.overrides

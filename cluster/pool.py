@@ -13,6 +13,8 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError
 from typing import TYPE_CHECKING, Any, NamedTuple, TypedDict, TypeVar
 
+import cloudpickle
+
 from .errors import InputError, RunError
 from .progress import track
 
@@ -112,7 +114,7 @@ class Pool(contextlib.ExitStack):
         try:
             with track(label, len(items), self._progress) as advance:
                 for part, result in self._results(
-                    pickle.dumps((function, shared)), items, (least, batch)
+                    cloudpickle.dumps((function, shared)), items, (least, batch)
                 ):
                     if isinstance(result, _Failure):
                         raise result.error

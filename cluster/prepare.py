@@ -43,8 +43,8 @@ def prepare(location: Location, wanted: Layout, attrs: Mapping[str, Any], overwr
         old = _existing(where)
         resumed = None if overwrite else old
         layout = _continuation(resumed, wanted) if resumed else wanted
-        check_chunking(layout)
         _check_room(where, layout, old)
+        check_chunking(layout)
         if old and overwrite:
             _empty(old)
         described = resumed.attrs if resumed else {**attrs, **_provenance(layout)}

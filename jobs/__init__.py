@@ -5,17 +5,33 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from ..cluster.errors import InputError, RunError
+    from .anneal.minimize import minimize
     from .catalogue import examples, models, write_example
+    from .htol.fit import htol_fit
+    from .htol.plan import htol_plan
+    from .htol.power import htol_power
+    from .htol.sweep import htol_sweep
+    from .htol.virtual import htol_virtual
     from .maxent.fit import fit_maxent
     from .mixture.fit import fit_mixture
     from .pde.spectrum import pde_spectrum
     from .population.explain import explain
     from .population.simulate import simulate, summarize
     from .population.stored import open_population
+    from .population.sweep import sweep
     from .saved import load_distribution
+    from .sensitivity.indices import sobol_indices
 
 # Imported on first use, so that a command loads only the libraries it needs.
 _HOMES = {
+    ".htol.virtual": ("htol_virtual",),
+    ".htol.sweep": ("htol_sweep",),
+    ".htol.plan": ("htol_plan",),
+    ".htol.power": ("htol_power",),
+    ".htol.fit": ("htol_fit",),
+    ".sensitivity.indices": ("sobol_indices",),
+    ".population.sweep": ("sweep",),
+    ".anneal.minimize": ("minimize",),
     ".pde.spectrum": ("pde_spectrum",),
     ".maxent.fit": ("fit_maxent",),
     ".saved": ("load_distribution",),
@@ -34,12 +50,20 @@ __all__ = [
     "explain",
     "fit_maxent",
     "fit_mixture",
+    "htol_fit",
+    "htol_plan",
+    "htol_power",
+    "htol_sweep",
+    "htol_virtual",
     "load_distribution",
+    "minimize",
     "models",
     "open_population",
     "pde_spectrum",
     "simulate",
+    "sobol_indices",
     "summarize",
+    "sweep",
     "write_example",
 ]
 

@@ -9,6 +9,8 @@ from .arguments import suggestion
 from .device.models import MODELS
 from .text import FilePath
 
+_COMPANIONS = {"htol-measured": ("htol-current",), "electromigration": ("electromigration-bounds",)}
+
 
 def models(name: str | None = None) -> dict[str, dict[str, Any]]:
     """The built-in models, or the one named: title, formula, and parameters with their units."""
@@ -46,7 +48,7 @@ def examples() -> dict[str, str]:
 
 
 def write_example(name: str, out: FilePath | None = None, *, overwrite: bool = False) -> Path:
-    """Write an example to the file or folder `out`, by default the working folder."""
+    """Write an example, and any file that it needs, to the file or folder `out`, by default the working folder."""
     files = _example_files()
     source = files.get(Path(name).stem.replace("_", "-"))
     if source is None:
@@ -54,13 +56,19 @@ def write_example(name: str, out: FilePath | None = None, *, overwrite: bool = F
     target = Path(out or ".").expanduser()
     if target.is_dir() or str(out).endswith("/"):
         target /= source.name
-    try:
-        if target.exists() and not overwrite and target.read_bytes() != source.read_bytes():
-            raise InputError(
-                f"{target}: exists and differs. Choose another --out, or pass --overwrite."
-            )
-        target.parent.mkdir(parents=True, exist_ok=True)
-        target.write_bytes(source.read_bytes())
-    except OSError as error:
-        raise InputError(f"{target}: cannot be written ({error.strerror}). Change --out.") from None
+    companions = [files[other] for other in _COMPANIONS.get(Path(source.name).stem, ())]
+    for path, file in ((target, source), *((target.with_name(c.name), c) for c in companions)):
+        _write(path, file.read_bytes(), overwrite)
     return target
+
+
+def _write(path: Path, content: bytes, overwrite: bool) -> None:
+    try:
+        if path.exists() and not overwrite and path.read_bytes() != content:
+            raise InputError(
+                f"{path}: exists and differs. Choose another --out, or pass --overwrite."
+            )
+        path.parent.mkdir(parents=True, exist_ok=True)
+        path.write_bytes(content)
+    except OSError as error:
+        raise InputError(f"{path}: cannot be written ({error.strerror}). Change --out.") from None

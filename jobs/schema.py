@@ -1,14 +1,17 @@
 """TOML input: reading it, and checking it against a pydantic model with plain messages."""
 
+import keyword
 import re
 import tomllib
 import typing
+import unicodedata
+from collections.abc import Container
 from typing import Annotated, Any, TypeVar
 
 import pydantic
 
 from ..cluster.errors import InputError
-from ..kernels.formula import Formula, FormulaError, parse
+from ..kernels.formula import CONSTANTS, FUNCTIONS, Formula, FormulaError, parse
 from .arguments import suggestion
 from .text import FilePath, decode, read_bytes
 
@@ -54,6 +57,8 @@ def _cure(line: str) -> str:
         return "Retype the curly quotes or long dashes as plain ones."
     if re.search(r"=\s*-?\d+,\d", line):
         return "Write decimals with a point, not a comma."
+    if re.search(r"=\s*-?\.\d", line):
+        return "Put a 0 before the decimal point."
     return "Write each name once, numbers like 0.5 or 1e-3, and text or formulas in quotes."
 
 
@@ -97,3 +102,15 @@ def read_formula(text: str, source: str, place: str) -> Formula:
         return parse(text)
     except FormulaError as error:
         raise InputError(f"{source}: {place}: bad formula: {error}.") from None
+
+
+def check_name(key: str, place: str, taken: Container[str] = ()) -> str:
+    """A name for formulas to use, as their parser will read it."""
+    name = unicodedata.normalize("NFKC", key)
+    if name in CONSTANTS or name in FUNCTIONS or keyword.iskeyword(name) or name in taken:
+        raise InputError(f"{place}: that name is taken. Rename it.")
+    if not name.isidentifier():
+        raise InputError(
+            f"{place}: a formula cannot use that name. Use letters, digits and underscores, starting with a letter."
+        )
+    return name

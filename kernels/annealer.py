@@ -26,7 +26,7 @@ INFEASIBLE = 1e40
 """Energies from here up mark points that are out of bounds; lower is still better among them."""
 
 TRACE_FIELDS = ("level", "temperature", "energy", "success_ratio")
-_JUMP_SHARE = 0.35
+_JUMP_SHARE, _SHORT_JUMP = 0.55, 0.05
 _GROW, _SHRINK = 1.6, 0.75  # these balance at 38% of local moves accepted
 _LEAST_STEP = 1e-15
 _MOVE, _LEVEL = 0, 1
@@ -147,10 +147,12 @@ def _propose(chains: Chains, schedule: Schedule, seed: int) -> None:
         low, high = chains.low[j], chains.high[j]
         if kind == j:
             for c in range(count):
-                # A jump's scale is log-uniform, from the local step up to the whole range.
-                boldness = max(1.0 - reach[c] / _JUMP_SHARE, 0.0)
-                span = ordinary_log((high[c] - low[c]) / step[c] + 1.0)
-                scale = step[c] * ordinary_exp(math.sqrt(boldness) * span)
+                # A jump's scale is log-uniform up to the whole range: half of them from the local
+                # step, and half from the usual spacing of minima.
+                share, width = reach[c] / _JUMP_SHARE, high[c] - low[c]
+                least = select(share < 0.5, max(step[c], width * _SHORT_JUMP), step[c])
+                boldness = max(select(share < 0.5, 2.0 * share, 2.0 - 2.0 * share), 0.0)
+                scale = least * ordinary_exp(boldness * ordinary_log(width / least + 1e-300))
                 trial[c] = min(max(point[c] + direction[c] * scale, low[c]), high[c])
         elif kind == -1:
             for c in range(count):
@@ -236,8 +238,11 @@ def _end_survey(chains: Chains, schedule: Schedule, c: int) -> None:
         chains.temperature[c] = 1.0
     elif schedule.classic:
         chains.temperature[c] = greatest - least
-    else:  # a typical change, which one huge value cannot sway
-        chains.temperature[c] = ordinary_exp(chains.survey[2, c] / max(chains.survey[3, c], 1.0))
+    else:
+        # A typical change, which one huge value cannot sway. Nobody knows at which temperature
+        # an objective orders, so chains start up to three decades below it.
+        typical = chains.survey[2, c] / max(chains.survey[3, c], 1.0)
+        chains.temperature[c] = ordinary_exp(typical - 7.0 * chains.draws[1, c] ** 3)
     chains.energy[c] = chains.best_energy[c]
     for j in range(len(chains.point)):
         chains.point[j, c] = chains.best[j, c]

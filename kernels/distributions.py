@@ -79,3 +79,20 @@ def _clip(graph: Graph, term: Term, low: float, high: float) -> Term:
     if high < math.inf:
         term = graph.apply(Op.MIN, term, constant(high))
     return term
+
+
+class DesignGraph(Graph):
+    """Draws read their uniforms from the input row that their stream names."""
+
+    def uniform(self, name: str) -> Term:
+        return self.input(int(name))
+
+    def triangular(self, name: str, low: float, mode: float, high: float) -> Term:
+        return self.formula(
+            "low + width * where(u < peak, 0, 1) + width * where(u < peak, 1, -1)"
+            " * sqrt(where(u < peak, u * peak, (1 - u) * (1 - peak)))",
+            u=self.uniform(name),
+            low=low,
+            width=high - low,
+            peak=(mode - low) / (high - low),
+        )

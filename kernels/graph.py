@@ -134,6 +134,14 @@ class Graph:
                 product = self.multiply(product, base)
         return product if n > 0 else self.reciprocal(product)
 
+    def formula(self, text: str, **values: Term | float) -> Term:
+        """A formula of our own, over terms and numbers."""
+        from .formula import parse  # it builds on this module
+
+        return parse(text).lower(
+            self, {k: v if isinstance(v, Term) else constant(v) for k, v in values.items()}
+        )
+
     def tape(self, outputs: Sequence[Term]) -> Tape:
         """The program that computes `outputs`, and nothing else."""
         results = [

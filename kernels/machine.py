@@ -91,6 +91,9 @@ def _one_operand(op: int, out: Floats, lanes: int, a: Floats, ka: float) -> None
     elif op == Op.SQRT:
         for i in range(lanes):
             out[i] = math.sqrt(ka * a[i])
+    elif op == Op.CEILING:
+        for i in range(lanes):
+            out[i] = np.ceil(ka * a[i])
     elif op == Op.ABS:
         for i in range(lanes):
             out[i] = abs(ka * a[i])

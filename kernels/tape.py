@@ -35,6 +35,7 @@ class Op(IntEnum):
     INPUT = 17
     UNIFORM = 18
     TRIANGULAR = 19
+    CEILING = 20
 
 
 class Tape(NamedTuple):

@@ -30,3 +30,7 @@ def records(dataset: Any, dim: str, prefix: str = "") -> list[dict[str, Any]]:
         if variable.dims[:1] == (dim,)
     }
     return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
+
+
+def scalars(dataset: Any) -> dict[str, Any]:
+    return {name: variable.item() for name, variable in dataset.items() if not variable.dims}

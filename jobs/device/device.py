@@ -7,7 +7,7 @@ It also names the value's random stream, so editing one value leaves the others'
 import hashlib
 import json
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from ...kernels.formula import Formula
@@ -30,6 +30,24 @@ class Mechanism:
         return self.accumulates or self.name
 
 
+@dataclass(frozen=True)
+class Phase:
+    """A part of the mission, or the oven: the values that differ there, and what does not wear."""
+
+    name: str
+    share: float
+    values: dict[str, Value]
+    idle: tuple[str, ...] = ()
+
+
+def phase_meaning(phase: Phase) -> list[Any]:
+    return [
+        phase.share,
+        {address: canonical(value) for address, value in phase.values.items()},
+        sorted(phase.idle),
+    ]
+
+
 def scope_of(address: str) -> str:
     """The mechanism that owns an address, or "" for a shared one."""
     return address.rpartition(".")[0]
@@ -45,6 +63,10 @@ class Device:
     cryogenic: bool
     values: dict[str, Value]
     mechanisms: tuple[Mechanism, ...]
+    phases: tuple[Phase, ...] = ()
+    oven: Phase | None = None
+    tables: dict[str, Any] = field(default_factory=dict)
+    """The file's optional tables, which the jobs that use them check."""
     overrides: dict[str, Any] = field(default_factory=dict)
     warnings: tuple[str, ...] = ()
 
@@ -65,7 +87,26 @@ class Device:
 
     @property
     def drawn(self) -> list[str]:
-        return [key for key, value in self.values.items() if isinstance(value, Distribution)]
+        pairs = (pair for device in self.in_use for pair in device.values.items())
+        return list(dict.fromkeys(key for key, value in pairs if isinstance(value, Distribution)))
+
+    def during(self, phase: Phase) -> "Device":
+        return replace(
+            self,
+            source=f"{self.source}, in {phase.name}",
+            values=self.values | phase.values,
+            phases=(),
+            oven=None,
+        )
+
+    @property
+    def in_use(self) -> list["Device"]:
+        """The device in each phase of its mission."""
+        return [self.during(phase) for phase in self.phases] or [self]
+
+    @property
+    def in_every_state(self) -> list["Device"]:
+        return [*self.in_use, *([self.during(self.oven)] if self.oven else [])]
 
     def look_up(self, name: str, scope: str) -> str:
         own = f"{scope}.{name}"
@@ -92,9 +133,10 @@ class Device:
     @property
     def fingerprint(self) -> str:
         """Changes with anything that a result depends on, but not with comments or layout."""
-        meaning = [
+        meaning: list[Any] = [
             self.time_unit,
             {address: canonical(value) for address, value in self.values.items()},
             [(m.name, m.model or m.life.canonical, m.site, m.cause) for m in self.mechanisms],
         ]
+        meaning += [phase_meaning(phase) for phase in self.phases]
         return hashlib.sha256(json.dumps(meaning, sort_keys=True).encode()).hexdigest()

@@ -1,13 +1,15 @@
 """From a device to the terms of a graph, and on to a tape."""
 
+import contextlib
 import functools
-from collections.abc import Callable
+import math
+from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
 from ...cluster.errors import InputError
 from ...kernels.formula import Formula
 from ...kernels.graph import Graph, GraphTooLarge, Term, constant
-from ...kernels.tape import Tape
+from ...kernels.tape import Op, Tape
 from ..values import Distribution
 from .device import Device, scope_of
 from .names import evaluation_order
@@ -19,22 +21,62 @@ class Lowered(NamedTuple):
     causes: dict[str, Term]
 
 
-def lower(device: Device, graph: Graph, stream: Callable[[str], str] = str) -> Lowered:
-    """`stream` maps an address to the name of its random numbers."""
+@contextlib.contextmanager
+def within_size(device: Device) -> Iterator[None]:
     try:
-        values = _lower_values(device, graph, stream)
-        lives = {}
-        for mechanism in device.mechanisms:
-            life = lower_formula(device, graph, mechanism.life, mechanism.name, values)
-            scatter = values.get(f"{mechanism.name}.scatter", constant(1))
-            lives[mechanism.name] = graph.multiply(life, scatter)
-        causes = {
-            cause: _miner(graph, [lives[member.name] for member in members])
-            for cause, members in device.causes.items()
-        }
+        yield
     except GraphTooLarge as error:
         raise InputError(f"{device.source}: {error}. Simplify them.") from None
+
+
+def lower(
+    device: Device, graph: Graph, stream: Callable[[str], str] = str, idle: Sequence[str] = ()
+) -> Lowered:
+    """`stream` maps an address to the name of its random numbers. `idle` mechanisms never fail."""
+    with within_size(device):
+        values, lives = (
+            _over_mission(device, graph, stream)
+            if device.phases
+            else _steady(device, graph, stream)
+        )
+        lives |= dict.fromkeys(idle, constant(math.inf))
+        causes = {
+            cause: _miner(graph, [lives[member.name] for member in members], [1.0] * len(members))
+            for cause, members in device.causes.items()
+        }
     return Lowered(values, lives, causes)
+
+
+def _steady(
+    device: Device, graph: Graph, stream: Callable[[str], str]
+) -> tuple[dict[str, Term], dict[str, Term]]:
+    values, lives = _lower_values(device, graph, stream), {}
+    for mechanism in device.mechanisms:
+        life = lower_formula(device, graph, mechanism.life, mechanism.name, values)
+        lives[mechanism.name] = graph.multiply(
+            life, values.get(f"{mechanism.name}.scatter", constant(1))
+        )
+    return values, lives
+
+
+def _over_mission(
+    device: Device, graph: Graph, stream: Callable[[str], str]
+) -> tuple[dict[str, Term], dict[str, Term]]:
+    """The phases alternate quickly, so each does its share of the damage."""
+    phases = [lower(device.during(phase), graph, stream, phase.idle) for phase in device.phases]
+    values = {}
+    for phase, lowered in zip(device.phases, phases, strict=True):
+        for address, term in lowered.values.items():
+            is_common = all(other.values.get(address) == term for other in phases)
+            values[address if is_common else f"{phase.name}.{address}"] = term
+    lives = {}
+    for name in phases[0].mechanisms:
+        each = [lowered.mechanisms[name] for lowered in phases]
+        least = functools.reduce(functools.partial(graph.apply, Op.MIN), each)
+        total = _miner(graph, each, [phase.share for phase in device.phases])
+        # A bad life in one phase must not vanish in the sum.
+        lives[name] = graph.formula("where(least > 0, total, least)", least=least, total=total)
+    return values, lives
 
 
 def lifetime_tape(device: Device) -> Tape:
@@ -64,7 +106,10 @@ def _lower_values(device: Device, graph: Graph, stream: Callable[[str], str]) ->
     return {address: terms[address] for address in device.values}
 
 
-def _miner(graph: Graph, lives: list[Term]) -> Term:
+def _miner(graph: Graph, lives: list[Term], shares: list[float]) -> Term:
     if len(lives) == 1:
         return lives[0]
-    return graph.reciprocal(functools.reduce(graph.add, map(graph.reciprocal, lives)))
+    damages = (
+        graph.divide(constant(share), life) for share, life in zip(shares, lives, strict=True)
+    )
+    return graph.reciprocal(functools.reduce(graph.add, damages))

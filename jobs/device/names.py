@@ -18,6 +18,7 @@ def place_of(address: str) -> str:
 def check_names(device: Device) -> None:
     # A misspelt setting reads as an unused formula, and is best reported as that.
     check_defined(device, unused_too=False)
+    check_phases(device)
     if unused := _unused(device):
         address = unused[0]
         scope, _, name = address.rpartition(".")
@@ -42,6 +43,11 @@ def check_defined(device: Device, unused_too: bool = True) -> None:
     evaluation_order(device)
 
 
+def check_phases(device: Device) -> None:
+    for phase in (*device.phases, *filter(None, [device.oven])):
+        check_defined(device.during(phase))
+
+
 def evaluation_order(device: Device) -> list[str]:
     needs = {
         address: device.inputs_of(value, scope_of(address)).values()
@@ -59,7 +65,13 @@ def evaluation_order(device: Device) -> list[str]:
 
 
 def _unused(device: Device) -> list[str]:
-    used = {address for m in device.mechanisms for address in device.addresses_used_by(m)}
+    states = (*device.in_every_state, device)
+    used = {
+        address
+        for state in states
+        for m in device.mechanisms
+        for address in state.addresses_used_by(m)
+    }
     return [address for address in device.values if address not in used]
 
 

@@ -9,22 +9,56 @@ from ...cluster.errors import InputError
 from ..arguments import suggestion
 from ..schema import parse_toml
 from ..values import Distribution, read_value
-from .device import Device
-from .names import check_defined
+from .device import Device, Phase
+from .names import check_defined, check_phases
 
 
 def with_overrides(device: Device, overrides: Mapping[str, Any], option: str = "--set") -> Device:
     """`option` is what messages call the source of the overrides."""
     if not overrides:
         return device
-    given = {key: _as_file_value(value, f"{option} {key}") for key, value in overrides.items()}
-    changed = dataclasses.replace(
-        device,
-        values=device.values | _new_values(device, given, option),
-        overrides=_merged(device.overrides, given),
-    )
-    check_defined(dataclasses.replace(changed, source=f"{device.source} with {option}"))
+    given = {key: as_file_value(value, f"{option} {key}") for key, value in overrides.items()}
+    changed = dataclasses.replace(device, overrides=_merged(device.overrides, given))
+    for prefix in ("phases.", "htol.stress."):
+        changed = _with_phase_values(
+            changed, {k: given.pop(k) for k in list(given) if k.startswith(prefix)}, option
+        )
+    _check_reach(device, given, option)
+    changed = dataclasses.replace(changed, values=device.values | new_values(device, given, option))
+    named = dataclasses.replace(changed, source=f"{device.source} with {option}")
+    check_defined(named)
+    check_phases(named)
     return changed
+
+
+def _with_phase_values(device: Device, given: dict[str, Any], option: str) -> Device:
+    def changed(phase: Phase) -> Phase:
+        prefix = f"{phase.name}."
+        own = {
+            key.removeprefix(prefix): given.pop(key)
+            for key in list(given)
+            if key.startswith(prefix)
+        }
+        return dataclasses.replace(
+            phase, values=phase.values | new_values(device.during(phase), own, option)
+        )
+
+    result = dataclasses.replace(
+        device, phases=tuple(map(changed, device.phases)), oven=device.oven and changed(device.oven)
+    )
+    for key in given:
+        raise InputError(f"{option} {key}: {device.source} has no such table. Check the name.")
+    return result
+
+
+def _check_reach(device: Device, given: dict[str, Any], option: str) -> None:
+    for key in given:
+        if device.phases and all(
+            {key, key.rpartition(".")[0]} & set(phase.values) for phase in device.phases
+        ):
+            raise InputError(
+                f"{option} {key}: every phase sets its own. Name one: {device.phases[0].name}.{key}."
+            )
 
 
 def _merged(earlier: dict[str, Any], later: dict[str, Any]) -> dict[str, Any]:
@@ -33,8 +67,8 @@ def _merged(earlier: dict[str, Any], later: dict[str, Any]) -> dict[str, Any]:
     return kept | later
 
 
-def _new_values(device: Device, given: dict[str, Any], option: str) -> dict[str, Any]:
-    settable = _settable(device)
+def new_values(device: Device, given: dict[str, Any], option: str) -> dict[str, Any]:
+    settable = settable_addresses(device)
     raw = {key: value for key, value in given.items() if key in settable}
     # Fields are checked together, so low and high can both move past the old range.
     for key in [key for key in given if key not in settable]:
@@ -48,7 +82,7 @@ def _new_values(device: Device, given: dict[str, Any], option: str) -> dict[str,
     return {address: read_value(value, option, address) for address, value in raw.items()}
 
 
-def _settable(device: Device) -> list[str]:
+def settable_addresses(device: Device) -> list[str]:
     """Each value, and a mechanism's own copy of any name that its formula takes from the shared."""
     own = [f"{m.name}.{name}" for m in device.mechanisms for name in (*m.life.names, "scatter")]
     return list(dict.fromkeys([*device.values, *own]))
@@ -63,14 +97,14 @@ def _unknown(device: Device, key: str, settable: list[str]) -> str:
     return f"{device.source} has no such parameter. {suggestion(key, settable)}"
 
 
-def _as_file_value(value: Any, place: str) -> Any:
+def as_file_value(value: Any, place: str) -> Any:
     if isinstance(value, Mapping):
-        return {k: v if k == "dist" else _as_file_value(v, place) for k, v in value.items()}
+        return {k: v if k == "dist" else as_file_value(v, place) for k, v in value.items()}
     if isinstance(value, numbers.Real) and not isinstance(value, bool):
         return float(value)
     if not isinstance(value, str):
         return value
-    if value.lstrip().startswith(("{", '"', "'")):
+    if value.lstrip().startswith(("{", "[", '"', "'")):
         return parse_toml(f"value = {value}", place)["value"]
     try:
         return float(value)

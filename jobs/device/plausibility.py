@@ -23,6 +23,15 @@ _TEMPERATURE = re.compile(r"T(\d*|_?(?i:j|a|c|k|op|use|stress|max|min|ref|amb|ca
 
 def check_plausible(device: Device) -> list[str]:
     """Raises for a temperature that looks like Celsius; returns warnings for lesser doubts."""
+    doubts = [_doubts(state) for state in device.in_use]
+    if device.oven:
+        _doubts(device.during(device.oven))
+    # A mechanism may well rest in one phase.
+    everywhere = [doubt for doubt in doubts[0] if all(doubt in others for others in doubts)]
+    return [*device.warnings, *everywhere, *_shadowed_overrides(device)]
+
+
+def _doubts(device: Device) -> list[str]:
     graph = Graph()
     lowered = lower(device, graph)
 
@@ -33,7 +42,7 @@ def check_plausible(device: Device) -> list[str]:
         kelvin = np.sort(draw(lower_formula(device, graph, formula, scope, lowered.values)))
         if kelvin[_SAMPLE // 20] < floor:
             raise _looks_like_celsius(device, scope, formula, kelvin[_SAMPLE // 20])
-    warnings = list(device.warnings)
+    warnings = []
     for mechanism in device.mechanisms:
         place = f"mechanisms.{mechanism.name}"
         if mechanism.model and "RH" in mechanism.life.names:
@@ -42,12 +51,15 @@ def check_plausible(device: Device) -> list[str]:
                 warnings.append(f"{place}: RH reaches {humidity.max():.3g}, but it is in percent.")
         if (draw(lowered.mechanisms[mechanism.name]) == np.inf).all():
             warnings.append(f"{place}: never fails in {_SAMPLE} trial devices. Check its units.")
-    return warnings + list(_shadowed_overrides(device))
+    return warnings
 
 
 def _shadowed_overrides(device: Device) -> Iterator[str]:
     for key in device.overrides:
         name = key.partition(".")[0]
+        for phase in device.phases:
+            if {key, name} & set(phase.values):
+                yield f"Setting {key} does not reach {phase.name}, which sets its own."
         for mechanism in device.mechanisms:
             if name in device.values and f"{mechanism.name}.{name}" in device.values:
                 yield f"Setting {key} does not reach {mechanism.name}, which has its own {name}."

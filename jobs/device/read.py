@@ -1,7 +1,5 @@
 """Reading a device file."""
 
-import keyword
-import unicodedata
 from collections.abc import Mapping
 from pathlib import PurePath
 from typing import Any, Literal
@@ -9,15 +7,16 @@ from typing import Any, Literal
 import pydantic
 
 from ...cluster.errors import InputError
-from ...kernels.formula import CONSTANTS, FUNCTIONS, parse
+from ...kernels.formula import parse
 from ..arguments import suggestion
-from ..schema import Table, parse_toml, read_formula, read_toml_text, validate
+from ..schema import Table, check_name, parse_toml, read_formula, read_toml_text, validate
 from ..text import FilePath
 from ..values import Value, read_value
 from .device import NEVER, Device, Mechanism
 from .models import MODELS
 from .names import SETTINGS, check_names
 from .overrides import with_overrides
+from .phases import with_phases
 
 MAX_MECHANISMS = 100
 MAX_VALUES = 5000
@@ -29,6 +28,9 @@ class _DeviceFile(Table):
     cryogenic: bool = False
     parameters: dict[str, Any] = pydantic.Field(default_factory=dict)
     mechanisms: dict[str, dict[str, Any]]
+    phases: dict[str, dict[str, Any]] = pydantic.Field(default_factory=dict)
+    htol: dict[str, Any] | None = None
+    study: dict[str, Any] | None = None
 
 
 class _MechanismSettings(Table):
@@ -70,24 +72,19 @@ def parse_device(text: str, source: str, warnings: tuple[str, ...] = ()) -> Devi
         cryogenic=file.cryogenic,
         values=values,
         mechanisms=tuple(mechanisms),
+        tables=file.model_dump(include={"htol", "study"}, exclude_none=True),
         warnings=warnings,
     )
+    device = with_phases(device, file.phases)
     _check_causes(device)
     check_names(device)
     return device
 
 
 def _read_values(table: dict[str, Any], source: str, place: str) -> dict[str, Value]:
-    values = {}
+    values: dict[str, Value] = {}
     for key, raw in table.items():
-        name = unicodedata.normalize("NFKC", key)  # as the formula parser reads it
-        if name in CONSTANTS or name in FUNCTIONS or keyword.iskeyword(name) or name in values:
-            raise InputError(f"{source}: {place}.{key}: that name is taken. Rename it.")
-        if not name.isidentifier():
-            raise InputError(
-                f"{source}: {place}.{key}: a formula cannot use that name. "
-                "Use letters, digits and underscores, starting with a letter."
-            )
+        name = check_name(key, f"{source}: {place}.{key}", values)
         values[name] = read_value(raw, source, f"{place}.{key}")
     return values
 

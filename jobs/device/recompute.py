@@ -32,10 +32,24 @@ def recompute(device: Device, seed: int, indices: Sequence[int]) -> Recomputed:
 def invalid_life(device: Device, seed: int, index: int) -> InputError:
     """The error for a device in which some mechanism's life is NaN or not positive."""
     values, lives, _ = recompute(device, seed, [index])
+    return describe_invalid(device, f"device {index}", values, lives)
+
+
+def describe_invalid(
+    device: Device, which: str, values: dict[str, Floats], lives: dict[str, Floats]
+) -> InputError:
     mechanism = next(m for m in device.mechanisms if not lives[m.name][0] > 0)
-    drawn = ", ".join(f"{a} = {values[a][0]:.6g}" for a in device.addresses_used_by(mechanism))
+    used = [address for state in device.in_use for address in state.addresses_used_by(mechanism)]
+    names = [
+        prefix + address
+        for address in used
+        for prefix in ("", *(f"{phase.name}." for phase in device.phases))
+    ]
+    drawn = ", ".join(
+        f"{name} = {values[name][0]:.6g}" for name in dict.fromkeys(names) if name in values
+    )
     return InputError(
-        f"{device.source}: mechanisms.{mechanism.name}: the life of device {index} is "
+        f"{device.source}: mechanisms.{mechanism.name}: the life of {which} is "
         f"{lives[mechanism.name][0]:.6g}{f', from {drawn}' if drawn else ''}. A life must be "
         "positive. Correct the formula or values, or limit the distributions with low and high."
     )

@@ -27,6 +27,7 @@ REASONS = {
     Verdict.INFEASIBLE: "the parameters make some row impossible",
 }
 _FEW_FAILURES = 10
+_ENOUGH_FOR_INTERVALS = 30
 
 
 def counted(data: LifeData) -> str:
@@ -156,6 +157,8 @@ def _about_component(
             yield "has no weight: the data show no immortal share."
     elif best.support[k] < _FEW_FAILURES:
         yield f"rests on few failures: {best.support[k]:.1f}. Treat its parameters and intervals as rough."
+    elif best.support[k] < _ENOUGH_FOR_INTERVALS and coordinates.model.guarded:
+        yield f"holds only {best.support[k]:.0f} failures, and below {_ENOUGH_FOR_INTERVALS} its intervals tend to be too narrow."
     for name, value in {"weight": component.weight, **component.parameters}.items():
         low, high = coordinates.specification.limits_of(k).get(name, (np.nan, np.nan))
         j = SLOTS * k + SLOT_OF[name]

@@ -24,12 +24,24 @@ _PLOT_BINS = 200
 Variables = dict[str, Any]
 
 
+def supported_levels(samples: int) -> list[float]:
+    return [p for p in WHEN_SUPPORTED if round(p * samples, 9) >= _SUPPORTING_DEVICES] + [*ALWAYS]
+
+
+def thin_sample_doubts(samples: int) -> list[str]:
+    thin = ", ".join(
+        f"{100 * p:g}%" for p in ALWAYS if min(p, 1 - p) * samples < _SUPPORTING_DEVICES
+    )
+    doubt = f"With {samples:,} devices, the quantiles at {thin} each rest on under {_SUPPORTING_DEVICES}. Raise --samples."
+    return [doubt] if thin else []
+
+
 def summary_of(
     tally: Tally, device: Device, seed: int, times: Sequence[float], warnings: list[str]
 ) -> xr.Dataset:
     histogram = Histogram(tally, len(device.causes))
     samples = histogram.samples
-    levels = [p for p in WHEN_SUPPORTED if round(p * samples, 9) >= _SUPPORTING_DEVICES] + [*ALWAYS]
+    levels = supported_levels(samples)
     edges, counts = histogram.coarsen(_PLOT_BINS)
     unit = {"units": device.time_unit}
     return xr.Dataset(
@@ -142,12 +154,8 @@ def _at_times(tally: Tally, samples: int, hours: Floats) -> Variables:
 
 
 def _doubts(histogram: Histogram) -> list[str]:
-    doubts, m, samples = [], histogram.moments, histogram.samples
-    if thin := [p for p in ALWAYS if min(p, 1 - p) * samples < _SUPPORTING_DEVICES]:
-        doubts.append(
-            f"With {samples:,} devices, the quantiles at {', '.join(f'{100 * p:g}%' for p in thin)} "
-            f"each rest on under {_SUPPORTING_DEVICES} devices. Raise --samples."
-        )
+    m, samples = histogram.moments, histogram.samples
+    doubts = thin_sample_doubts(samples)
     if m.size < samples:
         doubts.append(
             f"{samples - m.size:,} of {samples:,} devices never fail, so the mean and spread are infinite."

@@ -11,8 +11,10 @@ import xarray as xr
 from ...cluster.errors import InputError, RunError
 from ...cluster.pool import Compute, Pool
 from ...cluster.store import Location
+from ...kernels.graph import Graph
 from ..arguments import Count, count
 from ..device.device import NEVER
+from ..device.lowering import lower
 from ..device.recompute import recompute
 from .stored import Population
 from .tasks import earliest_failures
@@ -62,7 +64,10 @@ def explain(
         coords={
             "device": indices,
             "parameter": list(values),
-            "varies": ("parameter", [not isinstance(v, float) for v in device.values.values()]),
+            "varies": (
+                "parameter",
+                [not term.is_constant for term in lower(device, Graph()).values.values()],
+            ),
             "mechanism": list(mechanisms),
             "counts_as": ("mechanism", [mechanism.cause for mechanism in device.mechanisms]),
             "cause": list(causes),

@@ -23,18 +23,18 @@ DEVICES_PER_TASK = 64_000_000
 """Seconds of work, beside which the scheduler's cost for a task is small."""
 
 
+def cause_flags(device: Device) -> dict[str, Any]:
+    flags = [*map(flag_of, device.causes), NEVER]
+    return {"flag_values": list(range(len(flags))), "flag_meanings": " ".join(flags)}
+
+
 def population_layout(
     device: Device, samples: int, chunk_size: int, mechanism_lives: bool, identity: dict[str, Any]
 ) -> Layout:
-    flags = [*map(flag_of, device.causes), NEVER]
     unit = {"units": device.time_unit}
     variables = {
         "lifetime": Variable(("device",), attrs=unit),
-        "cause": Variable(
-            ("device",),
-            "int8",
-            {"flag_values": list(range(len(flags))), "flag_meanings": " ".join(flags)},
-        ),
+        "cause": Variable(("device",), "int8", cause_flags(device)),
     }
     coords = {}
     if mechanism_lives:

@@ -1,0 +1,124 @@
+"""The `htol` commands."""
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+from .. import jobs
+from . import options
+from .output import show
+
+
+def _numbers(**helps: str) -> options.Decorator:
+    return options.together(
+        *(
+            click.option(f"--{name.replace('_', '-')}", type=float, metavar="X", help=text)
+            for name, text in helps.items()
+        )
+    )
+
+
+@click.group()
+def htol() -> None:
+    """Operating-life tests: failure rates, plans, sweeps and a virtual oven."""
+
+
+@htol.command()
+@click.option("--units", metavar="N", help="Units on test.")
+@click.option("--hours", type=float, metavar="X", help="Hours under stress.")
+@click.option("--failures", metavar="N", help="Units that failed.")
+@click.option("--confidence", type=float, default=0.6, show_default=True, help="Of the bound.")
+@_numbers(
+    ea="Activation energy, eV.",
+    use_c="Junction in use, C; with --use-watts, the case.",
+    stress_c="Junction under stress, C; with --stress-watts, the oven.",
+    beta="Voltage acceleration, per volt.",
+    use_volts="Supply in use, V.",
+    stress_volts="Supply under stress, V.",
+    use_watts="Power in use, W.",
+    r_jc="Junction to case, K/W.",
+    stress_watts="Power under stress, W.",
+    r_ja="Junction to oven air, K/W.",
+    ltpd="Give the sample sizes for this percent defective.",
+)
+@click.option(
+    "--lots", metavar="TABLE", help="Pool rows of units,hours,failures, by any mechanism."
+)
+@click.option("--mission", metavar="TABLE", help="Rows of hours,use_c, in place of --use-c.")
+@options.dialect
+@options.as_json
+def fit(as_json: bool, **arguments: Any) -> None:
+    """The FIT and MTTF that a test shows."""
+    show(jobs.htol_fit(**arguments), "htol_fit", as_json)
+
+
+@htol.command()
+@click.argument("table")
+@click.option(
+    "--model", metavar="NAME", help="linear, squares, cross or cubes.  [default: the best]"
+)
+@options.plot("the surface and the residuals")
+@options.dialect
+@options.as_json
+def power(as_json: bool, plot: Path | None, **arguments: Any) -> None:
+    """Regress measured current on oven temperature and volts.
+
+    TABLE has the columns oven_c, volts and current (A) or current (mA).
+    """
+    show(jobs.htol_power(**arguments), "htol_power", as_json, plot)
+
+
+@htol.command()
+@click.argument("plan")
+@options.setting("ea=0.6, target_fit=100 or units=231")
+@options.restarts("192")
+@options.seed
+@click.option(
+    "--prove/--no-prove", default=True, help="Also enumerate a small grid.  [default: prove]"
+)
+@options.plot("units against hours")
+@options.compute
+@options.as_json
+def plan(as_json: bool, plot: Path | None, **arguments: Any) -> None:
+    """The cheapest test that shows a FIT target."""
+    show(jobs.htol_plan(**arguments), "htol_plan", as_json, plot)
+
+
+@htol.command()
+@click.argument("plan")
+@options.vary("ea=0.5:0.9:9")
+@click.option(
+    "--output",
+    multiple=True,
+    metavar="NAME",
+    help="fit, junction_c, feasible, cost or probability. Repeatable.  [default: all but cost]",
+)
+@options.samples("Draws of the uncertain inputs.", "1e4")
+@options.setting("ea=0.6 or units=231")
+@options.seed
+@options.store
+@options.plot("contours and a tornado")
+@options.compute
+@options.as_json
+def sweep(as_json: bool, plot: Path | None, **arguments: Any) -> None:
+    """How much a plan rests on its assumptions."""
+    show(jobs.htol_sweep(**arguments), "htol_sweep", as_json, plot)
+
+
+@htol.command()
+@click.argument("device")
+@options.samples("How many devices.", "1e6")
+@options.vary("hours=500:2000:4, or a stressed value")
+@options.setting("htol.units=77, htol.stress.T=410 or tddb.Ea=1.9")
+@options.seed
+@options.store
+@options.plot("the accelerations and what the test misses")
+@options.compute
+@options.as_json
+def virtual(as_json: bool, plot: Path | None, **arguments: Any) -> None:
+    """Put a simulated population in the oven of its [htol] table."""
+    show(jobs.htol_virtual(**arguments), "htol_virtual", as_json, plot)
+
+
+COMMANDS = (htol,)

@@ -1,0 +1,80 @@
+"""`sensitivity`, `sweep` and `anneal`."""
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+from .. import jobs
+from . import options
+from .output import only_results_on_stdout, show
+
+
+@click.command()
+@click.argument("device")
+@options.samples("Base samples, such as 1e5.")
+@click.option(
+    "--output",
+    type=click.Choice(["lifetime", "log-lifetime", "failure"]),
+    help="Whose variance to share out.  [default: lifetime]",
+)
+@click.option("--at", metavar="TIME", help="For failure: the time, such as 10y.")
+@click.option(
+    "--by",
+    type=click.Choice(["parameter", "mechanism"]),
+    default="parameter",
+    show_default=True,
+    help="How to group.",
+)
+@options.overrides
+@options.seed
+@options.plot("the indices")
+@options.compute
+@options.as_json
+def sensitivity(as_json: bool, plot: Path | None, **arguments: Any) -> None:
+    """Which parameters drive a device's life: Sobol indices."""
+    show(jobs.sobol_indices(**arguments), "sensitivity", as_json, plot)
+
+
+@click.command()
+@click.argument("device")
+@options.vary("T=320:400:9 or T.mode=320,330")
+@options.samples("Devices at each point.", "1e5")
+@options.at
+@options.overrides
+@options.seed
+@options.store
+@options.plot("lives and causes over the first two axes")
+@options.compute
+@options.as_json
+def sweep(as_json: bool, plot: Path | None, **arguments: Any) -> None:
+    """Whole populations over a grid of a device's parameters."""
+    show(jobs.sweep(**arguments), "sweep", as_json, plot)
+
+
+@click.command()
+@click.argument("problem")
+@click.option(
+    "--objective",
+    metavar="FILE.py:NAME",
+    help="A Python or Numba function, in place of the formula.",
+)
+@options.restarts("32 to 1024, by the problem")
+@click.option("--seconds", type=float, help="Stop after about this long.")
+@click.option("--target", type=float, help="Stop once the value is this low.")
+@click.option(
+    "--sweeps", metavar="N", help="Moves of each variable a level.  [default: 24; 10 in Python]"
+)
+@options.seed
+@options.store
+@options.plot("the chains and where they ended")
+@options.compute
+@options.as_json
+def anneal(as_json: bool, plot: Path | None, **arguments: Any) -> None:
+    """Minimise your own objective by multi-start annealing."""
+    with only_results_on_stdout():
+        result = jobs.minimize(**arguments)
+    show(result, "anneal", as_json, plot)
+
+
+COMMANDS = (sensitivity, sweep, anneal)

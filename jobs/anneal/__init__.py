@@ -1,0 +1,1 @@
+"""The annealer on any objective."""

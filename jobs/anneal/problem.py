@@ -1,0 +1,182 @@
+"""An annealing problem: variables, an objective and constraints, from a file or from Python."""
+
+import ast
+import graphlib
+import os
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import pydantic
+
+from ...cluster.errors import InputError
+from ...kernels.formula import CONSTANTS, Formula, from_tree
+from ...kernels.graph import Graph, GraphTooLarge, Term, constant
+from ...kernels.tape import Op, Tape
+from ..arguments import suggestion
+from ..schema import Table, check_name, parse_toml, read_formula, read_toml_text, validate
+from .chains import Range, read_range
+from .functions import UsersFunction
+
+MAX_VARIABLES = 100
+
+
+class _ProblemFile(Table):
+    formula: str | None = None
+    constraints: list[str] = pydantic.Field(default_factory=list)
+    variables: dict[str, Any]
+    parameters: dict[str, float | str] = pydantic.Field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Problem:
+    source: str
+    ranges: dict[str, Range]
+    tape: Tape
+    """The formula (or 0), the total violation, and then each constraint's excess."""
+    function: UsersFunction | None
+    conditions: tuple[UsersFunction, ...]
+    """Constraints in Python, which hold where they are at least 0."""
+    meaning: list[Any]
+    warnings: tuple[str, ...]
+
+    @property
+    def is_compiled(self) -> bool:
+        return self.function is None and not self.conditions
+
+    @property
+    def is_constrained(self) -> bool:
+        return len(self.tape.outputs) > 2 or bool(self.conditions)
+
+
+def load_problem(
+    problem: Any,
+    bounds: Any,
+    objective: str | Callable[..., Any] | None,
+    constraints: Sequence[Any],
+) -> Problem:
+    warnings: list[str] = []
+    if bounds is None:
+        if not isinstance(problem, str | os.PathLike):
+            raise InputError("A function needs bounds. Give a (low, high) pair for each variable.")
+        source = str(problem)
+        file = validate(_ProblemFile, parse_toml(read_toml_text(problem, warnings), source), source)
+    else:
+        variables = (
+            dict(bounds)
+            if isinstance(bounds, Mapping)
+            else {f"x{i}": pair for i, pair in enumerate(bounds)}
+        )
+        source, objective = "The problem", problem if callable(problem) else objective
+        file = validate(
+            _ProblemFile,
+            {"formula": None if callable(problem) else problem, "variables": variables},
+            source,
+        )
+    if file.formula is None and objective is None:
+        raise InputError(
+            f'{source}: has no objective. Add formula = "...", or give --objective file.py:function.'
+        )
+    if file.formula is not None and objective is not None:
+        warnings.append("--objective takes the place of the file's formula.")
+    if not 1 <= len(file.variables) <= MAX_VARIABLES:
+        raise InputError(
+            f"{source}: has {len(file.variables)} variables. Give 1 to {MAX_VARIABLES}."
+        )
+    ranges = {
+        check_name(name, f"{source}: variables.{name}"): read_range(
+            raw, f"{source}: variables.{name}"
+        )
+        for name, raw in file.variables.items()
+    }
+    texts = [*file.constraints, *(c for c in constraints if isinstance(c, str))]
+    formulas = {
+        "formula": read_formula(
+            "0" if objective is not None else file.formula or "", source, "formula"
+        )
+    }
+    formulas |= {
+        f"constraint {i}": _excess(text, source, f"constraint {i}")
+        for i, text in enumerate(texts, 1)
+    }
+    named = {
+        check_name(name, f"{source}: parameters.{name}", ranges): read_formula(
+            str(raw), source, f"parameters.{name}"
+        )
+        for name, raw in file.parameters.items()
+    }
+    _check_names(source, ranges, named, formulas, must_use_all=objective is None)
+    return Problem(
+        source,
+        ranges,
+        _compile(source, list(ranges), named, list(formulas.values())),
+        None if objective is None else UsersFunction.of(objective, list(ranges)),
+        tuple(UsersFunction.of(c, list(ranges)) for c in constraints if not isinstance(c, str)),
+        [
+            ranges,
+            {name: formula.canonical for name, formula in (named | formulas).items()},
+            list(ranges),
+        ],
+        tuple(warnings),
+    )
+
+
+def _excess(text: str, source: str, place: str) -> Formula:
+    """An inequality as a formula that is at most 0 where it holds."""
+    is_one = any(sign in text for sign in "<>") and "#" not in text
+    steps = read_formula(f"where({text}, 0, 1)", source, place).steps if is_one else ()
+    test = steps[-4] if steps else None
+    if not isinstance(test, ast.Compare) or not isinstance(steps[-1], ast.Call):
+        raise InputError(
+            f"{source}: {place}: {text[:60]!r} is not one inequality. Write it like x + y <= 1."
+        )
+    small, large = (test.left, test.comparators[0])[
+        :: 1 if isinstance(test.ops[0], ast.Lt | ast.LtE) else -1
+    ]
+    return from_tree(ast.BinOp(small, ast.Sub(), large))
+
+
+def _check_names(
+    source: str,
+    ranges: dict[str, Range],
+    named: dict[str, Formula],
+    formulas: dict[str, Formula],
+    must_use_all: bool,
+) -> None:
+    used = set()
+    for place, formula in (formulas | {f"parameters.{k}": v for k, v in named.items()}).items():
+        for name in formula.names:
+            used.add(name)
+            if name not in ranges and name not in named:
+                raise InputError(
+                    f"{source}: {place}: '{name}' is unknown. {suggestion(name, [*ranges, *named, *CONSTANTS])}"
+                )
+    for name in (*ranges, *named) if must_use_all else ():
+        if name not in used:
+            raise InputError(
+                f"{source}: nothing uses '{name}'. Use it in the formula, or remove it."
+            )
+
+
+def _compile(
+    source: str, variables: list[str], named: dict[str, Formula], formulas: list[Formula]
+) -> Tape:
+    graph = Graph()
+    terms: dict[str, Term] = {name: graph.input(row) for row, name in enumerate(variables)}
+    try:
+        for name in graphlib.TopologicalSorter(
+            {k: v.names for k, v in named.items()}
+        ).static_order():
+            if name in named:
+                terms[name] = named[name].lower(graph, terms)
+        objective, *excesses = (formula.lower(graph, terms) for formula in formulas)
+        violation = constant(0)
+        for excess in excesses:
+            violation = graph.add(violation, graph.apply(Op.MAX, excess, constant(0)))
+        return graph.tape([objective, violation, *excesses])
+    except graphlib.CycleError as error:
+        raise InputError(
+            f"{source}: parameters: {' needs '.join(error.args[1][::-1])}. Break the circle."
+        ) from None
+    except GraphTooLarge as error:
+        raise InputError(f"{source}: {error}. Simplify them.") from None

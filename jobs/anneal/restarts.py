@@ -1,0 +1,139 @@
+"""What a worker does with a run of restarts on a user's objective."""
+
+import warnings
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...cluster.store import Arrays
+from ...kernels.annealer import INFEASIBLE, Chains
+from ...kernels.jit import Floats
+from ...kernels.machine import evaluate
+from ...kernels.minimise import Box, polish_tape, snapped, tell
+from ..campaign import traces_of
+from .chains import best_points, box_of, evaluations_of, run_on_tape, schedule_for, start_chains
+from .problem import Problem
+
+
+@dataclass(frozen=True)
+class Search:
+    problem: Problem
+    sweeps: int
+    seed: int
+
+
+class Evaluator:
+    """The objective and every constraint's excess, for rows of points."""
+
+    def __init__(self, problem: Problem) -> None:
+        self._tape = problem.tape
+        self._function = problem.function and problem.function.batched()
+        self._conditions = [condition.batched() for condition in problem.conditions]
+        self._uses_tape = len(problem.tape.outputs) > 2 or not self._function
+        self.calls = 0
+
+    def __call__(self, points: Floats, skip_infeasible: bool = False) -> tuple[Floats, Floats]:
+        rows = evaluate(self._tape, points.T) if self._uses_tape else np.zeros((2, len(points)))
+        values, excess = rows[0], rows[2:]
+        if self._conditions:
+            excess = np.vstack([excess, *(-condition(points) for condition in self._conditions)])
+        if self._function:
+            wanted = (excess <= 0).all(axis=0) | (not skip_infeasible)
+            values[wanted] = self._function(points[wanted])
+        self.calls += len(points)
+        return values, excess
+
+
+def _anneal_in_python(
+    plan: Search, box: Box, restarts: range, evaluator: Evaluator
+) -> tuple[Chains, Floats]:
+    chains, schedule = start_chains(box, plan.seed, restarts), schedule_for(box, plan.sweeps)
+    undefined, going = np.zeros(len(restarts)), True
+    while going:
+        values, excess = evaluator(snapped(box, chains.trial).T, skip_infeasible=True)
+        violations = np.maximum(excess, 0).sum(axis=0)
+        undefined += np.isnan(violations) | (~np.isfinite(values) & (violations == 0))
+        going = tell(chains, schedule, plan.seed, values, violations)
+    return chains, undefined
+
+
+def _polish_with_scipy(
+    evaluator: Evaluator, box: Box, start: Floats, energy: float, constrained: bool
+) -> tuple[Floats, float]:
+    from scipy import optimize
+
+    free = np.flatnonzero((box.step == 0) & (box.low < box.high))
+    low, width, size = box.low[free], (box.high - box.low)[free], abs(energy) + 1e-3
+    remembered: dict[bytes, tuple[Floats, Floats]] = {}
+
+    def points(shares: Floats) -> Floats:
+        rows = np.repeat([start], len(shares), axis=0)
+        rows[:, free] = np.clip(low + width * shares, low, box.high[free])
+        return rows
+
+    def local(shares: Floats) -> tuple[Floats, Floats]:
+        """The objective and the constraints' slack, and their slopes."""
+        if shares.tobytes() not in remembered:
+            up, down = (np.clip(shares + sign * 1e-7 * np.eye(len(free)), 0, 1) for sign in (1, -1))
+            values, excess = evaluator(points(np.vstack([shares, up, down])))
+            table = np.clip(
+                np.nan_to_num(np.vstack([values / size, -excess]), nan=1e30), -1e30, 1e30
+            )
+            slopes = (table[:, 1 : 1 + len(free)] - table[:, 1 + len(free) :]) / np.diag(up - down)
+            remembered[shares.tobytes()] = table[:, 0], slopes
+        return remembered[shares.tobytes()]
+
+    slack = {
+        "type": "ineq",
+        "fun": lambda s: local(s)[0][1:] - 1e-12,
+        "jac": lambda s: local(s)[1][1:],
+    }
+    method = {"method": "SLSQP", "constraints": slack} if constrained else {"method": "L-BFGS-B"}
+    first = (start[free] - low) / width
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Values in x were outside")
+        found = optimize.minimize(
+            lambda s: (local(s)[0][0], local(s)[1][0].copy()),
+            first,
+            jac=True,
+            bounds=[(0, 1)] * len(free),
+            tol=1e-14,
+            options={"maxiter": 300},
+            **method,
+        ).x
+    # SLSQP may end a hair outside, so step back toward the feasible start.
+    trials = points(found + np.append(0, 10.0 ** np.arange(-12, 0))[:, None] * (first - found))
+    values, excess = evaluator(trials, skip_infeasible=True)
+    good = (excess <= 0).all(axis=0) & np.isfinite(values) & (values < energy)
+    return (trials[good.argmax()], values[good.argmax()]) if good.any() else (start, energy)
+
+
+def run_restarts(plan: Search, region: dict[str, slice]) -> Arrays:
+    problem, restarts = plan.problem, range(region["restart"].start, region["restart"].stop)
+    box, evaluator = box_of(problem.ranges), Evaluator(problem)
+    if problem.is_compiled:
+        chains, undefined = run_on_tape(problem.tape, box, plan.sweeps, plan.seed, restarts)
+    else:
+        chains, undefined = _anneal_in_python(plan, box, restarts, evaluator)
+    points, energies = best_points(box, chains), chains.best_energy.copy()
+    used = np.full(len(points), float(evaluations_of(schedule_for(box, plan.sweeps))))
+    if ((box.step == 0) & (box.low < box.high)).any():
+        if problem.is_compiled and not problem.is_constrained:
+            used += polish_tape(problem.tape, problem.tape.new_registers(), box, points, energies)
+        else:
+            for c in np.flatnonzero(energies < INFEASIBLE):
+                evaluator.calls = 0
+                points[c], energies[c] = _polish_with_scipy(
+                    evaluator, box, points[c], energies[c], problem.is_constrained
+                )
+                used[c] += evaluator.calls
+    traces = traces_of(chains)
+    traces["trace_energy"][traces["trace_energy"] >= INFEASIBLE] = np.nan
+    return {
+        "value": np.where(energies < INFEASIBLE, energies, np.nan),
+        "x": points,
+        "violation": np.where(energies < 1e290, np.maximum(energies / INFEASIBLE - 1, 0), np.nan),
+        "evaluations": used.astype(np.int64),
+        "undefined": undefined.astype(np.int64),
+        **traces,
+    }

@@ -1,0 +1,166 @@
+"""Sweeps: axes from `--vary`, and a labelled dataset filled chunk by chunk."""
+
+import math
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from ..cluster.chunked import ChunkedJob
+from ..cluster.errors import InputError
+from ..cluster.layout import Layout, Variable
+from ..cluster.pool import Pool
+from ..cluster.prepare import check_chunking, prepare
+from ..cluster.store import Arrays, Location
+from .arguments import count
+
+MAX_AXES = 10
+MAX_AXIS_POINTS = 100_000
+IN_MEMORY_BYTES = 100 * 2**20
+
+Axes = dict[str, list[float]]
+
+
+def read_axes(vary: Mapping[str, Any], option: str = "--vary") -> Axes:
+    """Each is low:high:points, with :log for even ratios; or a list of values."""
+    if len(vary) > MAX_AXES:
+        raise InputError(f"{option} gives {len(vary)} axes. Give at most {MAX_AXES}.")
+    return {name: _axis(raw, f"{option} {name}") for name, raw in vary.items()}
+
+
+def _axis(raw: Any, place: str) -> list[float]:
+    form = f"{place}: cannot read {str(raw)[:60]!r}. Write low:high:points, low:high:points:log, or a,b,c."
+    try:
+        if isinstance(raw, str) and ":" in raw:
+            first, last, points, *scale = (part.strip() for part in raw.split(":"))
+            size, low, high = (
+                count(points, f"{place}: the number of points", 2, MAX_AXIS_POINTS),
+                float(first),
+                float(last),
+            )
+            if (
+                scale not in ([], ["log"])
+                or not math.isfinite(high - low)
+                or (scale and min(low, high) <= 0)
+            ):
+                raise InputError(form)
+            values = [
+                float(f"{x:.14g}")
+                for x in (np.geomspace if scale else np.linspace)(low, high, size)
+            ]
+        else:
+            values = [float(x) for x in (raw.split(",") if isinstance(raw, str) else np.ravel(raw))]
+    except InputError:
+        raise
+    except (ValueError, TypeError):
+        raise InputError(form) from None
+    if (
+        not 1 <= len(values) <= MAX_AXIS_POINTS
+        or not np.isfinite(values).all()
+        or len(set(values)) < len(values)
+    ):
+        raise InputError(f"{place}: give 1 to {MAX_AXIS_POINTS:,} finite values, each once.")
+    return sorted(values)
+
+
+def points_in(axes: Axes, region: dict[str, slice]) -> Iterator[dict[str, float]]:
+    values = [axis[region[name]] for name, axis in axes.items()]
+    for index in np.ndindex(*map(len, values)):
+        yield {name: axis[i] for name, axis, i in zip(axes, values, index, strict=True)}
+
+
+def shape_of(region: dict[str, slice]) -> tuple[int, ...]:
+    return tuple(part.stop - part.start for part in region.values())
+
+
+def stacked(rows: list[dict[str, Any]], region: dict[str, slice]) -> Arrays:
+    """A chunk, from one mapping of results for each of its points."""
+    return {
+        name: np.reshape([row[name] for row in rows], shape_of(region) + np.shape(rows[0][name]))
+        for name in rows[0]
+    }
+
+
+def _chunks(axes: Axes, points: int) -> dict[str, int]:
+    """Whole trailing axes first, then even pieces of the next."""
+    chunks = {}
+    for name in reversed(axes):
+        pieces = -(-len(axes[name]) // max(points, 1))
+        chunks[name] = -(-len(axes[name]) // pieces)
+        points //= chunks[name]
+    return {name: chunks[name] for name in axes}
+
+
+@dataclass(frozen=True)
+class Sweep:
+    kind: str
+    axes: Axes
+    variables: dict[str, Variable]
+    """Their dimensions after the axes."""
+    compute: Callable[[Any, dict[str, slice]], Arrays]
+    plan: Any
+    seconds_a_point: float
+    points_a_chunk: int
+    identity: dict[str, Any]
+    attrs: dict[str, Any]
+    coords: dict[str, list[Any]]
+
+    @property
+    def layout(self) -> Layout:
+        if clash := set(self.axes) & {*self.variables, *self.coords, "progress", "zarr.json"}:
+            raise InputError(
+                f"--vary {min(clash)}: the results use that name too. Rename the parameter."
+            )
+        variables = {
+            k: Variable((*self.axes, *v.dims), v.dtype, v.attrs) for k, v in self.variables.items()
+        }
+        sizes = {name: len(values) for name, values in self.axes.items()}
+        identity = {"grid (--vary)": list(self.axes.items()), **self.identity}
+        return Layout(
+            self.kind,
+            sizes,
+            _chunks(self.axes, self.points_a_chunk),
+            variables,
+            identity,
+            self.axes | self.coords,
+        )
+
+    def run(
+        self,
+        pool: Pool,
+        out: Location | None,
+        overwrite: bool,
+        digest: Callable[[Arrays], Any] = len,
+    ) -> tuple[xr.Dataset, list[Any]]:
+        """The dataset (lazy if it is large), and `digest` of each chunk."""
+        layout, store = self.layout, None
+        is_small = layout.chunk_count * layout.chunk_bytes <= IN_MEMORY_BYTES
+        if out is not None:
+            store = prepare(out, layout, self.attrs, overwrite)
+            layout = store.layout
+        elif not is_small:
+            raise InputError(
+                f"The grid's {math.prod(layout.sizes.values()):,} points are too many to hold in memory. "
+                "Give --out, or use fewer points."
+            )
+        check_chunking(layout)
+        job, chunks = ChunkedJob(self.compute, self.plan, layout, store), range(layout.chunk_count)
+        seconds = self.seconds_a_point * math.prod(layout.chunks.values())
+        attrs = self.attrs | {"axes": list(self.axes), "store": store.location if store else ""}
+        if store and not is_small:
+            digests = list(job.run(pool, chunks, "Sweeping", seconds, digest))
+            return xr.open_zarr(store.location, consolidated=False).drop_attrs(
+                deep=False
+            ).assign_attrs(attrs), digests
+        whole = {
+            name: np.empty(layout.shape(name), v.dtype) for name, v in layout.variables.items()
+        }
+        digests = []
+        for chunk, arrays in enumerate(job.run(pool, chunks, "Sweeping", seconds)):
+            digests.append(digest(arrays))
+            for name in whole:
+                whole[name][tuple(layout.region(chunk).values())] = arrays[name]
+        variables = {name: (v.dims, whole[name], v.attrs) for name, v in layout.variables.items()}
+        return xr.Dataset(variables, layout.coords, attrs), digests

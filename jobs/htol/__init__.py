@@ -1,0 +1,1 @@
+"""High-temperature operating life tests (after Peng et al.)."""

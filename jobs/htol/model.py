@@ -1,0 +1,195 @@
+"""A plan's equations as graph terms, for the annealer, enumeration and sweeps alike."""
+
+import ast
+import functools
+import math
+from collections.abc import Mapping
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ...kernels.formula import Formula, operands_of
+from ...kernels.graph import Graph, Term, constant
+from ...kernels.grids import evaluate_grid
+from ...kernels.jit import Floats
+from ...kernels.tape import Op
+from ..anneal.chains import Range
+from .acceleration import failure_bound
+from .planfile import Plan
+
+_HEATING_STEPS = 24
+_MARGIN = 1 + 1e-13  # so that rounding never leaves a plan a hair over its target
+
+Terms = dict[str, Term]
+
+
+def constants_of(plan: Plan) -> Terms:
+    bound = failure_bound(plan.inputs["failures"], plan.inputs["confidence"])
+    return {name: constant(value) for name, value in (plan.inputs | {"bound": bound}).items()}
+
+
+def _self_heated(graph: Graph, plan: Plan, terms: Terms) -> Term:
+    """The lowest junction temperature that its own power sustains; infinite in thermal runaway.
+
+    Secant steps from the oven's temperature approach it from below, as the device itself does.
+    """
+
+    def excess(junction: Term) -> Term:
+        watts = plan.watts.lower(graph, terms | {"junction_c": junction})
+        return graph.formula(
+            "oven_c + r_ja * watts - junction", **terms, watts=watts, junction=junction
+        )
+
+    before, heat_before = terms["oven_c"], excess(terms["oven_c"])
+    now = graph.formula("before + min(heat, 1)", before=before, heat=heat_before)
+    for _ in range(_HEATING_STEPS):
+        heat = excess(now)
+        step = graph.formula(
+            "where(abs(heat) < 1e-11, 0, min(heat / max((heat_before - heat) / (now - before), 1e-3), 25))",
+            heat=heat, heat_before=heat_before, now=now, before=before,
+        )  # fmt: skip
+        before, heat_before, now = now, heat, graph.add(now, step)
+    return graph.formula("where(abs(heat) < 1e-7, now, inf)", heat=excess(now), now=now)
+
+
+def with_stress(graph: Graph, plan: Plan, terms: Terms) -> Terms:
+    """Adds watts, junction_c, af, and by how much the power model or the junction limit is broken."""
+    if "junction_c" in plan.watts.names:
+        junction = _self_heated(graph, plan, terms)
+        watts = plan.watts.lower(graph, terms | {"junction_c": junction})
+    else:
+        watts = plan.watts.lower(graph, terms)
+        junction = graph.formula("oven_c + r_ja * watts", **terms, watts=watts)
+    terms = terms | {"watts": watts, "junction_c": junction}
+    faces = [
+        graph.formula("a * oven_c + b * volts + c", **terms, a=a, b=b, c=c) for a, b, c in plan.hull
+    ]
+    af = graph.formula(
+        "exp(ea * (1 / (k_B * (case_c + use_watts * r_jc + 273.15)) - 1 / (k_B * (junction_c + 273.15)))"
+        " + beta * (volts - use_volts))",
+        **terms,
+    )
+    outside = functools.reduce(
+        functools.partial(graph.apply, Op.MAX), faces, graph.formula("max(-watts, 0)", watts=watts)
+    )
+    return terms | {
+        "af": af,
+        "outside": outside,
+        "too_hot": graph.formula("min(max(junction_c - max_junction_c, 0), 1e6)", **terms),
+    }
+
+
+def with_verdict(graph: Graph, plan: Plan, terms: Terms) -> Terms:
+    """Adds fit, cost, and the violation: 0 exactly where a plan keeps every limit."""
+    terms = terms | {"fit": graph.formula("1e9 * bound / (af * units * hours)", **terms)}
+    violation = graph.formula(
+        "min(max(fit / target_fit - 1, 0), 1e6) + too_hot + 100 * min(outside, 1e6) + max(failures - units, 0)",
+        **terms,
+    )
+    return terms | {"cost": plan.cost.lower(graph, terms), "violation": violation}
+
+
+def _at_least(graph: Graph, wanted: Term, span: Range) -> Term:
+    """The least value in a range that is not below `wanted`, or else its top."""
+    if span.step:
+        steps = graph.apply(
+            Op.CEILING,
+            graph.formula("(wanted - low) / step", wanted=wanted, low=span.low, step=span.step),
+        )
+        wanted = graph.formula("low + step * steps", steps=steps, low=span.low, step=span.step)
+    return graph.formula("min(max(wanted, low), top)", wanted=wanted, low=span.low, top=span.top)
+
+
+def completed(graph: Graph, plan: Plan, terms: Terms) -> Terms:
+    """From a stress and least units and hours, raises those two until they show the target."""
+    terms, units, hours = (
+        with_stress(graph, plan, terms),
+        plan.ranges["units"],
+        plan.ranges["hours"],
+    )
+    needed = graph.formula("margin * 1e9 * bound / (af * target_fit)", **terms, margin=_MARGIN)
+    fewest = _at_least(
+        graph,
+        graph.formula("max(needed / top, failures)", **terms, needed=needed, top=hours.top),
+        units,
+    )
+    terms["units"] = graph.apply(Op.MAX, terms["units"], fewest)
+    terms["hours"] = graph.apply(
+        Op.MAX, terms["hours"], _at_least(graph, graph.divide(needed, terms["units"]), hours)
+    )
+    return with_verdict(graph, plan, terms)
+
+
+def tabulate(
+    plan: Plan, values: Mapping[str, ArrayLike], outputs: tuple[str, ...], complete: bool = False
+) -> dict[str, Floats]:
+    """`outputs` for arrays of inputs and choices that broadcast together."""
+    arrays = {name: np.asarray(value, float) for name, value in values.items()}
+    if {"failures", "confidence"} & set(arrays):
+        known = plan.inputs | arrays
+        arrays["bound"] = np.asarray(failure_bound(known["failures"], known["confidence"]))  # type: ignore[arg-type]
+    graph, shape = Graph(), np.broadcast_shapes(*(array.shape for array in arrays.values()))
+    varying = {name: array for name, array in arrays.items() if array.size > 1}
+    terms = constants_of(plan) | {
+        name: constant(array.item()) for name, array in arrays.items() if array.size == 1
+    }
+    terms |= {name: graph.input(row) for row, name in enumerate(varying)}
+    terms = (
+        completed(graph, plan, terms)
+        if complete
+        else with_verdict(graph, plan, with_stress(graph, plan, terms))
+    )
+    if {"known_fit", "known_junction_c"} & set(outputs):
+        for name in ("fit", "junction_c"):
+            terms[f"known_{name}"] = graph.formula(
+                f"where(outside > 0, nan, where(junction_c < inf, {name}, {'nan' if name == 'fit' else 'inf'}))",
+                **terms,
+                nan=math.nan,
+            )
+    return dict(
+        zip(
+            outputs,
+            evaluate_grid(
+                graph.tape([terms[name] for name in outputs]), list(varying.values()), shape
+            ),
+            strict=True,
+        )
+    )
+
+
+def rises_with_hours(cost: Formula) -> bool:
+    """True only if the formula's shape proves that more hours never cost less."""
+    known: dict[
+        ast.expr, tuple[bool, bool, bool]
+    ] = {}  # has hours, never falls with them, is not negative
+    for node in cost.steps:
+        parts = [known[part] for part in operands_of(node)]
+        has, rises, positive = (
+            any(p[0] for p in parts),
+            all(p[1] for p in parts),
+            all(p[2] for p in parts),
+        )
+        match node:
+            case ast.Name(id=name):
+                has, positive = name == "hours", name not in ("oven_c", "junction_c")
+            case (
+                ast.Constant()
+                | ast.BinOp(op=ast.Add())
+                | ast.Call(func=ast.Name(id="min" | "max" | "sqrt" | "exp"))
+            ):
+                pass
+            case ast.BinOp(op=ast.Sub()):
+                rises, positive = rises and not parts[1][0], False
+            case ast.BinOp(op=ast.Mult()):
+                rises = rises and all(parts[1 - i][2] for i in (0, 1) if parts[i][0])
+            case ast.BinOp(op=ast.Div() | ast.Pow() as op):
+                rises = not has or (
+                    rises
+                    and not parts[1][0]
+                    and parts[1][2]
+                    and (isinstance(op, ast.Div) or positive)
+                )
+            case _:
+                rises, positive = not has, False
+        known[node] = has, rises, positive
+    return known[cost.steps[-1]][1]

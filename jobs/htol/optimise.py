@@ -1,0 +1,154 @@
+"""The cheapest plan: by annealing, and by enumeration where the grid is small."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...cluster.errors import InputError
+from ...kernels.annealer import INFEASIBLE
+from ...kernels.graph import Graph, GraphTooLarge, constant
+from ...kernels.jit import Floats
+from ...kernels.minimise import Box, polish_tape
+from ...kernels.tape import Tape
+from ..anneal.chains import Range, best_points, box_of, run_on_tape, tidy
+from .model import completed, constants_of, rises_with_hours, tabulate, with_stress, with_verdict
+from .planfile import CHOICES, Plan
+
+RESTARTS = 192
+BATCH = 64
+MAX_ENUMERATED = 20_000_000
+_SWEEPS = 6
+_SLAB = 500_000
+
+Choice = dict[str, float]
+
+
+def searched_ranges(plan: Plan) -> dict[str, Range]:
+    """Hours follow in closed form from the rest, unless the cost might fall as they rise."""
+    least = plan.ranges["hours"].low
+    return plan.ranges | ({"hours": Range(least, least)} if rises_with_hours(plan.cost) else {})
+
+
+@dataclass(frozen=True)
+class Annealing:
+    tape: Tape
+    box: Box
+    names: list[str]
+    fixed: Choice
+    seed: int
+
+    @classmethod
+    def of(cls, plan: Plan, seed: int, least_fit: bool = False) -> "Annealing":
+        """For the least cost; or for the least FIT that the hottest allowed test shows."""
+        ranges = searched_ranges(plan)
+        if least_fit:
+            ranges |= {
+                name: Range(plan.ranges[name].top, plan.ranges[name].top)
+                for name in ("units", "hours")
+            }
+        free = {name: span for name, span in ranges.items() if span.size > 1} or {
+            "oven_c": ranges["oven_c"]
+        }
+        fixed, graph = (
+            {name: span.low for name, span in ranges.items() if name not in free},
+            Graph(),
+        )
+        terms = constants_of(plan) | {name: constant(value) for name, value in fixed.items()}
+        terms |= {name: graph.input(row) for row, name in enumerate(free)}
+        try:
+            if least_fit:
+                terms = with_verdict(graph, plan, with_stress(graph, plan, terms))
+                outputs = [
+                    graph.formula(text, **terms)
+                    for text in ("log(fit)", "too_hot + 100 * min(outside, 1e6)")
+                ]
+            else:
+                terms = completed(graph, plan, terms)
+                outputs = [terms["cost"], terms["violation"]]
+        except GraphTooLarge as error:
+            raise InputError(f"{plan.source}: {error}. Simplify them.") from None
+        return cls(graph.tape(outputs), box_of(free), list(free), fixed, seed)
+
+
+def anneal_batches(plan: tuple[Annealing, int], batches: range) -> Floats:
+    """A row for each restart: its energy, then its point."""
+    (annealing, restarts), rows = plan, []
+    for batch in batches:
+        chains, _ = run_on_tape(
+            annealing.tape,
+            annealing.box,
+            _SWEEPS,
+            annealing.seed,
+            range(restarts)[batch * BATCH :][:BATCH],
+        )
+        points, energies = best_points(annealing.box, chains), chains.best_energy.copy()
+        if not annealing.box.step.all():
+            polish_tape(
+                annealing.tape, annealing.tape.new_registers(), annealing.box, points, energies
+            )
+        rows.append(np.column_stack([energies, points]))
+    return np.vstack(rows)
+
+
+def best_of(annealing: Annealing, rows: Floats) -> Choice | None:
+    best = rows[np.lexsort(rows.T[::-1])[0]]
+    return (
+        annealing.fixed | dict(zip(annealing.names, best[1:].tolist(), strict=True))
+        if best[0] < INFEASIBLE
+        else None
+    )
+
+
+def anneal_here(plan: Plan, seed: int, least_fit: bool = False) -> Choice | None:
+    annealing = Annealing.of(plan, seed, least_fit)
+    return best_of(annealing, anneal_batches((annealing, RESTARTS), range(RESTARTS // BATCH)))
+
+
+def grid_size(plan: Plan) -> float:
+    return math.prod(span.size for span in searched_ranges(plan).values())
+
+
+def _slabs(axes: list[Floats]) -> Iterator[list[Floats]]:
+    longest = int(np.argmax([len(axis) for axis in axes]))
+    pieces = min(-(-math.prod(map(len, axes)) // _SLAB), len(axes[longest]))
+    for piece in np.array_split(axes[longest], pieces):
+        yield [piece if i == longest else axis for i, axis in enumerate(axes)]
+
+
+def enumerate_plans(plan: Plan) -> Choice | None:
+    ranges, best = searched_ranges(plan), (math.inf, [0.0])
+    for axes in _slabs([ranges[name].values() for name in CHOICES]):
+        found = tabulate(
+            plan,
+            dict(zip(CHOICES, np.ix_(*axes), strict=True)),
+            ("cost", "violation"),
+            complete=True,
+        )
+        cost = np.where(
+            (found["violation"] == 0) & np.isfinite(found["cost"]), found["cost"], np.inf
+        )
+        at = np.unravel_index(cost.argmin(), cost.shape)
+        best = min(
+            best, (float(cost[at]), [float(axis[i]) for axis, i in zip(axes, at, strict=True)])
+        )
+    return dict(zip(CHOICES, best[1], strict=True)) if best[0] < math.inf else None
+
+
+def describe(plan: Plan, choice: Choice, complete: bool = True) -> Choice:
+    """The four choices, and what they give."""
+    outputs = (*CHOICES, "watts", "junction_c", "af", "fit", "cost", "violation")
+    found = {
+        name: float(value) for name, value in tabulate(plan, choice, outputs, complete).items()
+    }
+    return found | {name: tidy(found[name]) for name in CHOICES if plan.ranges[name].step}
+
+
+def cheapest_here(plan: Plan, seed: int) -> Choice | None:
+    choice = (
+        enumerate_plans(plan)
+        if grid_size(plan) <= MAX_ENUMERATED // 10
+        else anneal_here(plan, seed)
+    )
+    return choice and describe(plan, choice)

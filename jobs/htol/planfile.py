@@ -1,0 +1,261 @@
+"""Reading an HTOL plan file."""
+
+import dataclasses
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from scipy.spatial import ConvexHull
+
+from ...cluster.errors import InputError
+from ...kernels.distributions import DesignGraph
+from ...kernels.formula import Formula, parse
+from ...kernels.machine import evaluate
+from ..anneal.chains import Range, read_range
+from ..arguments import count, probability, suggestion
+from ..device.overrides import as_file_value
+from ..schema import NonNegative, Number, Table, parse_toml, read_formula, read_toml_text, validate
+from ..text import FilePath
+from ..values import Distribution, canonical, read_distribution
+from . import acceleration as rule
+from .power import fit_current
+
+CHOICES = ("oven_c", "volts", "units", "hours")
+PRIORITY_WEIGHTS = (1000.0, 100.0, 10.0, 1.0)
+
+
+class _Device(Table):
+    ea: Any
+    beta: Any = 0.0
+    use_volts: Any
+    use_watts: Any = 0.0
+    case_c: Any
+    r_jc: Any = 0.0
+    r_ja: Any
+    max_junction_c: Number
+
+
+class _Power(Table):
+    formula: str | None = None
+    table: str | None = None
+    model: str | None = None
+    extrapolate: bool = False
+    sheet: str | None = None
+    decimal: str | None = None
+
+
+class _Target(Table):
+    fit: Number
+    confidence: Number = 0.6
+    failures: Number = 0
+
+
+class _Ranges(Table):
+    oven_c: Any
+    volts: Any
+    units: Any
+    hours: Any
+
+
+class _Cost(Table):
+    weights: dict[str, NonNegative] | None = None
+    priority: list[str] | None = None
+    formula: str | None = None
+
+
+class _PlanFile(Table):
+    name: str | None = None
+    device: _Device
+    power: _Power
+    target: _Target
+    ranges: _Ranges
+    cost: _Cost
+
+
+INPUTS = (*_Device.model_fields, "target_fit", "confidence", "failures")
+
+
+@dataclass(frozen=True)
+class Plan:
+    source: str
+    text: str
+    inputs: dict[str, float]
+    """An uncertain one stands at its median."""
+    uncertain: dict[str, Distribution]
+    ranges: dict[str, Range]
+    watts: Formula
+    hull: list[list[float]]
+    """Where the power holds: each a * oven_c + b * volts + c is at most 0."""
+    cost: Formula
+    warnings: tuple[str, ...]
+
+    @property
+    def meaning(self) -> list[Any]:
+        uncertain = {name: canonical(value) for name, value in self.uncertain.items()}
+        return [
+            self.inputs,
+            uncertain,
+            self.ranges,
+            self.watts.canonical,
+            self.hull,
+            self.cost.canonical,
+        ]
+
+    def at(self, values: Mapping[str, float]) -> "Plan":
+        """With these inputs changed, and these choices fixed. The cost keeps its scale."""
+        return dataclasses.replace(
+            self,
+            inputs=self.inputs | {name: x for name, x in values.items() if name in INPUTS},
+            uncertain={name: value for name, value in self.uncertain.items() if name not in values},
+            ranges=self.ranges
+            | {name: Range(x, x) for name, x in values.items() if name in CHOICES},
+        )
+
+
+def check_value(name: str, value: float, place: str) -> float:
+    """One input or choice, wherever it was given."""
+    if name in ("oven_c", "max_junction_c", "case_c"):
+        return rule.celsius(
+            value, place, rule.HOTTEST_USE_C if name == "case_c" else rule.HOTTEST_STRESS_C
+        )
+    if name in ("units", "failures"):
+        return float(count(value, place, int(name == "units"), 10**9))
+    if name == "ea":
+        return rule.activation_energy(value, place)
+    if name == "confidence":
+        return probability(value, place)
+    return rule.positive(value, place, or_zero=name not in ("hours", "target_fit"))
+
+
+def known_name(key: str, option: str) -> str:
+    name = {"target.fit": "target_fit", "fit": "target_fit"}.get(key, key.rpartition(".")[2])
+    if name not in (*INPUTS, *CHOICES):
+        raise InputError(
+            f"{option} {key}: a plan has no such input. {suggestion(name, (*INPUTS, *CHOICES))}"
+        )
+    return name
+
+
+def load_plan(path: FilePath, overrides: Mapping[str, Any] | None = None) -> Plan:
+    source, warnings = str(path), list[str]()
+    text = read_toml_text(path, warnings)
+    file = validate(_PlanFile, parse_toml(text, source), source)
+    raw = {name: (f"{source}: device.{name}", value) for name, value in file.device}
+    raw |= {
+        known_name(name, source): (f"{source}: target.{name}", value) for name, value in file.target
+    }
+    raw |= {name: (f"{source}: ranges.{name}", value) for name, value in file.ranges}
+    scale = {name: _range(name, *raw[name]) for name in CHOICES}
+    for key, value in (overrides or {}).items():
+        raw[known_name(key, "--set")] = f"--set {key}", as_file_value(value, f"--set {key}")
+    inputs, uncertain = {}, {}
+    for name in INPUTS:
+        place, value = raw[name]
+        if isinstance(value, dict) and name in INPUTS[:7]:
+            uncertain[name] = read_distribution(value, place, "")
+            value = _median(uncertain[name])
+        if isinstance(value, bool) or not isinstance(value, int | float) or not abs(value) < 1e100:
+            raise InputError(f"{place}: is {repr(value)[:60]}. Give a number.")
+        inputs[name] = check_value(name, float(value), place)
+    ranges = {name: _range(name, *raw[name]) for name in CHOICES}
+    if inputs["failures"] > ranges["units"].top:
+        raise InputError(
+            f"{raw['failures'][0]} is {inputs['failures']:g}, more than the units. Lower it."
+        )
+    watts, hull = _power(file.power, source, ranges, warnings)
+    return Plan(
+        source,
+        text,
+        inputs,
+        uncertain,
+        ranges,
+        watts,
+        hull,
+        _cost(file.cost, source, scale),
+        tuple(warnings),
+    )
+
+
+def _median(distribution: Distribution) -> float:
+    graph = DesignGraph()
+    return float(evaluate(graph.tape([distribution.draw(graph, "0")]), np.array([[0.5]]))[0, 0])
+
+
+def _range(name: str, place: str, raw: Any) -> Range:
+    span = read_range(raw, place)
+    span = span._replace(step=span.step or 1.0) if name == "units" else span
+    for value in (span.low, span.high, *[span.step] * (name == "units")):
+        check_value(name, value, place)
+    return span
+
+
+def _named(text: str, source: str, place: str, known: tuple[str, ...]) -> Formula:
+    formula = read_formula(text, source, place)
+    for name in formula.names:
+        if name not in known:
+            raise InputError(f"{source}: {place}: '{name}' is unknown. {suggestion(name, known)}")
+    return formula
+
+
+def _power(
+    power: _Power, source: str, ranges: dict[str, Range], warnings: list[str]
+) -> tuple[Formula, list[list[float]]]:
+    if power.formula is not None and power.model_fields_set == {"formula"}:
+        return _named(
+            power.formula, source, "power.formula", ("oven_c", "volts", "junction_c", *INPUTS[:7])
+        ), []
+    if power.table is None or power.formula is not None:
+        raise InputError(
+            f'{source}: power: give either formula = "..." alone, or table = "current.csv" and its settings.'
+        )
+    fit = fit_current(
+        Path(source).expanduser().parent / power.table,
+        power.model,
+        {"sheet": power.sheet, "decimal": power.decimal},
+    )
+    warnings += fit.warnings
+    best = fit.best
+    faces = ConvexHull((fit.data[:2].T - best.centre) / best.half_range).equations
+    hull = np.column_stack(
+        [
+            faces[:, :2] / best.half_range,
+            faces[:, 2] - faces[:, :2] @ (best.centre / best.half_range) - 1e-9,
+        ]
+    )
+    corners = np.array([(t, v, 1) for t in ranges["oven_c"][:2] for v in ranges["volts"][:2]])
+    if (corners @ hull.T > 0).any():
+        (t0, v0), (t1, v1) = fit.data[:2].min(axis=1), fit.data[:2].max(axis=1)
+        effect = (
+            "The current is extrapolated there."
+            if power.extrapolate
+            else "Plans keep inside them; extrapolate = true under [power] lifts that."
+        )
+        warnings.append(
+            f"The ranges go beyond the measurements ({t0:g} to {t1:g} C, {v0:g} to {v1:g} V). {effect}"
+        )
+    return parse(f"volts * ({best.formula})"), [] if power.extrapolate else hull.tolist()
+
+
+def _cost(cost: _Cost, source: str, ranges: dict[str, Range]) -> Formula:
+    if len(cost.model_fields_set) != 1:
+        raise InputError(f"{source}: cost: give exactly one of weights, priority and formula.")
+    if cost.formula is not None:
+        return _named(cost.formula, source, "cost.formula", (*CHOICES, "watts", "junction_c"))
+    names = list(cost.priority or cost.weights or ())
+    for name in names:
+        if name not in CHOICES:
+            raise InputError(f"{source}: cost: '{name}' is unknown. {suggestion(name, CHOICES)}")
+    if not names or len(set(names)) < len(names):
+        raise InputError(f"{source}: cost: name some of {', '.join(CHOICES)}, each once.")
+    weights = cost.weights or dict(zip(names, PRIORITY_WEIGHTS, strict=False))
+    spans = ((name, weight, ranges[name]) for name, weight in weights.items())
+    return parse(
+        " + ".join(
+            f"{w!r} * (({n} - {r.low!r}) / {r.high - r.low!r})"
+            for n, w, r in spans
+            if r.high > r.low
+        )
+        or "0"
+    )

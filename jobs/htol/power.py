@@ -1,0 +1,148 @@
+"""Measured current, regressed on oven temperature and volts with the paper's four models."""
+
+from dataclasses import dataclass
+from typing import Any, Unpack
+
+import numpy as np
+import xarray as xr
+from numpy.polynomial import Polynomial
+
+from ...cluster.errors import InputError
+from ...kernels.jit import Floats
+from ..arguments import suggestion
+from ..tables.table import Dialect
+from .inputs import read_currents
+
+_LINEAR = ((0, 0), (1, 0), (0, 1))
+_SQUARES = (*_LINEAR, (2, 0), (0, 2))
+MODELS = {
+    "linear": _LINEAR,
+    "squares": _SQUARES,
+    "cross": (*_SQUARES, (1, 1)),
+    "cubes": (*_SQUARES, (1, 1), (3, 0), (0, 3)),
+}
+"""Each term's powers of the temperature and of the volts."""
+
+
+@dataclass(frozen=True)
+class Regression:
+    name: str
+    coefficients: Floats
+    """Of the terms in the temperature and volts scaled to [-1, 1]."""
+    centre: Floats
+    half_range: Floats
+    predicted: Floats
+    scores: dict[str, float]
+
+    @property
+    def formula(self) -> str:
+        """The current in amperes, for the formula machine."""
+        t, v = (
+            f"(({n} - {float(c)!r}) / {float(h)!r})"
+            for n, c, h in zip(("oven_c", "volts"), self.centre, self.half_range, strict=True)
+        )
+        terms = zip(self.coefficients.tolist(), MODELS[self.name], strict=True)
+        return " + ".join(
+            repr(c) + f" * {t}**{i}" * (i > 0) + f" * {v}**{j}" * (j > 0) for c, (i, j) in terms
+        )
+
+    def plain_coefficients(self) -> Floats:
+        """By power of the temperature and of the volts, unscaled."""
+        t, v = (
+            Polynomial([-c / h, 1 / h]) for c, h in zip(self.centre, self.half_range, strict=True)
+        )
+        table = np.zeros((4, 4))
+        for c, (i, j) in zip(self.coefficients, MODELS[self.name], strict=True):
+            table[: i + 1, : j + 1] += c * np.outer(
+                (t**i).coef.astype(float), (v**j).coef.astype(float)
+            )
+        return table
+
+
+def _regress(name: str, data: Floats) -> Regression | None:
+    """None if the table cannot both fit the model and check it."""
+    inputs, current = data[:2], data[2]
+    centre, half_range = (inputs.max(axis=1) + inputs.min(axis=1)) / 2, np.ptp(inputs, axis=1) / 2
+    if not half_range.all():
+        return None
+    settings, group, counts = np.unique(
+        (inputs.T - centre) / half_range, axis=0, return_inverse=True, return_counts=True
+    )
+    design = np.column_stack([settings[:, 0] ** i * settings[:, 1] ** j for i, j in MODELS[name]])
+    means, root = np.bincount(group, current) / counts, np.sqrt(counts)
+    basis, singular, turn = np.linalg.svd(design * root[:, None], full_matrices=False)
+    leverage, size = (basis**2).sum(axis=1), design.shape[1]
+    if len(settings) <= size or singular[-1] < 1e-8 * singular[0] or leverage.max() > 1 - 1e-8:
+        return None
+    coefficients = turn.T @ (basis.T @ (means * root) / singular)
+    fitted = design @ coefficients
+    # Units at one setting are left out together, or they would vouch for one another.
+    held_out = means - (means - fitted) / (1 - leverage)
+    unexplained = np.sum((current - fitted[group]) ** 2) / np.sum((current - current.mean()) ** 2)
+    scores = {
+        "r_squared": 1 - unexplained,
+        "adjusted_r_squared": 1 - unexplained * (len(current) - 1) / (len(current) - size),
+        "cv_rmse": float(np.sqrt(np.mean((current - held_out[group]) ** 2))),
+    }
+    return Regression(name, coefficients, centre, half_range, fitted[group], scores)
+
+
+@dataclass(frozen=True)
+class CurrentFit:
+    source: str
+    data: Floats
+    regressions: list[Regression]
+    best: Regression
+    warnings: list[str]
+
+
+def fit_current(table: Any, model: str | None, dialect: Dialect) -> CurrentFit:
+    if model is not None and model not in MODELS:
+        raise InputError(f"There is no current model '{model}'. {suggestion(model, MODELS)}")
+    source, data, warnings = read_currents(table, dialect)
+    if np.ptp(data[2]) == 0:
+        raise InputError(
+            f"{source}: the current is the same in every row. Give the power as a formula instead."
+        )
+    fits = {name: fit for name in MODELS if (fit := _regress(name, data))}
+    if (model or "linear") not in fits:
+        size, levels = len(MODELS[model or "linear"]), 1 + max(map(max, MODELS[model or "linear"]))
+        raise InputError(
+            f"{source}: the table is too small for the {model or 'linear'} model, whose {size} terms need over {size} "
+            f"settings, with at least {levels} temperatures and {levels} voltages each measured twice or more. Measure more."
+        )
+    if len(fits) < len(MODELS):
+        warnings.append(
+            f"{source}: too few settings for these models: {', '.join(n for n in MODELS if n not in fits)}."
+        )
+    # A simpler model keeps a tie, as on data that it fits exactly.
+    least = min(fit.scores["cv_rmse"] for fit in fits.values()) + 1e-9 * data[2].max()
+    best = (
+        fits[model]
+        if model
+        else next(fit for fit in fits.values() if fit.scores["cv_rmse"] <= least)
+    )
+    return CurrentFit(source, data, list(fits.values()), best, warnings)
+
+
+def htol_power(table: Any, *, model: str | None = None, **dialect: Unpack[Dialect]) -> xr.Dataset:
+    """Regress a table of oven_c, volts and current. The best model has the least cross-validated error."""
+    fit = fit_current(table, model, dialect)
+    fits, amperes = fit.regressions, {"units": "A"}
+    return xr.Dataset(
+        {
+            **{
+                score: ("model", [each.scores[score] for each in fits]) for score in fit.best.scores
+            },
+            "coefficients": (
+                ("model", "oven_power", "volts_power"),
+                [each.plain_coefficients() for each in fits],
+            ),
+            "predicted": (("model", "row"), [each.predicted for each in fits], amperes),
+            "oven_c": ("row", fit.data[0]),
+            "volts": ("row", fit.data[1]),
+            "current": ("row", fit.data[2], amperes),
+        },
+        coords={"model": [each.name for each in fits]},
+        attrs={"source": fit.source, "best": fit.best.name, "warnings": fit.warnings},
+    )

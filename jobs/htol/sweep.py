@@ -1,0 +1,235 @@
+"""A plan's FIT, junction temperature, feasibility or optimal cost over a grid of its inputs."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, Unpack
+
+import numpy as np
+import xarray as xr
+
+from ...cluster.errors import InputError
+from ...cluster.layout import Variable
+from ...cluster.pool import Compute, Pool
+from ...cluster.store import Arrays, Location
+from ..arguments import Count, count, seed_value, suggestion
+from ..grid import Axes, Sweep, points_in, read_axes, shape_of, stacked
+from ..text import FilePath
+from .model import tabulate
+from .optimise import Choice, cheapest_here
+from .plan import check_stress, draw_uncertain, unreachable
+from .planfile import CHOICES, Plan, check_value, known_name, load_plan
+
+KIND = "HTOL sweep"
+OUTPUTS = ("fit", "junction_c", "feasible", "cost", "probability")
+_TERMS = {"fit": "known_fit", "junction_c": "known_junction_c", "feasible": "violation"}
+_POINTS_A_CHUNK = 1_000_000
+
+
+@dataclass(frozen=True)
+class _Grid:
+    plan: Plan
+    axes: Axes
+    base: Choice
+    """The choices that no axis gives."""
+    outputs: tuple[str, ...]
+    samples: int
+    seed: int
+
+
+def _tabulated(grid: _Grid, values: Mapping[str, Any], shape: tuple[int, ...]) -> Arrays:
+    """`values` broadcast to `shape`."""
+    names = [name for name in grid.outputs if name in _TERMS]
+    arrays: Arrays = {}
+    if names:
+        found = tabulate(grid.plan, {**grid.base, **values}, tuple(_TERMS[name] for name in names))
+        arrays = {name: found[_TERMS[name]].reshape(shape) for name in names}
+    if "feasible" in arrays:
+        arrays["feasible"] = (arrays["feasible"] == 0).view(np.int8)
+    if "probability" in grid.outputs:
+        drawn = draw_uncertain(grid.plan.at(dict.fromkeys(grid.axes, 0.0)), grid.seed, grid.samples)
+        spread = {name: np.asarray(value)[..., None] for name, value in values.items()}
+        violation = tabulate(grid.plan, {**grid.base, **drawn, **spread}, ("violation",))[
+            "violation"
+        ]
+        arrays["probability"] = (violation == 0).mean(axis=-1).reshape(shape)
+    return arrays
+
+
+def _optimum(grid: _Grid, point: Mapping[str, float]) -> dict[str, float]:
+    best = cheapest_here(grid.plan.at(point), grid.seed) or {}
+    return {"cost": best.get("cost", math.nan)} | {
+        f"best_{name}": best.get(name, math.nan) for name in CHOICES
+    }
+
+
+def _sweep_region(grid: _Grid, region: dict[str, slice]) -> Arrays:
+    mesh = np.ix_(*(axis[region[name]] for name, axis in grid.axes.items()))
+    arrays = _tabulated(grid, dict(zip(grid.axes, mesh, strict=True)), shape_of(region))
+    if "cost" in grid.outputs:
+        arrays |= stacked([_optimum(grid, point) for point in points_in(grid.axes, region)], region)
+    return arrays
+
+
+def _extremes(arrays: Arrays) -> dict[str, tuple[Any, Any, Any]]:
+    """The least, the greatest, and the count of NaN (or, for feasibility, of plans that hold)."""
+    return {
+        name: (
+            np.fmin.reduce(x, None),
+            np.fmax.reduce(x, None),
+            np.count_nonzero(x if name == "feasible" else np.isnan(x)),
+        )
+        for name, x in arrays.items()
+        if name in OUTPUTS
+    }
+
+
+def htol_sweep(
+    plan: FilePath,
+    vary: Mapping[str, Any] | None = None,
+    *,
+    output: str | Sequence[str] = (),
+    samples: Count = 10_000,
+    overrides: Mapping[str, Any] | None = None,
+    seed: Count = 0,
+    out: Location | None = None,
+    overwrite: bool = False,
+    **compute: Unpack[Compute],
+) -> xr.Dataset:
+    """Outputs of a plan over a grid. Choices that are neither varied nor set are the optimal plan's.
+
+    "cost" plans afresh at each point. "probability" is the chance, over `samples` draws of the
+    inputs given as distributions, that the plan keeps its limits.
+    """
+    seed, samples, problem = (
+        seed_value(seed),
+        count(samples, "--samples", 100, 10**7),
+        load_plan(plan, overrides),
+    )
+    axes = {known_name(name, "--vary"): axis for name, axis in read_axes(vary or {}).items()}
+    for name, axis in axes.items():
+        for value in axis if name in ("units", "failures") else (axis[0], axis[-1]):
+            check_value(name, value, f"--vary {name}")
+    if not axes and (out is not None or not problem.uncertain):
+        raise InputError("A sweep needs an axis. Give one, such as --vary ea=0.5:0.9:9.")
+    outputs = _outputs(output, bool(problem.uncertain.keys() - axes.keys()))
+    grid = _Grid(problem, axes, _base(problem, axes, outputs, seed), outputs, samples, seed)
+    centre = {
+        name: (problem.inputs | grid.base).get(name, axis[len(axis) // 2])
+        for name, axis in axes.items()
+    }
+    attrs = {
+        "source": problem.source,
+        "input_file": problem.text,
+        "seed": seed,
+        "target_fit": problem.inputs["target_fit"],
+    }
+    result = xr.Dataset(attrs=attrs | {"axes": [], "store": ""})
+    parts: list[Any] = []
+    if axes:
+        with Pool(**compute) as pool:
+            result, parts = _job(grid, attrs).run(pool, out, overwrite, _extremes)
+    variables: dict[str, Any] = {
+        f"base_{name}": value for name, value in _one(grid, centre).items() if name in OUTPUTS
+    }
+    warnings = list(problem.warnings)
+    for name in outputs if parts else ():
+        least, greatest, counted = np.array([part[name] for part in parts]).T
+        variables |= {
+            f"least_{name}": np.fmin.reduce(least),
+            f"greatest_{name}": np.fmax.reduce(greatest),
+        }
+        if name == "feasible":
+            variables["feasible_share"] = counted.sum() / result[name].size
+        elif counted.sum():
+            why = (
+                "no plan reaches the target"
+                if name == "cost"
+                else "the power model does not hold, or the junction runs away"
+            )
+            warnings.append(
+                f"{name} is NaN at {counted.sum():,.0f} of {result[name].size:,} points, where {why}."
+            )
+    result = result.assign(variables | _tornado(grid, centre))
+    return result.assign_attrs(
+        outputs=list(outputs), base=problem.inputs | grid.base | centre, warnings=warnings
+    )
+
+
+def _outputs(asked: str | Sequence[str], is_uncertain: bool) -> tuple[str, ...]:
+    names = [
+        name.strip()
+        for text in ([asked] if isinstance(asked, str) else asked)
+        for name in text.split(",")
+    ]
+    for name in names:
+        if name not in OUTPUTS:
+            raise InputError(f"--output: there is no '{name}'. {suggestion(name, OUTPUTS)}")
+    if "probability" in names and not is_uncertain:
+        raise InputError(
+            "--output probability needs an input under [device] that is a distribution. Make one so."
+        )
+    return tuple(
+        name
+        for name in OUTPUTS
+        if name in (names or [*OUTPUTS[:3], *["probability"] * is_uncertain])
+    )
+
+
+def _base(plan: Plan, axes: Axes, outputs: tuple[str, ...], seed: int) -> Choice:
+    given = {name: span.low for name, span in plan.ranges.items() if span.size == 1}
+    if outputs == ("cost",):
+        return given
+    check_stress(plan.at({name: axes[name][-1] for name in CHOICES[:2] if name in axes}))
+    best = cheapest_here(plan, seed) if len(given) < len(CHOICES) else given
+    if best is None and set(CHOICES) - {*given, *axes}:
+        raise InputError(
+            f"{unreachable(plan, seed)} Or fix the plan to sweep with --set, as in --set units=231."
+        )
+    return {name: best[name] for name in CHOICES} if best else given
+
+
+def _job(grid: _Grid, attrs: dict[str, Any]) -> Sweep:
+    variables = {
+        name: Variable((), "int8" if name == "feasible" else "float64") for name in grid.outputs
+    }
+    seconds = 1e-8 * (grid.samples if "probability" in grid.outputs else 1)
+    if "cost" in grid.outputs:
+        variables |= {f"best_{name}": Variable(()) for name in CHOICES}
+        seconds += 0.01
+    points = min(
+        _POINTS_A_CHUNK,
+        int(0.2 / seconds),
+        _POINTS_A_CHUNK // (grid.samples if "probability" in grid.outputs else 1),
+    )
+    identity = {
+        "plan (file or --set)": grid.plan.meaning,
+        "--output": grid.outputs,
+        "--samples": grid.samples,
+        "seed": grid.seed,
+    }
+    return Sweep(
+        KIND, grid.axes, variables, _sweep_region, grid, seconds, points, identity, attrs, {}
+    )
+
+
+def _one(grid: _Grid, point: Mapping[str, float]) -> dict[str, float]:
+    found = {name: value.item() for name, value in _tabulated(grid, point, ()).items()}
+    return found | (_optimum(grid, point) if "cost" in grid.outputs else {})
+
+
+def _tornado(grid: _Grid, centre: dict[str, float]) -> dict[str, Any]:
+    """The first output with one input at a time at the ends of its axis, or at its 5% and 95% points."""
+    ends = {
+        name: np.quantile(x, [0.05, 0.95]).tolist()
+        for name, x in draw_uncertain(grid.plan, grid.seed, 20_000).items()
+    }
+    ends |= {name: [axis[0], axis[-1]] for name, axis in grid.axes.items()}
+    values = [
+        _one(grid, centre | {name: end})[grid.outputs[0]] for name in ends for end in ends[name]
+    ]
+    return {
+        "input": ("input", list(ends)),
+        "tornado_input": (("input", "end"), list(ends.values())),
+        "tornado": (("input", "end"), np.reshape(values, (-1, 2))),
+    }

@@ -1,0 +1,256 @@
+"""The virtual oven: what an HTOL test would see of a simulated population, and what it would miss."""
+
+import dataclasses
+import itertools
+import math
+from collections.abc import Iterator, Mapping
+from typing import Any, Unpack
+
+import numpy as np
+import xarray as xr
+from scipy.special import betainc
+
+from ...cluster.errors import InputError
+from ...cluster.layout import Variable
+from ...cluster.pool import Compute, Pool
+from ...cluster.store import Arrays, Location
+from ...kernels.grids import sum_outputs
+from ...kernels.jit import Floats
+from ...kernels.tape import Tape
+from ..arguments import Count, count, seed_value
+from ..device.device import Device, phase_meaning
+from ..device.lowering import lifetime_tape
+from ..device.overrides import as_file_value
+from ..device.plausibility import check_plausible
+from ..device.read import load_device
+from ..grid import Axes, Sweep, points_in, read_axes, stacked
+from ..intervals import BOUNDS, share_interval
+from ..population.simulate import MAX_SAMPLES
+from ..population.stored import device_attrs
+from ..population.tasks import Generator
+from ..text import FilePath
+from .acceleration import failure_bound
+from .oven import SETTINGS, Oven
+
+KIND = "virtual oven sweep"
+SWEPT = ("pass_probability", "expected_failures", "claimed_fit", "true_fit", "unseen_share")
+_CHUNK = 1_000_000
+
+
+def _sum_chunks(plan: tuple[Oven, Tape, int, int], chunks: range) -> list[Floats]:
+    oven, tape, seed, samples = plan
+    registers, sums = tape.new_registers(), []
+    for chunk in chunks:
+        start, stop = chunk * _CHUNK, min((chunk + 1) * _CHUNK, samples)
+        sums.append(sum_outputs(tape, registers, np.empty((0, 0)), seed, start, stop))
+        if sums[-1][0] != stop - start:
+            _raise_for_invalid_life(oven, seed, start, stop)
+    return sums
+
+
+def _raise_for_invalid_life(oven: Oven, seed: int, start: int, stop: int) -> None:
+    device = oven.device
+    stressed = dataclasses.replace(
+        device.during(oven.stress),
+        source=f"{device.source}, in the oven",
+        mechanisms=tuple(m for m in device.mechanisms if m.name not in oven.stress.idle),
+    )
+    for state in (device, stressed):
+        Generator(state, lifetime_tape(state), seed).draw(start, stop)
+
+
+def _estimates(oven: Oven, sums: dict[str, Floats], samples: int) -> dict[str, Any]:
+    def shares(hits: Any, total: float) -> Floats:
+        """Each estimate, then its interval."""
+        return np.concatenate(
+            [np.asarray(hits / (total or math.nan))[..., None], share_interval(hits, total)],
+            axis=-1,
+        )
+
+    failed, field, claimed = (
+        shares(sums["readouts"], samples),
+        sums["field"].sum(),
+        oven.claimed_acceleration(),
+    )
+    with np.errstate(divide="ignore", invalid="ignore"):
+        mean = sums["log_ratio"] / sums["finite"]
+        spread = np.sqrt(np.maximum(sums["log_ratio_squared"] / sums["finite"] - mean**2, 0))
+        true_fit = -1e9 * np.log1p(-shares(field, samples)) / oven.mission
+        by_cause = {
+            "field_share": sums["field"] / field,
+            "cause_unseen": sums["unseen"] / sums["field"],
+        }
+    driven = np.array(
+        [mechanism.name not in oven.stress.idle for mechanism in oven.device.mechanisms]
+    )
+    with_intervals = {
+        "expected_failures": (("readout",), oven.units * failed),
+        "pass_probability": (
+            (),
+            betainc(oven.units - oven.failures, oven.failures + 1, 1 - failed[-1, [0, 2, 1]]),
+        ),
+        "true_fit": ((), true_fit),
+        "unseen_share": ((), shares(sums["unseen"].sum(), field)),
+    }
+    return {
+        **{name: (dims, x[..., 0]) for name, (dims, x) in with_intervals.items()},
+        **{
+            f"{name}_interval": ((*dims, "bound"), x[..., 1:])
+            for name, (dims, x) in with_intervals.items()
+        },
+        **{name: ("cause", values) for name, values in by_cause.items()},
+        "oven_failures": ("cause", oven.units * sums["oven"] / samples),
+        "acceleration": ("mechanism", np.where(driven, np.exp(mean), 0.0)),
+        "acceleration_log_sd": ("mechanism", np.where(spread < 1e-6, 0.0, spread)),
+        "driven": ("mechanism", driven),
+        "claimed_af": ((), claimed),
+        "claimed_fit": (
+            (),
+            1e9
+            * failure_bound(oven.failures, oven.table.confidence)
+            / (claimed * oven.units * oven.readouts[-1]),
+        ),
+        "field_failures": ((), int(field)),
+    }
+
+
+def _sweep_region(plan: tuple[Oven, Axes, int, int], region: dict[str, slice]) -> Arrays:
+    base, axes, seed, samples = plan
+    rows = []
+    for point in points_in(axes, region):
+        oven = _varied(base, point)
+        tape, slices = oven.tape()
+        total = np.sum(
+            _sum_chunks((oven, tape, seed, samples), range(-(-samples // _CHUNK))), axis=0
+        )
+        found = _estimates(oven, {name: total[part] for name, part in slices.items()}, samples)
+        rows.append({name: np.ravel(found[name][1])[-1] for name in SWEPT})
+    return stacked(rows, region)
+
+
+def _varied(base: Oven, point: Mapping[str, float]) -> Oven:
+    """In a sweep, the plain name of a stressed value means its value in the oven."""
+    stressed = {
+        key: key in base.stress.values or key.rpartition(".")[0] in base.stress.values
+        for key in point
+    }
+    changes = {
+        f"htol.stress.{key}" if stressed[key] else key: value for key, value in point.items()
+    }
+    return Oven.of(
+        base.device,
+        {name: getattr(base.table, name) for name in SETTINGS if name not in base.device.values}
+        | changes,
+        "--vary",
+    )
+
+
+def htol_virtual(
+    device: FilePath,
+    *,
+    samples: Count = 1_000_000,
+    vary: Mapping[str, Any] | None = None,
+    overrides: Mapping[str, Any] | None = None,
+    seed: Count = 0,
+    out: Location | None = None,
+    overwrite: bool = False,
+    **compute: Unpack[Compute],
+) -> xr.Dataset:
+    """The same simulated devices in use and in the oven of the file's `[htol]` table.
+
+    `vary`, or else the file's `[htol.sweep]`, adds variables named `sweep_...` over that grid.
+    """
+    samples, seed = count(samples, "--samples", 1, MAX_SAMPLES), seed_value(seed)
+    changes = {
+        key: as_file_value(value, f"--set {key}") for key, value in (overrides or {}).items()
+    }
+    oven = Oven.of(load_device(device), changes, "--set")
+    model, warnings = oven.device, check_plausible(oven.device)
+    axes = (
+        read_axes(vary)
+        if vary
+        else read_axes(_flattened(oven.table.sweep), f"{model.source}: htol.sweep:")
+    )
+    if out is not None and not axes:
+        raise InputError("--out stores the sweep. Give --vary, or add [htol.sweep] to the file.")
+    for corner in itertools.product(*({axis[0], axis[-1]} for axis in axes.values())):
+        check_plausible(_varied(oven, dict(zip(axes, corner, strict=True))).device)
+    if (claimed := oven.claimed_acceleration()) < 1:
+        raise InputError(
+            f"{model.source}: htol.stress: it is milder than use (an acceleration of {claimed:.3g}). Check the values."
+        )
+    tape, slices = oven.tape()
+    _sum_chunks((oven, tape, seed, min(samples, 4096)), range(1))
+    with Pool(**compute) as pool:
+        chunks = range(-(-samples // _CHUNK))
+        parts = pool.map(
+            _sum_chunks, (oven, tape, seed, samples), chunks, label="In the oven", batch=32
+        )
+        total = np.sum([row for part in parts for row in part], axis=0)
+        swept = (
+            _sweep(oven, axes, seed, samples).run(pool, out, overwrite)[0]
+            if axes
+            else xr.Dataset(attrs={"store": ""})
+        )
+    result = xr.Dataset(
+        _estimates(oven, {name: total[part] for name, part in slices.items()}, samples)
+        | {"samples": samples},
+        coords={
+            "readout": oven.readouts,
+            "cause": list(model.causes),
+            "mechanism": [m.name for m in model.mechanisms],
+            "bound": BOUNDS,
+        },
+    ).assign({f"sweep_{name}": swept[name] for name in swept})
+    settings = {
+        "units": oven.units,
+        "hours": oven.readouts[-1],
+        "failures": oven.failures,
+        "mission_hours": oven.mission,
+    }
+    return result.assign_attrs(
+        name=model.name, **settings, confidence=oven.table.confidence, ea=oven.table.ea, seed=seed, axes=list(axes),
+        store=swept.attrs["store"], warnings=[*warnings, *_doubts(result)],
+    )  # fmt: skip
+
+
+def _flattened(table: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
+    nested = (
+        _flattened(x, f"{prefix}{key}.") if isinstance(x, dict) else {prefix + key: x}
+        for key, x in table.items()
+    )
+    return {key: x for part in nested for key, x in part.items()}
+
+
+def _sweep(oven: Oven, axes: Axes, seed: int, samples: int) -> Sweep:
+    device: Device = oven.device
+    settings = oven.table.model_dump(exclude={"sweep", "stress", "not_driven"})
+    identity = {
+        "device (file or --set)": device.fingerprint,
+        "[htol] table": [settings, phase_meaning(oven.stress)],
+        "seed": seed,
+        "--samples": samples,
+    }
+    seconds, variables = 0.03 + 1e-7 * samples, {name: Variable(()) for name in SWEPT}
+    return Sweep(
+        KIND,
+        axes,
+        variables,
+        _sweep_region,
+        (oven, axes, seed, samples),
+        seconds,
+        int(0.25 / seconds),
+        identity,
+        device_attrs(device, seed),
+        {},
+    )
+
+
+def _doubts(result: xr.Dataset) -> Iterator[str]:
+    if result["field_failures"] < 30:
+        yield f"Only {int(result['field_failures'])} simulated devices fail within the mission, so the true FIT and the unseen share are rough. Raise --samples."
+    slowed = result["mechanism"].values[
+        (result["driven"] & (result["acceleration"] < 1 - 1e-9)).values
+    ]
+    if len(slowed):
+        yield f"The oven is milder than use for {', '.join(slowed)}."

@@ -1,0 +1,135 @@
+"""The pick-and-freeze design as one tape, and the sums that a worker takes from it.
+
+Two samples A and B, and for each factor A with that factor from B, are lowered into one graph.
+Whatever a factor does not touch is then shared, not computed again.
+"""
+
+import functools
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...cluster.errors import InputError
+from ...kernels.distributions import DesignGraph
+from ...kernels.graph import Graph, Term, constant
+from ...kernels.grids import sum_outputs
+from ...kernels.jit import Floats
+from ...kernels.machine import evaluate
+from ...kernels.tape import Op, Tape
+from ..device.device import Device
+from ..device.lowering import Lowered, lower, within_size
+from ..device.recompute import describe_invalid
+
+OUTPUTS = ("lifetime", "log-lifetime", "failure")
+_ROWS_AT_ONCE = 4096
+
+
+@dataclass(frozen=True)
+class Question:
+    device: Device
+    factors: dict[str, list[str]]
+    """Each factor's addresses."""
+    output: str
+    time: float
+
+    def lowered(self, graph: Graph) -> list[Lowered]:
+        """A, B, and then A with each factor from B."""
+        column = {address: 2 * i for i, address in enumerate(self.device.drawn)}
+        swaps = [(), tuple(column), *self.factors.values()]
+        streams = (
+            {address: str(at + (address in swap)) for address, at in column.items()}
+            for swap in swaps
+        )
+        return [lower(self.device, graph, own.__getitem__) for own in streams]
+
+    def responses(self, graph: Graph) -> list[Term]:
+        """NaN where a mechanism's life is not positive."""
+        form = {
+            "lifetime": "life",
+            "log-lifetime": "log(life)",
+            "failure": "where(life <= time, 1, 0)",
+        }[self.output]
+        terms = []
+        for lowered in self.lowered(graph):
+            least, life = (
+                functools.reduce(functools.partial(graph.apply, Op.MIN), lives.values())
+                for lives in (lowered.mechanisms, lowered.causes)
+            )
+            terms.append(
+                graph.formula(
+                    f"where(least > 0, {form}, 0 / 0)", least=least, life=life, time=self.time
+                )
+            )
+        return terms
+
+    def pilot(self, design: Floats) -> Floats:
+        """The responses to a small design. Raises if one is not finite."""
+        graph = DesignGraph()
+        with within_size(self.device):
+            responses = evaluate(graph.tape(self.responses(graph)), design.T)
+        if np.isnan(responses).any():
+            variant, row = np.argwhere(np.isnan(responses))[0]
+            values, lives, _ = (
+                dict(
+                    zip(
+                        group,
+                        evaluate(graph.tape(list(group.values())), design[[row]].T),
+                        strict=True,
+                    )
+                )
+                for group in self.lowered(graph)[variant]
+            )
+            raise describe_invalid(self.device, "a device", values, lives)
+        if np.isinf(responses).any():
+            raise InputError(
+                f"{self.device.source}: some devices never fail, so the life has no variance to share out. "
+                "Ask about failure before a time instead: --output failure --at TIME."
+            )
+        return responses
+
+    def sums_tape(self, centre: float, scale: float) -> Tape:
+        """Outputs: the mean and mean square of A and B; each first-order term; each total term."""
+        graph = DesignGraph()
+        with within_size(self.device):
+            a, b, *mixed = (
+                graph.multiply(graph.subtract(f, constant(centre)), constant(1 / scale))
+                for f in self.responses(graph)
+            )
+            changes = [graph.subtract(f, a) for f in mixed]
+            moments = [
+                graph.formula(text, a=a, b=b) for text in ("(a + b) * 0.5", "(a * a + b * b) * 0.5")
+            ]
+            return graph.tape(
+                [
+                    *moments,
+                    *(graph.multiply(b, d) for d in changes),
+                    *(graph.multiply(d, d) for d in changes),
+                ]
+            )
+
+
+def scrambled_design(question: Question, seed: int, replicate: int, size: int) -> Iterator[Floats]:
+    from scipy.stats import qmc
+
+    engine = qmc.Sobol(
+        2 * len(question.device.drawn), bits=32, rng=np.random.default_rng([seed, replicate])
+    )
+    for _ in range(0, size, _ROWS_AT_ONCE):
+        yield engine.random(min(size, _ROWS_AT_ONCE)) + 2.0**-33
+
+
+def replicate_means(plan: tuple[Question, Tape, int, int], replicates: range) -> list[Floats]:
+    question, tape, seed, size = plan
+    registers, means = tape.new_registers(), []
+    for replicate in replicates:
+        total = np.zeros(len(tape.outputs))
+        for design in scrambled_design(question, seed, replicate, size):
+            total += sum_outputs(tape, registers, design, 0, 0, len(design))
+            if not np.isfinite(total).all():
+                question.pilot(design)
+                raise InputError(
+                    f"{question.device.source}: the variance of the life overflows. Use --output log-lifetime."
+                )
+        means.append(total / size)
+    return means

@@ -1,0 +1,95 @@
+"""A tape over a grid, and sums of a tape's outputs: neither holds more than a block of inputs."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from .intrinsics import DOT_WIDTH, dot
+from .jit import Floats, Ints, kernel
+from .machine import run_block
+from .tape import LANES, ONES, Tape
+
+
+@kernel
+def _evaluate_grid(
+    tape: Tape, registers: Floats, table: Floats, at: Ints, strides: Ints, shape: Ints, out: Floats
+) -> None:
+    inputs, index, last = np.ones((len(at), LANES)), np.zeros(len(shape), np.int64), len(shape) - 1
+    for start in range(0, out.shape[1], LANES):
+        lanes, filled = min(LANES, out.shape[1] - start), 0
+        while filled < lanes:
+            run = min(lanes - filled, shape[last] - index[last])
+            for row in range(len(at)):
+                target, source = inputs[row, filled:], table[at[row] :]
+                if strides[row, last]:
+                    for i in range(run):
+                        target[i] = source[i]
+                else:
+                    value = source[0]
+                    for i in range(run):
+                        target[i] = value
+            filled, axis, move = filled + run, last, run
+            while axis >= 0:
+                index[axis] += move
+                wraps = index[axis] == shape[axis]
+                for row in range(len(at)):
+                    at[row] += strides[row, axis] * (move - shape[axis] * wraps)
+                if not wraps:
+                    break
+                index[axis], axis, move = 0, axis - 1, 1
+        run_block(tape.code, tape.factors, registers, lanes, inputs, 0, 0)
+        for row in range(len(out)):
+            values, target = registers[tape.outputs[row]], out[row, start:]
+            for i in range(lanes):
+                target[i] = values[i]
+
+
+def evaluate_grid(tape: Tape, inputs: Sequence[Floats], shape: tuple[int, ...]) -> Floats:
+    """Each output over `shape`, from inputs that broadcast to it."""
+    long = [axis for axis, size in enumerate(shape) if size > 1]
+    arrays = [np.array(x, float, order="C", ndmin=len(shape)) for x in inputs]
+    strides = np.zeros((len(arrays), max(len(long), 1)), np.int64)
+    for row, array in enumerate(arrays):
+        strides[row, : len(long)] = [
+            np.broadcast_to(array, shape).strides[axis] // 8 for axis in long
+        ]
+    at = np.cumsum([0, *(array.size for array in arrays)])[:-1]
+    table = np.concatenate([np.empty(0), *(array.ravel() for array in arrays)])
+    out = np.empty((len(tape.outputs), math.prod(shape)))
+    _evaluate_grid(
+        tape,
+        tape.new_registers(),
+        table,
+        at,
+        strides,
+        np.array([shape[a] for a in long] or [1]),
+        out,
+    )
+    return out.reshape(len(out), *shape)
+
+
+@kernel
+def sum_outputs(
+    tape: Tape, registers: Floats, design: Floats, seed: int, start: int, stop: int
+) -> Floats:
+    """The sum of each output over devices `start` (a multiple of 4) to `stop`.
+
+    If the tape has inputs, `design` has a row of them for each device.
+    """
+    sums, inputs = np.zeros(len(tape.outputs)), np.ones((design.shape[1], LANES))
+    for first in range(start, stop, LANES):
+        lanes = min(LANES, stop - first)
+        for i in range(lanes if len(inputs) else 0):
+            for row in range(len(inputs)):
+                inputs[row, i] = design[first + i, row]
+        run_block(
+            tape.code, tape.factors, registers, LANES, inputs, seed, 0 if len(inputs) else first
+        )
+        whole = lanes - lanes % DOT_WIDTH
+        for row in range(len(sums)):
+            values = registers[tape.outputs[row]]
+            sums[row] += dot(values, registers[ONES], whole)
+            for i in range(whole, lanes):
+                sums[row] += values[i]
+    return sums
