@@ -18,7 +18,7 @@ from wearout import jobs
 sys.path.insert(0, str(ROOT / "tests"))
 from standard_functions import BEYOND_THE_DEFAULTS, STANDARD
 
-TARGET, RUNS, OUR_RUNS, EVALUATIONS = 1e-6, 5, 3, 100_000
+TARGET, RUNS, OUR_RUNS, EVALUATIONS = 1e-6, 4, 3, 60_000
 
 
 class Stop(Exception):

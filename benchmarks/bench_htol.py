@@ -1,6 +1,7 @@
 """A plan beside differential evolution; a sweep of 1e8 points beside NumPy. One core."""
 
 import tempfile
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -38,25 +39,29 @@ def evolve(seed):
     ).fun
 
 
-def numpy_sweep(path, broadcast):
-    """Point by point in cache-sized blocks, or by broadcasting, which computes each factor once."""
-    axes, group = [np.linspace(*axis) for axis in AXES.values()], zarr.open_group(path, mode="w")
-    kinds = {"junction_c": "f8", "fit": "f8", "feasible": "i1"}
-    settings = {
-        "shape": (100,) * 4,
-        "chunks": (1, 100, 100, 100),
-        "compressors": [zarr.codecs.Crc32cCodec()],
-    }
+def point_by_point(axes, first):
+    """Every point from its own inputs, in blocks that fit the cache."""
+    index = np.arange(first * 10**6, (first + 1) * 10**6).reshape(125, -1)
+    parts = [junction_and_fit(*map(np.take, axes, np.unravel_index(block, (100,) * 4))) for block in index]
+    return [np.reshape(column, (100,) * 3) for column in zip(*parts, strict=True)]
+
+
+def broadcast(axes, first):
+    """Each factor once, over only the axes that it has."""
+    return junction_and_fit(axes[0][first], *np.ix_(*axes[1:]))
+
+
+def numpy_sweep(method, path=None):
+    axes, kinds = [np.linspace(*axis) for axis in AXES.values()], {"junction_c": "f8", "fit": "f8", "feasible": "i1"}
+    settings = {"shape": (100,) * 4, "chunks": (1, 100, 100, 100), "compressors": [zarr.codecs.Crc32cCodec()]}
+    group = zarr.open_group(path, mode="w")
     arrays = [group.create_array(name, dtype=kind, **settings) for name, kind in kinds.items()]
-    inner = np.ix_(*axes[2:]) if broadcast else np.meshgrid(*axes[2:], indexing="ij")
-    junction, fit = np.empty((2, 100, 100, 100))
-    for i, ea in enumerate(axes[0]):
-        for j, r_ja in enumerate(axes[1]):
-            junction[j], fit[j] = junction_and_fit(ea, r_ja, *inner)
-        for array, values in zip(
-            arrays, (junction, fit, (fit <= 200) & (junction <= 160)), strict=True
-        ):
-            array[i] = values
+    for first in range(100):
+        junction, fit = method(axes, first)
+        for array, values in zip(arrays, (junction, fit, (fit <= 200) & (junction <= 160)), strict=True):
+            values.min(), values.max()
+            if path:
+                array[first] = values
 
 
 if __name__ == "__main__":
@@ -73,20 +78,15 @@ if __name__ == "__main__":
                 "differential_evolution",
                 f"{1e3 * peer:.0f} ms, optimal in {sum(c < 19.8701 for c in costs)} of 10",
             )
-            times = race(
-                {
-                    "wearout": lambda: jobs.htol_sweep(
-                        PLAN, vary, out=ours, overwrite=True, client=client
-                    ),
-                    "NumPy, point by point": lambda: numpy_sweep(theirs, False),
-                    "NumPy, broadcast": lambda: numpy_sweep(theirs, True),
-                },
-                3,
-            )
-        for name, spent in times.items():
-            report(
-                f"1e8 points stored, {name}", f"{spent:.1f} s, {spent / times['wearout']:.2f}x ours"
-            )
+            for label, out, peer_out in (("computed", None, None), ("stored", ours, theirs)):
+                contenders = {
+                    "wearout": partial(jobs.htol_sweep, PLAN, vary, out=out, overwrite=True, client=client),
+                    "NumPy point by point": partial(numpy_sweep, point_by_point, peer_out),
+                    "NumPy broadcast": partial(numpy_sweep, broadcast, peer_out),
+                }
+                times = race(contenders, 3)
+                for name, spent in times.items():
+                    report(f"1e8 points {label}, {name}", f"{spent:.1f} s, {spent / times['wearout']:.2f}x ours")
         for points in (10, 100):
             options = [
                 f"--vary={name}={text}"

@@ -36,14 +36,14 @@ def sobol(client):
             .values
         )
 
-    truth = ours(2**24, 99)
+    truth = ours(2**23, 99)
 
-    def trial(method, samples, seeds=4):
+    def trial(method, samples, seeds=3):
         found = []
         spent = seconds(lambda: found.extend(method(samples, seed) for seed in range(1, seeds + 1)))
         return spent / seeds, np.sqrt(np.mean((np.array(found) - truth) ** 2))
 
-    for samples in (2**14, 2**17):
+    for samples in (2**14, 2**15):
         peer, error = trial(salib, samples)
         size = samples
         while (own := trial(ours, size))[1] > error:

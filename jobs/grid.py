@@ -132,15 +132,18 @@ class Sweep:
         pool: Pool,
         out: Location | None,
         overwrite: bool,
-        digest: Callable[[Arrays], Any] = len,
+        digest: Callable[[Arrays], Any] | None = None,
     ) -> tuple[xr.Dataset, list[Any]]:
-        """The dataset (lazy if it is large), and `digest` of each chunk."""
+        """The dataset (lazy if it is large), and `digest` of each chunk.
+
+        A large grid that is not stored gives only its digests.
+        """
         layout, store = self.layout, None
         is_small = layout.chunk_count * layout.chunk_bytes <= IN_MEMORY_BYTES
         if out is not None:
             store = prepare(out, layout, self.attrs, overwrite)
             layout = store.layout
-        elif not is_small:
+        elif not is_small and digest is None:
             raise InputError(
                 f"The grid's {math.prod(layout.sizes.values()):,} points are too many to hold in memory. "
                 "Give --out, or use fewer points."
@@ -149,11 +152,11 @@ class Sweep:
         job, chunks = ChunkedJob(self.compute, self.plan, layout, store), range(layout.chunk_count)
         seconds = self.seconds_a_point * math.prod(layout.chunks.values())
         attrs = self.attrs | {"axes": list(self.axes), "store": store.location if store else ""}
-        if store and not is_small:
+        digest = digest or len
+        if not is_small:
             digests = list(job.run(pool, chunks, "Sweeping", seconds, digest))
-            return xr.open_zarr(store.location, consolidated=False).drop_attrs(
-                deep=False
-            ).assign_attrs(attrs), digests
+            kept = xr.open_zarr(store.location, consolidated=False) if store else xr.Dataset(coords=layout.coords)
+            return kept.drop_attrs(deep=False).assign_attrs(attrs), digests
         whole = {
             name: np.empty(layout.shape(name), v.dtype) for name, v in layout.variables.items()
         }

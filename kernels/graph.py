@@ -1,7 +1,7 @@
 """Expression graphs: constants fold, equal subexpressions are shared, and a tape comes out."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -53,17 +53,17 @@ def _fold(op: Op, operands: tuple[Term, ...]) -> Term:
 
 class Graph:
     def __init__(self) -> None:
-        self._nodes = [_Node(Op.INPUT)]  # a stand-in for ONES
+        self.nodes = [_Node(Op.INPUT)]  # a stand-in for ONES
         self._known: dict[tuple[_Node, tuple[float, ...]], int] = {}
 
     def _intern(self, node: _Node) -> Term:
         # Signs are in the key since 0.0 == -0.0.
         key = node, tuple(math.copysign(1.0, term.factor) for term in node.operands)
         if key not in self._known:
-            if len(self._nodes) > MAX_INSTRUCTIONS:
+            if len(self.nodes) > MAX_INSTRUCTIONS:
                 raise GraphTooLarge(f"the formulas need over {MAX_INSTRUCTIONS:,} operations")
-            self._known[key] = len(self._nodes)
-            self._nodes.append(node)
+            self._known[key] = len(self.nodes)
+            self.nodes.append(node)
         return Term(self._known[key])
 
     def input(self, row: int) -> Term:
@@ -99,7 +99,7 @@ class Graph:
             if x.is_constant and _merges_exactly(y.factor, x.factor):
                 return Term(y.node, x.factor * y.factor)
         for x, y in ((a, b), (b, a)):
-            node = self._nodes[y.node]
+            node = self.nodes[y.node]
             if node.op == Op.TIMES_EXP and node.operands[0] == constant(1) and y.factor == 1.0:
                 return self.apply(Op.TIMES_EXP, x, node.operands[1])
         return self.apply(Op.MULTIPLY, a, b)
@@ -111,7 +111,7 @@ class Graph:
         return self.divide(constant(1), a)
 
     def exp(self, a: Term) -> Term:
-        node = self._nodes[a.node]
+        node = self.nodes[a.node]
         if node.op == Op.DIVIDE and a.factor == 1.0:
             # Arrhenius terms then share one division by k_B T.
             a = self.multiply(node.operands[0], self.reciprocal(node.operands[1]))
@@ -142,22 +142,25 @@ class Graph:
             self, {k: v if isinstance(v, Term) else constant(v) for k, v in values.items()}
         )
 
-    def tape(self, outputs: Sequence[Term]) -> Tape:
-        """The program that computes `outputs`, and nothing else."""
+    def tape(self, outputs: Sequence[Term], given: Mapping[int, int] | None = None) -> Tape:
+        """The program that computes `outputs`, and nothing else. `given` nodes are read from input rows."""
         results = [
             term.node
             if term.factor == 1.0
             else self._intern(_Node(Op.MULTIPLY, (constant(1), term))).node
             for term in outputs
         ]
-        return _allocate(self._nodes, self._depth_first(results), results)
+        nodes = self.nodes.copy()
+        for index, row in (given or {}).items():
+            nodes[index] = _Node(Op.INPUT, source=row)
+        return _allocate(nodes, self.needed_for(results, nodes), results)
 
-    def _depth_first(self, results: list[int]) -> list[int]:
+    def needed_for(self, results: list[int], nodes: list[_Node] | None = None) -> list[int]:
         """Each value is computed just before its first use, which keeps few registers alive."""
         order: dict[int, None] = {ONES: None}
         stack = results[::-1]
         while stack:
-            waiting = [t.node for t in self._nodes[stack[-1]].operands if t.node not in order]
+            waiting = [t.node for t in (nodes or self.nodes)[stack[-1]].operands if t.node not in order]
             if waiting:
                 stack.append(waiting[0])
             else:

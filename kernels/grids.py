@@ -8,7 +8,7 @@ import numpy as np
 from .intrinsics import DOT_WIDTH, dot
 from .jit import Floats, Ints, kernel
 from .machine import run_block
-from .tape import LANES, ONES, Tape
+from .tape import LANES, ONES, Op, Tape
 
 
 @kernel
@@ -47,6 +47,10 @@ def _evaluate_grid(
 
 def evaluate_grid(tape: Tape, inputs: Sequence[Floats], shape: tuple[int, ...]) -> Floats:
     """Each output over `shape`, from inputs that broadcast to it."""
+    is_input = tape.code[:, 0] == Op.INPUT
+    used, code = np.unique(tape.code[is_input, 2]), tape.code.copy()
+    code[is_input, 2] = np.searchsorted(used, code[is_input, 2])
+    tape, inputs = tape._replace(code=code), [inputs[row] for row in used]
     long = [axis for axis, size in enumerate(shape) if size > 1]
     arrays = [np.array(x, float, order="C", ndmin=len(shape)) for x in inputs]
     strides = np.zeros((len(arrays), max(len(long), 1)), np.int64)

@@ -52,5 +52,5 @@ def blocks(result: xr.Dataset) -> Iterator[Block]:
         for r in records(result, "input")
     ]
     yield Table(("One input at a time", "From", "To", f"{LABELS[outputs[0]]} from", "To"), rows)
-    if result.attrs["axes"]:
+    if outputs[0] in result:
         yield from grid_table(result, {LABELS[name]: result[name] for name in outputs})

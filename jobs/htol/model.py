@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from ...kernels.formula import Formula, operands_of
 from ...kernels.graph import Graph, Term, constant
-from ...kernels.grids import evaluate_grid
+from ...kernels.hoisting import evaluate_broadcast
 from ...kernels.jit import Floats
 from ...kernels.tape import Op
 from ..anneal.chains import Range
@@ -65,8 +65,8 @@ def with_stress(graph: Graph, plan: Plan, terms: Terms) -> Terms:
         graph.formula("a * oven_c + b * volts + c", **terms, a=a, b=b, c=c) for a, b, c in plan.hull
     ]
     af = graph.formula(
-        "exp(ea * (1 / (k_B * (case_c + use_watts * r_jc + 273.15)) - 1 / (k_B * (junction_c + 273.15)))"
-        " + beta * (volts - use_volts))",
+        "exp(ea / k_B / (case_c + use_watts * r_jc + 273.15) + beta * (volts - use_volts)"
+        " - ea / k_B / (junction_c + 273.15))",
         **terms,
     )
     outside = functools.reduce(
@@ -81,7 +81,7 @@ def with_stress(graph: Graph, plan: Plan, terms: Terms) -> Terms:
 
 def with_verdict(graph: Graph, plan: Plan, terms: Terms) -> Terms:
     """Adds fit, cost, and the violation: 0 exactly where a plan keeps every limit."""
-    terms = terms | {"fit": graph.formula("1e9 * bound / (af * units * hours)", **terms)}
+    terms = terms | {"fit": graph.formula("1e9 * bound / (units * hours) / af", **terms)}
     violation = graph.formula(
         "min(max(fit / target_fit - 1, 0), 1e6) + too_hot + 100 * min(outside, 1e6) + max(failures - units, 0)",
         **terms,
@@ -139,22 +139,17 @@ def tabulate(
         if complete
         else with_verdict(graph, plan, with_stress(graph, plan, terms))
     )
-    if {"known_fit", "known_junction_c"} & set(outputs):
-        for name in ("fit", "junction_c"):
-            terms[f"known_{name}"] = graph.formula(
-                f"where(outside > 0, nan, where(junction_c < inf, {name}, {'nan' if name == 'fit' else 'inf'}))",
-                **terms,
-                nan=math.nan,
-            )
-    return dict(
-        zip(
-            outputs,
-            evaluate_grid(
-                graph.tape([terms[name] for name in outputs]), list(varying.values()), shape
-            ),
-            strict=True,
-        )
+    terms["feasible"] = graph.formula(
+        "where(fit <= target_fit, where(junction_c <= max_junction_c, where(max(failures - units, outside) <= 0, 1, 0), 0), 0)", **terms
     )
+    # Where the power model does not hold, the results are unknown.
+    unknown = graph.formula("where(outside > 0, 0 / 0, 1)", **terms)
+    terms |= {f"known_{name}": graph.multiply(terms[name], unknown) for name in ("fit", "junction_c")}
+    if "junction_c" in plan.watts.names:
+        terms["known_fit"] = graph.formula("where(junction_c < inf, known_fit, 0 / 0)", **terms)
+        terms["known_junction_c"] = graph.formula("where(junction_c < inf, known_junction_c, inf)", **terms)
+    found = evaluate_broadcast(graph, [terms[name] for name in outputs], list(varying.values()), shape)
+    return dict(zip(outputs, found, strict=True))
 
 
 def rises_with_hours(cost: Formula) -> bool:

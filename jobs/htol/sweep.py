@@ -22,7 +22,7 @@ from .planfile import CHOICES, Plan, check_value, known_name, load_plan
 
 KIND = "HTOL sweep"
 OUTPUTS = ("fit", "junction_c", "feasible", "cost", "probability")
-_TERMS = {"fit": "known_fit", "junction_c": "known_junction_c", "feasible": "violation"}
+_TERMS = {"fit": "known_fit", "junction_c": "known_junction_c", "feasible": "feasible"}
 _POINTS_A_CHUNK = 1_000_000
 
 
@@ -45,7 +45,7 @@ def _tabulated(grid: _Grid, values: Mapping[str, Any], shape: tuple[int, ...]) -
         found = tabulate(grid.plan, {**grid.base, **values}, tuple(_TERMS[name] for name in names))
         arrays = {name: found[_TERMS[name]].reshape(shape) for name in names}
     if "feasible" in arrays:
-        arrays["feasible"] = (arrays["feasible"] == 0).view(np.int8)
+        arrays["feasible"] = (arrays["feasible"] == 1).view(np.int8)
     if "probability" in grid.outputs:
         drawn = draw_uncertain(grid.plan.at(dict.fromkeys(grid.axes, 0.0)), grid.seed, grid.samples)
         spread = {name: np.asarray(value)[..., None] for name, value in values.items()}
@@ -73,15 +73,13 @@ def _sweep_region(grid: _Grid, region: dict[str, slice]) -> Arrays:
 
 def _extremes(arrays: Arrays) -> dict[str, tuple[Any, Any, Any]]:
     """The least, the greatest, and the count of NaN (or, for feasibility, of plans that hold)."""
-    return {
-        name: (
-            np.fmin.reduce(x, None),
-            np.fmax.reduce(x, None),
-            np.count_nonzero(x if name == "feasible" else np.isnan(x)),
-        )
-        for name, x in arrays.items()
-        if name in OUTPUTS
-    }
+
+    def of(values: Any) -> tuple[Any, Any, Any]:
+        if not np.isnan(least := values.min()):
+            return least, values.max(), np.count_nonzero(values) if values.dtype == np.int8 else 0
+        return np.fmin.reduce(values, None), np.fmax.reduce(values, None), np.isnan(values).sum()
+
+    return {name: of(values) for name, values in arrays.items() if name in OUTPUTS}
 
 
 def htol_sweep(
@@ -132,7 +130,9 @@ def htol_sweep(
     variables: dict[str, Any] = {
         f"base_{name}": value for name, value in _one(grid, centre).items() if name in OUTPUTS
     }
-    warnings = list(problem.warnings)
+    warnings, points = list(problem.warnings), math.prod(map(len, axes.values()))
+    if axes and outputs[0] not in result:
+        warnings.append("The grid is too large to hold in memory, so only its summary is given. Keep it with --out.")
     for name in outputs if parts else ():
         least, greatest, counted = np.array([part[name] for part in parts]).T
         variables |= {
@@ -140,7 +140,7 @@ def htol_sweep(
             f"greatest_{name}": np.fmax.reduce(greatest),
         }
         if name == "feasible":
-            variables["feasible_share"] = counted.sum() / result[name].size
+            variables["feasible_share"] = counted.sum() / points
         elif counted.sum():
             why = (
                 "no plan reaches the target"
@@ -148,7 +148,7 @@ def htol_sweep(
                 else "the power model does not hold, or the junction runs away"
             )
             warnings.append(
-                f"{name} is NaN at {counted.sum():,.0f} of {result[name].size:,} points, where {why}."
+                f"{name} is NaN at {counted.sum():,.0f} of {points:,} points, where {why}."
             )
     result = result.assign(variables | _tornado(grid, centre))
     return result.assign_attrs(
