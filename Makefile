@@ -3,14 +3,17 @@ VENV ?= .venv
 BIN := $(abspath $(VENV))/bin
 LAYERS := kernels cluster jobs report cli
 
-.PHONY: demo test lint benchmarks
+.PHONY: demo test test-systems lint benchmarks
 
 demo: $(VENV)/installed
-	$(BIN)/wearout simulate examples/plastic-package.toml --samples 1e6 \
-		--out demo/run.zarr --plot demo/run.png
+	$(BIN)/wearout run examples/logic-chip.toml --out demo
 
 test: $(VENV)/installed-test
-	$(BIN)/pytest
+	$(BIN)/pytest --numprocesses 2 --dist loadfile
+
+# Installs Slurm, MPI and Chromium, and starts them in a private namespace: needs root on Debian.
+test-systems: $(VENV)/installed-test $(VENV)/installed-test-systems
+	tests/systems/run $(BIN)
 
 # mypy needs the checkout under its import name.
 lint: $(VENV)/installed-test

@@ -42,7 +42,10 @@ def evolve(seed):
 def point_by_point(axes, first):
     """Every point from its own inputs, in blocks that fit the cache."""
     index = np.arange(first * 10**6, (first + 1) * 10**6).reshape(125, -1)
-    parts = [junction_and_fit(*map(np.take, axes, np.unravel_index(block, (100,) * 4))) for block in index]
+    parts = [
+        junction_and_fit(*map(np.take, axes, np.unravel_index(block, (100,) * 4)))
+        for block in index
+    ]
     return [np.reshape(column, (100,) * 3) for column in zip(*parts, strict=True)]
 
 
@@ -52,13 +55,22 @@ def broadcast(axes, first):
 
 
 def numpy_sweep(method, path=None):
-    axes, kinds = [np.linspace(*axis) for axis in AXES.values()], {"junction_c": "f8", "fit": "f8", "feasible": "i1"}
-    settings = {"shape": (100,) * 4, "chunks": (1, 100, 100, 100), "compressors": [zarr.codecs.Crc32cCodec()]}
+    axes, kinds = (
+        [np.linspace(*axis) for axis in AXES.values()],
+        {"junction_c": "f8", "fit": "f8", "feasible": "i1"},
+    )
+    settings = {
+        "shape": (100,) * 4,
+        "chunks": (1, 100, 100, 100),
+        "compressors": [zarr.codecs.Crc32cCodec()],
+    }
     group = zarr.open_group(path, mode="w")
     arrays = [group.create_array(name, dtype=kind, **settings) for name, kind in kinds.items()]
     for first in range(100):
         junction, fit = method(axes, first)
-        for array, values in zip(arrays, (junction, fit, (fit <= 200) & (junction <= 160)), strict=True):
+        for array, values in zip(
+            arrays, (junction, fit, (fit <= 200) & (junction <= 160)), strict=True
+        ):
             values.min(), values.max()
             if path:
                 array[first] = values
@@ -80,13 +92,18 @@ if __name__ == "__main__":
             )
             for label, out, peer_out in (("computed", None, None), ("stored", ours, theirs)):
                 contenders = {
-                    "wearout": partial(jobs.htol_sweep, PLAN, vary, out=out, overwrite=True, client=client),
+                    "wearout": partial(
+                        jobs.htol_sweep, PLAN, vary, out=out, overwrite=True, client=client
+                    ),
                     "NumPy point by point": partial(numpy_sweep, point_by_point, peer_out),
                     "NumPy broadcast": partial(numpy_sweep, broadcast, peer_out),
                 }
                 times = race(contenders, 3)
                 for name, spent in times.items():
-                    report(f"1e8 points {label}, {name}", f"{spent:.1f} s, {spent / times['wearout']:.2f}x ours")
+                    report(
+                        f"1e8 points {label}, {name}",
+                        f"{spent:.1f} s, {spent / times['wearout']:.2f}x ours",
+                    )
         for points in (10, 100):
             options = [
                 f"--vary={name}={text}"

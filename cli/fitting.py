@@ -41,6 +41,7 @@ from .output import show
 @options.output_file("--memberships", (".csv",), "Write each unit's probability of each component.")
 @options.save
 @options.plot("probability papers, the density and the annealing")
+@options.report
 @options.restarts("until the best has settled")
 @options.seed
 @click.option(
@@ -63,7 +64,12 @@ from .output import show
 @options.compute
 @options.as_json
 def mixture(
-    as_json: bool, plot: Path | None, save: Path | None, memberships: Path | None, **arguments: Any
+    as_json: bool,
+    report: Path | None,
+    plot: Path | None,
+    save: Path | None,
+    memberships: Path | None,
+    **arguments: Any,
 ) -> None:
     """Find the failure mechanisms in life data, and the units typical of each.
 
@@ -74,13 +80,13 @@ def mixture(
             "--memberships is for life-data files. A store holds each true cause."
         )
     fit = jobs.fit_mixture(**arguments)
-    show(fit, "mixture", as_json, plot)
     if save:
         jobs.load_distribution(fit).save(save)
     if memberships:
         from ..report.mixture import write_memberships
 
         write_memberships(fit, memberships)
+    show(fit, "mixture", as_json, plot, report)
 
 
 @click.command()
@@ -107,9 +113,9 @@ def maxent(as_json: bool, plot: Path | None, save: Path | None, **arguments: Any
     DATA is a population store or a life-data file.
     """
     result = jobs.fit_maxent(**arguments)
-    show(result, "maxent", as_json, plot)
     if save:
         jobs.load_distribution(result).save(save)
+    show(result, "maxent", as_json, plot)
 
 
 @click.command()

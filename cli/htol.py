@@ -78,11 +78,12 @@ def power(as_json: bool, plot: Path | None, **arguments: Any) -> None:
     "--prove/--no-prove", default=True, help="Also enumerate a small grid.  [default: prove]"
 )
 @options.plot("units against hours")
+@options.report
 @options.compute
 @options.as_json
-def plan(as_json: bool, plot: Path | None, **arguments: Any) -> None:
+def plan(as_json: bool, report: Path | None, plot: Path | None, **arguments: Any) -> None:
     """The cheapest test that shows a FIT target."""
-    show(jobs.htol_plan(**arguments), "htol_plan", as_json, plot)
+    show(jobs.htol_plan(**arguments), "htol_plan", as_json, plot, report)
 
 
 @htol.command()

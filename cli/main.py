@@ -8,7 +8,17 @@ import sys
 import click
 
 from ..cluster.errors import InputError, RunError
-from . import catalogue, fitting, htol, population, studies
+from . import catalogue, fitting, htol, population, studies, upkeep
+
+# What these report on a lost connection reaches the user as one error instead.
+_NOISY_LOGGERS = (
+    "asyncio",
+    "tornado.application",
+    *(
+        f"distributed.{name}"
+        for name in ("client", "core", "utils", "comm.tcp", "batched", "deploy.adaptive")
+    ),
+)
 
 
 @click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100})
@@ -17,12 +27,12 @@ def wearout() -> None:
     """Semiconductor reliability at scale.
 
     \b
-    Try:  wearout example plastic-package
-          wearout simulate plastic-package.toml --samples 1e6
+    Try:  wearout example logic-chip
+          wearout run logic-chip.toml --out study
     """
 
 
-for module in (population, fitting, htol, studies, catalogue):
+for module in (population, fitting, htol, studies, upkeep, catalogue):
     for command in module.COMMANDS:
         wearout.add_command(command)
 
@@ -35,7 +45,11 @@ def main() -> None:
     messages.setLevel(logging.INFO)
     messages.propagate = False
     # A batch system's polite kill gets the same clean shutdown as Ctrl-C.
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    for name in ("SIGTERM", "SIGHUP"):
+        if hasattr(signal, name) and signal.getsignal(getattr(signal, name)) != signal.SIG_IGN:
+            signal.signal(getattr(signal, name), signal.default_int_handler)
+    for name in _NOISY_LOGGERS:
+        logging.getLogger(name).disabled = True
     try:
         wearout(prog_name="wearout")
     except (InputError, RunError) as error:

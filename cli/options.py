@@ -1,11 +1,15 @@
 """Options that mean the same on every command. Jobs check the values."""
 
+import functools
 import os
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 import click
+
+from .. import jobs
+from .output import print_json
 
 Decorator = Callable[[Any], Any]
 
@@ -79,6 +83,19 @@ def vary(examples: str) -> Decorator:
     )
 
 
+def _unless_dry_run(command: Callable[..., None]) -> Callable[..., None]:
+    @functools.wraps(command)
+    def run(dry_run: bool, **arguments: Any) -> None:
+        if not dry_run:
+            return command(**arguments)
+        if arguments["cluster"] is None:
+            raise click.UsageError("--dry-run prints a cluster's job script. Give --cluster too.")
+        script = jobs.job_script(arguments["cluster"])
+        return print_json({"script": script}) if arguments["as_json"] else click.echo(script)
+
+    return run
+
+
 as_json = click.option("--json", "as_json", is_flag=True, help="Print one JSON object, not tables.")
 seed = click.option("--seed", default="0", metavar="N", help="Random seed.  [default: 0]")
 overwrite = click.option("--overwrite", is_flag=True, help="Replace what --out holds.")
@@ -100,7 +117,14 @@ compute = together(
         metavar="N",
         help="Run on N local processes, not on threads in this one.",
     ),
-    click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask scheduler."),
+    click.option(
+        "--scheduler", metavar="ADDRESS", help="Run on this Dask scheduler, or scheduler file."
+    ),
+    click.option(
+        "--cluster", metavar="FILE", help="Run on Slurm, PBS, SGE, LSF, Kubernetes or MPI."
+    ),
+    click.option("--dry-run", is_flag=True, help="Only print what --cluster would submit."),
+    _unless_dry_run,
     click.option("--progress/--no-progress", default=True, help="Show progress on stderr."),
 )
 dialect = together(
@@ -128,3 +152,4 @@ life_data = together(
     dialect,
 )
 save = output_file("--save", (".json",), "Save the fitted distribution as JSON.")
+report = output_file("--report", (".html",), "Write a self-contained HTML report.")

@@ -1,10 +1,10 @@
 """Printing results: strict JSON for programs, tables for people."""
 
 import contextlib
-import importlib
 import json
 import math
 import os
+import shlex
 import sys
 from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
@@ -12,7 +12,9 @@ from typing import Any
 
 import click
 
+from ..report import figure_of, view_named
 from ..report.blocks import Block, Table
+from ..report.files import writing
 
 
 def plain(value: Any) -> Any:
@@ -33,17 +35,26 @@ def print_json(document: Mapping[str, Any]) -> None:
     click.echo(json.dumps(content, indent=2, allow_nan=False))
 
 
-def show(result: Any, view: str, as_json: bool, plot: Path | None = None) -> None:
-    """Print a job's result by way of its module in `report`, which is imported only now."""
-    module = importlib.import_module(f"..report.{view}", __package__)
-    if as_json:
-        print_json(module.document(result))
-    else:
-        print_blocks(module.blocks(result), getattr(result, "attrs", result)["warnings"])
-    if plot:
-        from ..report.figures import save
+def show(
+    result: Any, view: str, as_json: bool, plot: Path | None = None, report: Path | None = None
+) -> None:
+    """Files come first, so that a closed pipe cannot lose them; the result is printed even if they fail."""
+    module = view_named(view)
+    try:
+        if plot:
+            from ..report.figures import render
 
-        save(importlib.import_module(f"..report.figures.{view}", __package__).draw(result), plot)
+            with writing(plot):
+                render(figure_of(view, result), plot, plot.suffix[1:].lower())
+        if report:
+            from ..report.page import write_page
+
+            write_page(module.page(result), report, shlex.join(["wearout", *sys.argv[1:]]))
+    finally:
+        if as_json:
+            print_json(module.document(result))
+        else:
+            print_blocks(module.blocks(result), getattr(result, "attrs", result)["warnings"])
 
 
 @contextlib.contextmanager

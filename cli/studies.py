@@ -1,4 +1,4 @@
-"""`sensitivity`, `sweep` and `anneal`."""
+"""`run`, `sensitivity`, `sweep` and `anneal`."""
 
 from pathlib import Path
 from typing import Any
@@ -77,4 +77,21 @@ def anneal(as_json: bool, plot: Path | None, **arguments: Any) -> None:
     show(result, "anneal", as_json, plot)
 
 
-COMMANDS = (sensitivity, sweep, anneal)
+@click.command()
+@click.argument("device")
+@click.option("--out", required=True, metavar="FOLDER", help="For report.html and the stores.")
+@click.option("--samples", metavar="N", help="How many devices.  [default: the file's, or 1e6]")
+@click.option("--seed", metavar="N", help="Random seed.  [default: the file's, or 0]")
+@options.overrides
+@options.compute
+@options.as_json
+def run(as_json: bool, **arguments: Any) -> None:
+    """The whole study of a device, with an HTML report.
+
+    Finished stages are reused; a changed input replaces only what depends on it.
+    """
+    study = jobs.run_study(**arguments)
+    show(study, "study", as_json, report=Path(study["folder"], "report.html"))
+
+
+COMMANDS = (run, sensitivity, sweep, anneal)

@@ -8,9 +8,6 @@ from .layout import Layout
 from .pool import Pool
 from .store import Arrays, Store
 
-_LEAST_TASK_SECONDS, _TASK_SECONDS = 0.02, 3.0
-_MOST_CHUNKS_A_TASK = 256
-
 
 @dataclass(frozen=True)
 class ChunkedJob:
@@ -39,12 +36,8 @@ class ChunkedJob:
         digest: Callable[[Arrays], Any] = dict,
     ) -> Iterator[Any]:
         """`digest` of each chunk, in order. A rough cost is enough to size the tasks."""
-        least, batch = (
-            max(1, min(int(seconds / seconds_a_chunk), _MOST_CHUNKS_A_TASK))
-            for seconds in (_LEAST_TASK_SECONDS, _TASK_SECONDS)
-        )
         for part in pool.map(
-            _digests, (self, digest), chunks, label=label, batch=batch, least=least
+            _digests, (self, digest), chunks, label=label, seconds=seconds_a_chunk
         ):
             yield from part
 

@@ -1,27 +1,52 @@
 """Dask clients: an embedded cluster, local worker processes or somebody's scheduler."""
 
 import contextlib
+import importlib
+import json
 import logging
+import os
 import tempfile
 from collections.abc import Iterator
+from pathlib import Path
 from typing import Any
 
 import dask
 from dask.system import CPU_COUNT
-from distributed import Client, LocalCluster
+from distributed import Client, LocalCluster, Security
 
-from .errors import RunError
+from .errors import InputError, RunError
+from .security import throwaway_keys, tls_settings
+from .specs import Scheduler
 
 LOOPBACK = "127.0.0.1"
-_CONNECT_SECONDS = 15
+NO_DASHBOARD = f"{LOOPBACK}:0"
+"""Dask's HTTP servers start even with no dashboard, and by default on every interface."""
+CONNECT_SECONDS = 10
 
-_SETTINGS = {
+SETTINGS = {
     "distributed.worker.profile.enabled": False,
     "distributed.admin.system-monitor.gil.enabled": False,
     "distributed.admin.tick.limit": "1h",  # compiling holds the GIL, and that is no fault
+    "distributed.scheduler.http.routes": [],
+    "distributed.worker.http.routes": [],
+    "distributed.scheduler.allowed-failures": 20,  # a lost worker is seldom the task's fault
     # Dask's default hands every freed chunk back to the system, to be faulted in again.
     "distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": None,
 }
+
+
+def security_for(certificate: str, key: str, authority: str | None = None) -> Security:
+    with dask.config.set(tls_settings(certificate, key, authority)):
+        return Security()
+
+
+def require_extra(module: str, extra: str) -> Any:
+    try:
+        return importlib.import_module(module)
+    except (ImportError, RuntimeError) as error:
+        raise InputError(
+            f'This cluster needs {module} ({error}). In the checkout: pip install ".[{extra}]"'
+        ) from None
 
 
 @contextlib.contextmanager
@@ -34,13 +59,13 @@ def local_client(workers: int | None) -> Iterator[Client]:
     )
     with (
         tempfile.TemporaryDirectory(prefix="wearout-", ignore_cleanup_errors=True) as scratch,
-        dask.config.set({**_SETTINGS, "temporary-directory": scratch}),
+        dask.config.set({**SETTINGS, "temporary-directory": scratch}),
         LocalCluster(
             host=LOOPBACK,
-            protocol="tcp://",
-            # The HTTP servers start even with no dashboard, by default on every interface.
-            dashboard_address=f"{LOOPBACK}:0",
-            worker_dashboard_address=f"{LOOPBACK}:0",
+            protocol="tls://",  # on a login node, loopback is open to every other user
+            security=security_for(*throwaway_keys()),
+            dashboard_address=NO_DASHBOARD,
+            worker_dashboard_address=NO_DASHBOARD,
             scheduler_kwargs={"dashboard": False},
             memory_limit=0,
             silence_logs=logging.CRITICAL,
@@ -52,13 +77,35 @@ def local_client(workers: int | None) -> Iterator[Client]:
 
 
 @contextlib.contextmanager
-def remote_client(scheduler: str) -> Iterator[Client]:
+def remote_client(spec: Scheduler) -> Iterator[Client]:
+    address = spec.address or _address_in(spec.scheduler_file or "")
+    paths = [
+        os.path.expanduser(path) for path in (spec.tls_cert, spec.tls_key, spec.tls_ca_file) if path
+    ]
+    if missing := [path for path in paths if "-----" in path or not os.path.isfile(path)]:
+        raise InputError(
+            f"The cluster file's {len(missing)} TLS file(s) cannot be found. Give their paths."
+        )
     try:
-        client = Client(scheduler, timeout=_CONNECT_SECONDS, set_as_default=False)
-    except (OSError, ValueError, TypeError) as error:
+        client = Client(
+            address,
+            timeout=CONNECT_SECONDS,
+            set_as_default=False,
+            security=security_for(*paths) if paths else None,
+        )
+    except (OSError, ValueError, TypeError, RuntimeError, ImportError) as error:
         raise RunError(
-            f"--scheduler {scheduler}: cannot connect ({error}). "
-            "Check that the scheduler runs at that address, such as tcp://host:8786."
+            f"Cannot connect to the scheduler at {address} ({str(error)[:200]}). Check that it runs there; "
+            'if it uses TLS, give its keys in a --cluster file of kind "scheduler".'
         ) from None
     with client:
         yield client
+
+
+def _address_in(path: str) -> str:
+    try:
+        return str(json.loads(Path(path).expanduser().read_text("utf-8-sig"))["address"])
+    except (OSError, ValueError, KeyError, TypeError):
+        raise InputError(
+            f"{path}: is not a Dask scheduler file. Start the scheduler with --scheduler-file first."
+        ) from None

@@ -7,3 +7,7 @@ class InputError(ValueError):
 
 class RunError(RuntimeError):
     """The input was fine but the run could not finish. Commands exit with 1."""
+
+
+class OtherRun(InputError):
+    """A store holds the results of other inputs."""

@@ -1,6 +1,8 @@
 """What a store holds, and how that is cut into chunks."""
 
 import dataclasses
+import functools
+import hashlib
 import json
 import math
 from dataclasses import dataclass, field
@@ -42,6 +44,12 @@ class Layout:
             math.prod(self.chunk_shape(name)) * np.dtype(variable.dtype).itemsize
             for name, variable in self.variables.items()
         )
+
+    @functools.cached_property
+    def stamp(self) -> int:
+        """Marks each record, so that a straggler from a run that was overwritten vouches for nothing."""
+        text = json.dumps([self.kind, self.identity, self.chunks], sort_keys=True)
+        return int.from_bytes(hashlib.sha256(text.encode()).digest()[:7], "little")
 
     def shape(self, name: str) -> tuple[int, ...]:
         return self._lengths(name, self.sizes)

@@ -1,15 +1,19 @@
 """Whole objects in a folder or an object store. A reader sees the old one or the new, never a part."""
 
+import contextlib
 import os
 import platform
+import shutil
 import uuid
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
 import fsspec
 import numpy as np
 from numpy.typing import NDArray
+
+from .errors import InputError
 
 Bytes = NDArray[np.uint8]
 
@@ -22,17 +26,44 @@ def get(location: str, keys: Sequence[str]) -> list[Bytes | None]:
     """None for an object that is not there."""
     if not is_url(location):
         return [_get_file(Path(location, key)) for key in keys]
-    system, root = fsspec.url_to_fs(location)
-    paths, found = [f"{root}/{key}" for key in keys], []
-    for data in system.cat_ranges(
-        paths, [None] * len(paths), [None] * len(paths), on_error="return"
-    ):
-        if isinstance(data, Exception) and not isinstance(data, FileNotFoundError):
-            raise OSError(str(data))
-        found.append(
-            None if isinstance(data, Exception) else np.frombuffer(bytearray(data), np.uint8)
+    with remote(location) as (system, root):
+        paths = [f"{root}/{key}" for key in keys]
+        found = system.cat_ranges(
+            paths, [None] * len(paths), [None] * len(paths), on_error="return"
         )
-    return found
+        for data in found:
+            if isinstance(data, Exception) and not isinstance(data, FileNotFoundError):
+                raise data
+    return [
+        None if isinstance(data, Exception) else np.frombuffer(bytearray(data), np.uint8)
+        for data in found
+    ]
+
+
+@contextlib.contextmanager
+def remote(location: str) -> Iterator[tuple[Any, str]]:
+    """The file system and the path in it. Each back end has its own errors; here all are OSError."""
+    try:
+        system, root = fsspec.url_to_fs(location)
+        system.invalidate_cache()
+        yield system, root
+    except ImportError as error:
+        raise OSError(f'{error}; for S3, in the checkout: pip install ".[s3]"') from None
+    except (OSError, InputError):
+        raise
+    except Exception as error:
+        raise OSError(f"{type(error).__name__}: {error}") from None
+
+
+def remove(location: str, key: str) -> None:
+    """An object, or everything under a prefix."""
+    with remote(location) as (system, root), contextlib.suppress(FileNotFoundError):
+        if is_url(location):
+            system.rm(f"{root}/{key}", recursive=True)
+        elif (path := Path(location, key)).is_dir():
+            shutil.rmtree(path)
+        else:
+            path.unlink()
 
 
 def _get_file(path: Path) -> Bytes | None:
@@ -44,11 +75,8 @@ def _get_file(path: Path) -> Bytes | None:
 
 def put(location: str, key: str, *parts: Any) -> None:
     if is_url(location):
-        system, root = fsspec.url_to_fs(location)
-        try:
+        with remote(location) as (system, root):
             return system.pipe_file(f"{root}/{key}", b"".join(map(bytes, parts)))
-        except Exception as error:  # each back end has its own errors
-            raise OSError(str(error)) from None
     # A worker that cannot see the store must not start a private one of the same name.
     if not os.path.isdir(location):
         raise FileNotFoundError(f"there is no such folder on {platform.node()}")

@@ -1,22 +1,25 @@
 """Making a store ready for a run: create it, resume it, grow it or refuse."""
 
+import contextlib
 import dataclasses
+import errno
 import importlib.metadata
 import json
 import shutil
 import warnings
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
-import fsspec
 import numpy as np
 import zarr
 from zarr.codecs import Crc32cCodec
 
-from .errors import InputError
+from . import objects
+from .errors import InputError, OtherRun, RunError
 from .layout import Layout
-from .store import FORMAT_VERSION, RECORD_WIDTH, RECORDS, Location, Store, fill_value, resolve
+from .locking import LOCK
+from .store import FORMAT_VERSION, RECORD_WIDTH, RECORDS, Store, fill_value
 
 MAX_CHUNKS = 1_000_000
 MAX_CHUNK_BYTES = 2**30
@@ -36,23 +39,67 @@ def check_chunking(layout: Layout) -> None:
         )
 
 
-def prepare(location: Location, wanted: Layout, attrs: Mapping[str, Any], overwrite: bool) -> Store:
-    """A store that holds at least `wanted`. One that exists keeps its chunks and never shrinks."""
-    where = resolve(location)
+@contextlib.contextmanager
+def _writing(where: str) -> Iterator[None]:
     try:
+        with objects.remote(where):
+            yield
+    except OSError as error:
+        kind = RunError if error.errno in (errno.ENOSPC, errno.EDQUOT) else InputError
+        raise kind(
+            f"{where}: cannot write a store here ({error}). Make room, or change --out."
+        ) from None
+
+
+def plan_store(
+    where: str, wanted: Layout, attrs: Mapping[str, Any], overwrite: bool
+) -> tuple[Store, Store | None]:
+    """The store that would hold at least `wanted`, and the one there now. Nothing is written.
+
+    One that exists keeps its chunks and never shrinks.
+    """
+    with _writing(where):
         old = _existing(where)
         resumed = None if overwrite else old
         layout = _continuation(resumed, wanted) if resumed else wanted
         _check_room(where, layout, old)
-        check_chunking(layout)
-        if old and overwrite:
-            _empty(old)
-        described = resumed.attrs if resumed else {**attrs, **_provenance(layout)}
-        store = Store(where, layout, {**described, "layout": layout.to_json()})
+    check_chunking(layout)
+    described = resumed.attrs if resumed else {**attrs, **_provenance(layout)}
+    return Store(where, layout, {**described, "layout": layout.to_json()}), old
+
+
+def write_store(where: str, wanted: Layout, attrs: Mapping[str, Any], overwrite: bool) -> Store:
+    store, old = plan_store(where, wanted, attrs, overwrite)
+    with _writing(where):
+        # Records go first and the root stays, so a kill leaves an incomplete store, not a wrong one.
+        for name in (
+            (f"{RECORDS}/c", *old.layout.variables, *old.layout.coords) if old and overwrite else ()
+        ):
+            objects.remove(where, name)
+        for name in damaged_metadata(store) if old else ():  # a grown array is described anew too
+            objects.remove(where, f"{name}/zarr.json")
         _write_metadata(store)
-    except (OSError, ImportError) as error:
-        raise InputError(f"{where}: cannot write a store here ({error}). Change --out.") from None
     return store
+
+
+def damaged_metadata(store: Store) -> list[str]:
+    """The arrays that Zarr itself cannot read as they should be."""
+    layout, damaged = store.layout, []
+    shapes = {name: layout.shape(name) for name in layout.variables} | {
+        RECORDS: (layout.chunk_count, RECORD_WIDTH)
+    }
+    for name in (*shapes, *layout.coords):
+        try:
+            array: Any = zarr.open_array(store.location, path=name, mode="r", zarr_format=3)
+            is_sound = (
+                array.shape == shapes[name]
+                if name in shapes
+                else array[:].tolist() == layout.coords[name]
+            )
+        except (ValueError, TypeError, KeyError, FileNotFoundError):
+            is_sound = False
+        damaged += [] if is_sound else [name]
+    return damaged
 
 
 def _provenance(layout: Layout) -> dict[str, Any]:
@@ -64,21 +111,23 @@ def _provenance(layout: Layout) -> dict[str, Any]:
 
 
 def _existing(where: str) -> Store | None:
-    try:
-        system, path = fsspec.url_to_fs(where, skip_instance_cache=True)
-    except ValueError as error:
-        raise InputError(f"{where}: {error}. Give a path, or a URL such as s3://...") from None
-    if not system.exists(path):
-        return None
-    names = [Path(entry).name for entry in system.ls(path, detail=False)]
-    if "zarr.json" in names:
-        return Store.open(where)
-    if system.isfile(path) or any(not name.endswith(".partial") for name in names):
-        raise InputError(
-            f"{where}: something else is here, and wearout replaces only its own stores. "
-            "Choose another --out."
-        )
+    with objects.remote(where) as (system, path):
+        if not system.exists(path):
+            return None
+        if system.exists(f"{path}/zarr.json"):
+            return Store.open(where)
+        # A run that was killed at its very start leaves only these.
+        if system.isfile(path) or any(
+            not name.endswith((".partial", LOCK)) for name in _files(system, path)
+        ):
+            raise InputError(
+                f"{where}: something else is here, and wearout replaces only its own stores. Choose another --out."
+            )
     return None
+
+
+def _files(system: Any, path: str) -> Iterator[str]:
+    return (f"{folder}/{name}" for folder, _, names in system.walk(path) for name in names)
 
 
 def _continuation(old: Store, wanted: Layout) -> Layout:
@@ -91,7 +140,7 @@ def _continuation(old: Store, wanted: Layout) -> Layout:
             if have.kind != wanted.kind
             else f"was made with another {changed[0]}"
         )
-        raise InputError(
+        raise OtherRun(
             f"{old.location}: this store {problem}. Choose another --out, or pass --overwrite to "
             "replace it."
         )
@@ -104,7 +153,7 @@ def _continuation(old: Store, wanted: Layout) -> Layout:
 
 
 def _check_room(where: str, layout: Layout, old: Store | None) -> None:
-    if "://" in where:
+    if objects.is_url(where):
         return
     per_chunk = layout.chunk_bytes + _FILE_BYTES * (len(layout.variables) + 1)
     needed = layout.chunk_count * per_chunk
@@ -117,13 +166,6 @@ def _check_room(where: str, layout: Layout, old: Store | None) -> None:
             f"{where}: the run needs {needed / 1e9:,.3g} GB more, and the disk has "
             f"{free / 1e9:,.3g} GB free. Make the run smaller, or point --out at a larger disk."
         )
-
-
-def _empty(store: Store) -> None:
-    # Records go first and the root stays, so a kill leaves an incomplete store, not a wrong one.
-    group = zarr.open_group(store.location, mode="r+", zarr_format=3, use_consolidated=False)
-    for name in ("progress", *store.layout.variables, *store.layout.coords):
-        del group[name]
 
 
 def _write_metadata(store: Store) -> None:
@@ -173,6 +215,4 @@ def _require_array(
             dimension_names=dims,
             attributes=attrs,
         )
-    if array.shape != shape:
-        array.resize(shape)
     return array

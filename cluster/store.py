@@ -1,7 +1,7 @@
 """Reading and writing the chunks of a Zarr store, each vouched for by a completion record.
 
 Zarr reads a missing chunk as fill values, silently. So a chunk counts only once its record,
-written after the data, gives its size and the checksum of each variable.
+written after the data, gives its size, its run and the checksum of each variable.
 
 Zarr writes the metadata. Chunks are plain little-endian values and their CRC-32C, and are moved
 here directly: Zarr's codec pipeline copies each several times, which triples the cost.
@@ -10,6 +10,7 @@ here directly: Zarr's codec pipeline copies each several times, which triples th
 import json
 import math
 import os
+import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any, Self
@@ -38,7 +39,15 @@ class DamagedChunk(InputError):
 def resolve(location: Location) -> str:
     """A URL, or a path that means the same in a worker's working folder."""
     text = os.fspath(location).removeprefix("file://")
-    return text.rstrip("/") if "://" in text else os.path.abspath(os.path.expanduser(text))
+    if not objects.is_url(text):
+        return os.path.abspath(os.path.expanduser(text))
+    # A store's URL is printed, logged and put in reports.
+    if re.search(r"://[^/]*(@|:.*@)|\?", text):
+        raise InputError(
+            "The store's URL holds a password or a query. Take it out, and give credentials in the "
+            "environment, such as AWS_ACCESS_KEY_ID, AWS_SECRET_ACCESS_KEY and AWS_ENDPOINT_URL."
+        )
+    return text.rstrip("/")
 
 
 def _record_key(chunk: int) -> str:
@@ -123,7 +132,7 @@ class Store:
     def write(self, chunk: int, arrays: Arrays) -> None:
         """Safe to run twice, even at once: each object is replaced whole, with the same bytes."""
         record = np.full(RECORD_WIDTH, ABSENT, np.int64)
-        record[0] = self.layout.cells(chunk)
+        record[0], record[-1] = self.layout.cells(chunk), self.layout.stamp
         try:
             for slot, (name, variable) in enumerate(self.layout.variables.items(), 1):
                 values, (key, used) = (
@@ -147,6 +156,8 @@ class Store:
 
     def _get(self, keys: list[str]) -> list[Any]:
         try:
+            if not (objects.is_url(self.location) or os.path.isdir(self.location)):
+                raise OSError("a worker has no such folder")
             return objects.get(self.location, keys)
         except OSError as error:
             raise RunError(
@@ -154,7 +165,7 @@ class Store:
             ) from None
 
     def _records(self, chunks: range) -> list[NDArray[np.int64] | None]:
-        """None for a chunk whose record is missing, damaged, or from before the store grew."""
+        """None for a chunk whose record is missing, damaged, of another run, or from before the store grew."""
         found = (
             _decode(data, "int64", (RECORD_WIDTH,))[0]
             for data in self._get([*map(_record_key, chunks)])
@@ -162,7 +173,9 @@ class Store:
         slots = slice(1, 1 + len(self.layout.variables))
         return [
             None
-            if record is None or record[0] != self.layout.cells(chunk) or ABSENT in record[slots]
+            if record is None
+            or (record[0], record[-1]) != (self.layout.cells(chunk), self.layout.stamp)
+            or ABSENT in record[slots]
             else record
             for chunk, record in zip(chunks, found, strict=True)
         ]
@@ -212,3 +225,10 @@ class Store:
                 "chunks done. Run the command that made it again to finish it."
             )
         return self
+
+    def require_unchanged(self) -> None:
+        """Where there are no locks, another run can take a store over."""
+        if Store.open(self.location).layout != Layout.from_json(self.layout.to_json()):
+            raise RunError(
+                f"{self.location}: another run changed this store meanwhile. Run again when it is done."
+            )

@@ -7,6 +7,8 @@ if TYPE_CHECKING:
     from ..cluster.errors import InputError, RunError
     from .anneal.minimize import minimize
     from .catalogue import examples, models, write_example
+    from .checkup import doctor
+    from .compute import connect, job_script
     from .htol.fit import htol_fit
     from .htol.plan import htol_plan
     from .htol.power import htol_power
@@ -21,9 +23,15 @@ if TYPE_CHECKING:
     from .population.sweep import sweep
     from .saved import load_distribution
     from .sensitivity.indices import sobol_indices
+    from .stores import status, verify
+    from .study.run import run_study
 
 # Imported on first use, so that a command loads only the libraries it needs.
 _HOMES = {
+    ".study.run": ("run_study",),
+    ".checkup": ("doctor",),
+    ".stores": ("status", "verify"),
+    ".compute": ("connect", "job_script"),
     ".htol.virtual": ("htol_virtual",),
     ".htol.sweep": ("htol_sweep",),
     ".htol.plan": ("htol_plan",),
@@ -46,6 +54,8 @@ _HOMES = {
 __all__ = [
     "InputError",
     "RunError",
+    "connect",
+    "doctor",
     "examples",
     "explain",
     "fit_maxent",
@@ -55,15 +65,19 @@ __all__ = [
     "htol_power",
     "htol_sweep",
     "htol_virtual",
+    "job_script",
     "load_distribution",
     "minimize",
     "models",
     "open_population",
     "pde_spectrum",
+    "run_study",
     "simulate",
     "sobol_indices",
+    "status",
     "summarize",
     "sweep",
+    "verify",
     "write_example",
 ]
 

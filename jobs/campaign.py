@@ -10,7 +10,7 @@ import numpy as np
 from ..cluster.chunked import ChunkedJob
 from ..cluster.layout import Layout, Variable
 from ..cluster.pool import Pool
-from ..cluster.prepare import check_chunking, prepare
+from ..cluster.prepare import check_chunking
 from ..cluster.store import Arrays, Location
 from ..kernels.annealer import TRACE_FIELDS, Chains
 
@@ -59,7 +59,7 @@ class Campaign:
         layout, store = dataclasses.replace(self.layout, sizes={"restart": restarts}), None
         check_chunking(layout)
         if self.out is not None:
-            store = prepare(self.out, layout, self.attrs, self.overwrite and self.location is None)
+            store = pool.open_store(self.out, layout, self.attrs, self.overwrite)
             layout, self.location = store.layout, store.location
         width = layout.chunks["restart"]
         del self._chunks[self._size // width :]  # a part-filled chunk is done again, whole

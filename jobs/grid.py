@@ -1,5 +1,6 @@
 """Sweeps: axes from `--vary`, and a labelled dataset filled chunk by chunk."""
 
+import itertools
 import math
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
@@ -12,7 +13,7 @@ from ..cluster.chunked import ChunkedJob
 from ..cluster.errors import InputError
 from ..cluster.layout import Layout, Variable
 from ..cluster.pool import Pool
-from ..cluster.prepare import check_chunking, prepare
+from ..cluster.prepare import check_chunking
 from ..cluster.store import Arrays, Location
 from .arguments import count
 
@@ -71,6 +72,12 @@ def points_in(axes: Axes, region: dict[str, slice]) -> Iterator[dict[str, float]
         yield {name: axis[i] for name, axis, i in zip(axes, values, index, strict=True)}
 
 
+def corners(axes: Axes) -> Iterator[dict[str, float]]:
+    """Limits on values are straight lines, so a grid is sound if its corners are."""
+    for corner in itertools.product(*(sorted({axis[0], axis[-1]}) for axis in axes.values())):
+        yield dict(zip(axes, corner, strict=True))
+
+
 def shape_of(region: dict[str, slice]) -> tuple[int, ...]:
     return tuple(part.stop - part.start for part in region.values())
 
@@ -106,6 +113,7 @@ class Sweep:
     identity: dict[str, Any]
     attrs: dict[str, Any]
     coords: dict[str, list[Any]]
+    recipe: dict[str, str]
 
     @property
     def layout(self) -> Layout:
@@ -141,7 +149,7 @@ class Sweep:
         layout, store = self.layout, None
         is_small = layout.chunk_count * layout.chunk_bytes <= IN_MEMORY_BYTES
         if out is not None:
-            store = prepare(out, layout, self.attrs, overwrite)
+            store = pool.open_store(out, layout, self.attrs | self.recipe, overwrite)
             layout = store.layout
         elif not is_small and digest is None:
             raise InputError(
@@ -155,7 +163,11 @@ class Sweep:
         digest = digest or len
         if not is_small:
             digests = list(job.run(pool, chunks, "Sweeping", seconds, digest))
-            kept = xr.open_zarr(store.location, consolidated=False) if store else xr.Dataset(coords=layout.coords)
+            kept = (
+                xr.open_zarr(store.location, consolidated=False)
+                if store
+                else xr.Dataset(coords=layout.coords)
+            )
             return kept.drop_attrs(deep=False).assign_attrs(attrs), digests
         whole = {
             name: np.empty(layout.shape(name), v.dtype) for name, v in layout.variables.items()

@@ -13,7 +13,7 @@ import pydantic
 from ..cluster.errors import InputError
 from ..kernels.formula import CONSTANTS, FUNCTIONS, Formula, FormulaError, parse
 from .arguments import suggestion
-from .text import FilePath, decode, read_bytes
+from .text import FilePath, SavedText, decode, read_bytes
 
 MAX_BYTES = 2**20
 MAX_KEY_PARTS = 32
@@ -27,11 +27,15 @@ class Table(pydantic.BaseModel):
     model_config = pydantic.ConfigDict(extra="forbid", strict=True, frozen=True, defer_build=True)
 
 
-Schema = TypeVar("Schema", bound=Table)
+Schema = TypeVar("Schema", bound=pydantic.BaseModel)
 
 
 def read_toml_text(path: FilePath, warnings: list[str]) -> str:
-    return decode(read_bytes(path, MAX_BYTES), path, warnings)
+    return (
+        path.text
+        if isinstance(path, SavedText)
+        else decode(read_bytes(path, MAX_BYTES), path, warnings)
+    )
 
 
 def parse_toml(text: str, source: str) -> dict[str, Any]:
@@ -74,7 +78,7 @@ def validate(schema: type[Schema], data: Any, source: str, place: str = "") -> S
         ) from None
 
 
-def _plain(schema: type[Table], error: dict[str, Any]) -> str:
+def _plain(schema: type[pydantic.BaseModel], error: dict[str, Any]) -> str:
     match error["type"]:
         case "extra_forbidden":
             *path, key = error["loc"]

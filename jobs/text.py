@@ -2,7 +2,9 @@
 
 import codecs
 import os
+from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 from ..cluster.errors import InputError
 
@@ -14,6 +16,20 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+
+
+@dataclass(frozen=True)
+class SavedText(os.PathLike[str]):
+    """An input file's text from a store, in place of its path. `table` is one that it refers to."""
+
+    source: str
+    text: str
+    table: dict[str, Any] | None = None
+
+    def __fspath__(self) -> str:
+        return self.source
+
+    __str__ = __fspath__
 
 
 def read_bytes(path: FilePath, limit: int) -> bytes:

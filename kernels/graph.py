@@ -160,7 +160,9 @@ class Graph:
         order: dict[int, None] = {ONES: None}
         stack = results[::-1]
         while stack:
-            waiting = [t.node for t in (nodes or self.nodes)[stack[-1]].operands if t.node not in order]
+            waiting = [
+                t.node for t in (nodes or self.nodes)[stack[-1]].operands if t.node not in order
+            ]
             if waiting:
                 stack.append(waiting[0])
             else:

@@ -1,5 +1,17 @@
 """How results are shown.
 
-Each kind of result has a module here with `document` (its JSON) and `blocks` (its text and
-tables), and one of the same name in `figures` with `draw`.
+Each kind of result is a view: a module here with `document` (its JSON), `blocks` (its text and
+tables) and perhaps `page`, and one of the same name in `figures` with `draw`. They are imported by
+name when needed, since matplotlib and xarray are slow to load.
 """
+
+import importlib
+from typing import Any
+
+
+def view_named(view: str) -> Any:
+    return importlib.import_module(f".{view}", __name__)
+
+
+def figure_of(view: str, result: Any) -> Any:
+    return view_named(f"figures.{view}").draw(result)

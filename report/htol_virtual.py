@@ -46,8 +46,7 @@ def headline(result: xr.Dataset) -> str:
 
 
 def blocks(result: xr.Dataset) -> Iterator[Block]:
-    yield f"{result.attrs['name']}: {int(result['samples']):,} devices, in use and in the oven"
-    yield headline(result)
+    yield f"{result.attrs['name']}: {int(result['samples']):,} devices, in use and in the oven\n{headline(result)}"
     rows: list[Any]
     shown = {"pass_probability": percent, "true_fit": number, "unseen_share": percent}
     yield Table(

@@ -56,8 +56,7 @@ def verdict(result: xr.Dataset) -> str:
     )
 
 
-def blocks(result: xr.Dataset) -> Iterator[Block]:
-    yield data_read(result)
+def scores(result: xr.Dataset) -> Iterator[Block]:
     yield f"Best of {result.sizes['fit']} fits by {result.attrs['criterion'].upper()}: {result.attrs['best']}"
     rows = [
         (
@@ -74,6 +73,11 @@ def blocks(result: xr.Dataset) -> Iterator[Block]:
     yield verdict(result)
     if missing := result.attrs["not_converged"]:
         yield f"Left out, with no converged optimum: {', '.join(missing[:6])}{' and more' * (len(missing) > 6)}."
+
+
+def blocks(result: xr.Dataset) -> Iterator[Block]:
+    yield data_read(result)
+    yield from scores(result)
     variable = "ln t" if "log" in result.attrs["best_maxent"] else "t"
     yield f"The density of u = {variable} is exp(sum of multiplier * u**power):"
     yield Table(

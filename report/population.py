@@ -30,9 +30,14 @@ def document(summary: xr.Dataset) -> dict[str, Any]:
 
 def blocks(summary: xr.Dataset) -> Iterator[Block]:
     attrs = summary.attrs
-    yield f"{attrs['name']}: {int(summary['samples']):,} devices, seed {attrs['seed']}"
+    heading = f"{attrs['name']}: {int(summary['samples']):,} devices, seed {attrs['seed']}"
     if "chunks" in attrs:
-        yield f"Stored in {attrs['store']} ({attrs['chunks_reused']:,} of {attrs['chunks']:,} chunks were there already)"
+        heading += f"\nStored in {attrs['store']}"
+        if attrs["chunks_reused"]:
+            heading += (
+                f" ({attrs['chunks_reused']:,} of {attrs['chunks']:,} chunks were there already)"
+            )
+    yield heading
     yield _lives(summary)
     if summary["never_fails"] > 0:
         interval = span(summary["never_fails_interval"], percent)

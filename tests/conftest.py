@@ -3,7 +3,9 @@ import textwrap
 
 import pytest
 from hypothesis import HealthCheck, settings
+from support import REFERENCE, contents
 
+from wearout import jobs
 from wearout.cluster.clients import local_client
 
 settings.register_profile(
@@ -34,3 +36,11 @@ def write(tmp_path):
         return path
 
     return write_file
+
+
+@pytest.fixture(scope="session")
+def local_run(client, tmp_path_factory):
+    """A run of many small chunks: its command, less --out, and what it stores."""
+    path = tmp_path_factory.mktemp("local") / "run.zarr"
+    jobs.simulate(REFERENCE, 2e7, chunk_size=1e5, out=path, client=client)
+    return ("simulate", REFERENCE, "--samples", "2e7", "--chunk-size", "1e5"), contents(path)

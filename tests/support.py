@@ -1,8 +1,10 @@
 """What many tests share."""
 
+import hashlib
 import json
 import subprocess
 import sys
+import time
 from pathlib import Path
 
 import numpy as np
@@ -67,3 +69,34 @@ def covers(result, name, truth, widen=2.0):
     value, interval = result[name].values, result[f"{name}_interval"].values
     low, high = (value + widen * (interval[..., side] - value) for side in (0, 1))
     return bool(np.all((low <= truth) & (truth <= high)))
+
+
+def start(*arguments, **options):
+    """The installed command, in the background."""
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
+    return subprocess.Popen([COMMAND, *map(str, arguments)], **pipes, **options)
+
+
+def wait_for(condition, seconds=90):
+    deadline = time.monotonic() + seconds
+    while not (found := condition()):
+        assert time.monotonic() < deadline, "waited in vain"
+        time.sleep(0.02)
+    return found
+
+
+def chunks_done(store):
+    return len(list(Path(store).glob("progress/records/c/*/0")))
+
+
+def contents(store):
+    """A digest of every chunk and record, by its key."""
+    files = (
+        path
+        for path in Path(store).glob("**/c/**/*")
+        if path.is_file() and path.suffix != ".partial"
+    )
+    return {
+        str(path.relative_to(store)): hashlib.sha256(path.read_bytes()).hexdigest()
+        for path in files
+    }

@@ -2,6 +2,7 @@
 
 import hashlib
 import math
+import os
 import time
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any, Unpack
@@ -11,12 +12,13 @@ from scipy.optimize import OptimizeResult
 
 from ...cluster.errors import InputError
 from ...cluster.layout import Layout, Variable
-from ...cluster.pool import Compute, Pool
 from ...cluster.store import Arrays, Location
 from ...kernels.jit import Floats
 from ...kernels.minimise import Box, random_points, snapped
 from ..arguments import Count, optional_count, seed_value
 from ..campaign import MAX_RESTARTS, Campaign, restart_layout
+from ..compute import Compute, open_pool
+from ..recipes import recipe
 from .chains import TRACE_LENGTH, box_of, evaluations_of, schedule_for, tidy
 from .problem import Problem, load_problem
 from .restarts import Evaluator, Search, run_restarts
@@ -70,11 +72,20 @@ def minimize(
     cost = evaluations_of(schedule_for(box, search.sweeps)) * (
         1e-8 + 3e-10 * len(posed.tape.code) if is_quick else 1e-5
     )
-    with Pool(**compute) as pool:
+    with open_pool(**compute) as pool:
         layout = _layout(search, box, chunk)
         if is_quick:  # compiles here, with a word on screen, before local workers would each do it
             run_restarts(Search(posed, 1, seed), {"restart": slice(0, 1)})
-        attrs = {"seed": seed, "source": posed.source}
+        attrs: dict[str, Any] = {"seed": seed, "source": os.path.basename(posed.source)}
+        if is_quick:  # a store never holds code
+            attrs |= recipe(
+                "minimize",
+                posed.given[0],
+                bounds=posed.given[1],
+                constraints=constraints,
+                sweeps=search.sweeps,
+                seed=seed,
+            )
         campaign = Campaign(
             run_restarts, search, layout, cost + 3e-3 * posed.is_constrained, out, attrs, overwrite
         )

@@ -15,6 +15,7 @@ from ...kernels.graph import Graph, GraphTooLarge, Term, constant
 from ...kernels.tape import Op, Tape
 from ..arguments import suggestion
 from ..schema import Table, check_name, parse_toml, read_formula, read_toml_text, validate
+from ..text import SavedText
 from .chains import Range, read_range
 from .functions import UsersFunction
 
@@ -39,6 +40,8 @@ class Problem:
     """Constraints in Python, which hold where they are at least 0."""
     meaning: list[Any]
     warnings: tuple[str, ...]
+    given: tuple[Any, Any]
+    """The first two arguments of `minimize`, as plain data."""
 
     @property
     def is_compiled(self) -> bool:
@@ -60,7 +63,8 @@ def load_problem(
         if not isinstance(problem, str | os.PathLike):
             raise InputError("A function needs bounds. Give a (low, high) pair for each variable.")
         source = str(problem)
-        file = validate(_ProblemFile, parse_toml(read_toml_text(problem, warnings), source), source)
+        problem = SavedText(source, read_toml_text(problem, warnings))
+        file = validate(_ProblemFile, parse_toml(problem.text, source), source)
     else:
         variables = (
             dict(bounds)
@@ -118,6 +122,12 @@ def load_problem(
             list(ranges),
         ],
         tuple(warnings),
+        (
+            problem,
+            None
+            if bounds is None
+            else {name: list(span[: 3 if span.step else 2]) for name, span in ranges.items()},
+        ),
     )
 
 

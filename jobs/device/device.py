@@ -11,6 +11,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from ...kernels.formula import Formula
+from ..text import SavedText
 from ..values import Distribution, Value, canonical
 
 NEVER = "never_fails"
@@ -69,6 +70,10 @@ class Device:
     """The file's optional tables, which the jobs that use them check."""
     overrides: dict[str, Any] = field(default_factory=dict)
     warnings: tuple[str, ...] = ()
+
+    @property
+    def saved(self) -> SavedText:
+        return SavedText(self.source, self.text)
 
     @property
     def causes(self) -> dict[str, list[Mechanism]]:

@@ -2,7 +2,6 @@
 
 import ast
 import functools
-import math
 from collections.abc import Mapping
 
 import numpy as np
@@ -140,15 +139,22 @@ def tabulate(
         else with_verdict(graph, plan, with_stress(graph, plan, terms))
     )
     terms["feasible"] = graph.formula(
-        "where(fit <= target_fit, where(junction_c <= max_junction_c, where(max(failures - units, outside) <= 0, 1, 0), 0), 0)", **terms
+        "where(fit <= target_fit, where(junction_c <= max_junction_c, where(max(failures - units, outside) <= 0, 1, 0), 0), 0)",
+        **terms,
     )
     # Where the power model does not hold, the results are unknown.
     unknown = graph.formula("where(outside > 0, 0 / 0, 1)", **terms)
-    terms |= {f"known_{name}": graph.multiply(terms[name], unknown) for name in ("fit", "junction_c")}
+    terms |= {
+        f"known_{name}": graph.multiply(terms[name], unknown) for name in ("fit", "junction_c")
+    }
     if "junction_c" in plan.watts.names:
         terms["known_fit"] = graph.formula("where(junction_c < inf, known_fit, 0 / 0)", **terms)
-        terms["known_junction_c"] = graph.formula("where(junction_c < inf, known_junction_c, inf)", **terms)
-    found = evaluate_broadcast(graph, [terms[name] for name in outputs], list(varying.values()), shape)
+        terms["known_junction_c"] = graph.formula(
+            "where(junction_c < inf, known_junction_c, inf)", **terms
+        )
+    found = evaluate_broadcast(
+        graph, [terms[name] for name in outputs], list(varying.values()), shape
+    )
     return dict(zip(outputs, found, strict=True))
 
 

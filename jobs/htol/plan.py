@@ -8,13 +8,13 @@ import numpy as np
 import xarray as xr
 
 from ...cluster.errors import InputError
-from ...cluster.pool import Compute, Pool
 from ...kernels.graph import Graph
 from ...kernels.jit import Floats
 from ...kernels.machine import sample
 from ...kernels.minimise import anneal_tape
 from ..arguments import Count, optional_count, seed_value
 from ..campaign import MAX_RESTARTS
+from ..compute import Compute, open_pool
 from ..intervals import BOUNDS, share_interval
 from ..text import FilePath
 from . import optimise
@@ -50,7 +50,7 @@ def htol_plan(
     annealing = Annealing.of(problem, seed)
     if not anneal_tape.signatures:  # type: ignore[attr-defined]
         optimise.anneal_batches((annealing, 1), range(1))  # compiles once, here
-    with Pool(**compute) as pool:
+    with open_pool(**compute) as pool:
         batches = range(-(-restarts // optimise.BATCH))
         rows = np.vstack(
             list(
@@ -59,8 +59,7 @@ def htol_plan(
                     (annealing, restarts),
                     batches,
                     label="Annealing",
-                    batch=256,
-                    least=3,
+                    seconds=5e-3,
                 )
             )
         )
@@ -99,7 +98,7 @@ def htol_plan(
             "binding": list(_binding(problem, best)),
             "uncertain": list(problem.uncertain),
             "seed": seed,
-            "input_file": problem.text,
+            "input_file": problem.saved.text,
             "warnings": warnings,
         },
     )

@@ -17,10 +17,10 @@ from ..anneal.chains import Range, read_range
 from ..arguments import count, probability, suggestion
 from ..device.overrides import as_file_value
 from ..schema import NonNegative, Number, Table, parse_toml, read_formula, read_toml_text, validate
-from ..text import FilePath
+from ..text import FilePath, SavedText
 from ..values import Distribution, canonical, read_distribution
 from . import acceleration as rule
-from .power import fit_current
+from .power import CurrentFit, fit_current
 
 CHOICES = ("oven_c", "volts", "units", "hours")
 PRIORITY_WEIGHTS = (1000.0, 100.0, 10.0, 1.0)
@@ -80,7 +80,7 @@ INPUTS = (*_Device.model_fields, "target_fit", "confidence", "failures")
 @dataclass(frozen=True)
 class Plan:
     source: str
-    text: str
+    saved: SavedText
     inputs: dict[str, float]
     """An uncertain one stands at its median."""
     uncertain: dict[str, Distribution]
@@ -164,10 +164,28 @@ def load_plan(path: FilePath, overrides: Mapping[str, Any] | None = None) -> Pla
         raise InputError(
             f"{raw['failures'][0]} is {inputs['failures']:g}, more than the units. Lower it."
         )
-    watts, hull = _power(file.power, source, ranges, warnings)
+    fit = _measured(file.power, path)
+    watts, hull = (
+        _from_table(fit, file.power, ranges, warnings)
+        if fit
+        else (
+            _named(
+                file.power.formula or "",
+                source,
+                "power.formula",
+                ("oven_c", "volts", "junction_c", *INPUTS[:7]),
+            ),
+            [],
+        )
+    )
+    table = (
+        dict(zip(("oven_c", "volts", "current (A)"), fit.data.tolist(), strict=True))
+        if fit
+        else None
+    )
     return Plan(
         source,
-        text,
+        SavedText(source, text, table),
         inputs,
         uncertain,
         ranges,
@@ -199,22 +217,22 @@ def _named(text: str, source: str, place: str, known: tuple[str, ...]) -> Formul
     return formula
 
 
-def _power(
-    power: _Power, source: str, ranges: dict[str, Range], warnings: list[str]
-) -> tuple[Formula, list[list[float]]]:
+def _measured(power: _Power, path: FilePath) -> CurrentFit | None:
     if power.formula is not None and power.model_fields_set == {"formula"}:
-        return _named(
-            power.formula, source, "power.formula", ("oven_c", "volts", "junction_c", *INPUTS[:7])
-        ), []
+        return None
     if power.table is None or power.formula is not None:
         raise InputError(
-            f'{source}: power: give either formula = "..." alone, or table = "current.csv" and its settings.'
+            f'{path}: power: give either formula = "..." alone, or table = "current.csv" and its settings.'
         )
-    fit = fit_current(
-        Path(source).expanduser().parent / power.table,
-        power.model,
-        {"sheet": power.sheet, "decimal": power.decimal},
+    table = (
+        path.table if isinstance(path, SavedText) else Path(path).expanduser().parent / power.table
     )
+    return fit_current(table, power.model, {"sheet": power.sheet, "decimal": power.decimal})
+
+
+def _from_table(
+    fit: CurrentFit, power: _Power, ranges: dict[str, Range], warnings: list[str]
+) -> tuple[Formula, list[list[float]]]:
     warnings += fit.warnings
     best = fit.best
     faces = ConvexHull((fit.data[:2].T - best.centre) / best.half_range).equations

@@ -1,6 +1,7 @@
 """A plan's FIT, junction temperature, feasibility or optimal cost over a grid of its inputs."""
 
 import math
+import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Unpack
@@ -10,10 +11,11 @@ import xarray as xr
 
 from ...cluster.errors import InputError
 from ...cluster.layout import Variable
-from ...cluster.pool import Compute, Pool
 from ...cluster.store import Arrays, Location
 from ..arguments import Count, count, seed_value, suggestion
+from ..compute import Compute, open_pool
 from ..grid import Axes, Sweep, points_in, read_axes, shape_of, stacked
+from ..recipes import recipe
 from ..text import FilePath
 from .model import tabulate
 from .optimise import Choice, cheapest_here
@@ -117,22 +119,26 @@ def htol_sweep(
         for name, axis in axes.items()
     }
     attrs = {
-        "source": problem.source,
-        "input_file": problem.text,
+        "source": os.path.basename(problem.source),
+        "input_file": problem.saved.text,
         "seed": seed,
         "target_fit": problem.inputs["target_fit"],
     }
     result = xr.Dataset(attrs=attrs | {"axes": [], "store": ""})
     parts: list[Any] = []
     if axes:
-        with Pool(**compute) as pool:
-            result, parts = _job(grid, attrs).run(pool, out, overwrite, _extremes)
+        with open_pool(**compute) as pool:
+            result, parts = _job(grid, attrs, dict(overrides or {})).run(
+                pool, out, overwrite, _extremes
+            )
     variables: dict[str, Any] = {
         f"base_{name}": value for name, value in _one(grid, centre).items() if name in OUTPUTS
     }
     warnings, points = list(problem.warnings), math.prod(map(len, axes.values()))
     if axes and outputs[0] not in result:
-        warnings.append("The grid is too large to hold in memory, so only its summary is given. Keep it with --out.")
+        warnings.append(
+            "The grid is too large to hold in memory, so only its summary is given. Keep it with --out."
+        )
     for name in outputs if parts else ():
         least, greatest, counted = np.array([part[name] for part in parts]).T
         variables |= {
@@ -189,7 +195,7 @@ def _base(plan: Plan, axes: Axes, outputs: tuple[str, ...], seed: int) -> Choice
     return {name: best[name] for name in CHOICES} if best else given
 
 
-def _job(grid: _Grid, attrs: dict[str, Any]) -> Sweep:
+def _job(grid: _Grid, attrs: dict[str, Any], overrides: dict[str, Any]) -> Sweep:
     variables = {
         name: Variable((), "int8" if name == "feasible" else "float64") for name in grid.outputs
     }
@@ -209,7 +215,25 @@ def _job(grid: _Grid, attrs: dict[str, Any]) -> Sweep:
         "seed": grid.seed,
     }
     return Sweep(
-        KIND, grid.axes, variables, _sweep_region, grid, seconds, points, identity, attrs, {}
+        KIND,
+        grid.axes,
+        variables,
+        _sweep_region,
+        grid,
+        seconds,
+        points,
+        identity,
+        attrs,
+        {},
+        recipe(
+            "htol_sweep",
+            grid.plan.saved,
+            vary=grid.axes,
+            output=grid.outputs,
+            samples=grid.samples,
+            seed=grid.seed,
+            overrides=overrides,
+        ),
     )
 
 

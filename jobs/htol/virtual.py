@@ -1,7 +1,6 @@
 """The virtual oven: what an HTOL test would see of a simulated population, and what it would miss."""
 
 import dataclasses
-import itertools
 import math
 from collections.abc import Iterator, Mapping
 from typing import Any, Unpack
@@ -12,22 +11,23 @@ from scipy.special import betainc
 
 from ...cluster.errors import InputError
 from ...cluster.layout import Variable
-from ...cluster.pool import Compute, Pool
 from ...cluster.store import Arrays, Location
 from ...kernels.grids import sum_outputs
 from ...kernels.jit import Floats
 from ...kernels.tape import Tape
 from ..arguments import Count, count, seed_value
+from ..compute import Compute, open_pool
 from ..device.device import Device, phase_meaning
 from ..device.lowering import lifetime_tape
 from ..device.overrides import as_file_value
 from ..device.plausibility import check_plausible
 from ..device.read import load_device
-from ..grid import Axes, Sweep, points_in, read_axes, stacked
+from ..grid import Axes, Sweep, corners, points_in, read_axes, stacked
 from ..intervals import BOUNDS, share_interval
 from ..population.simulate import MAX_SAMPLES
 from ..population.stored import device_attrs
 from ..population.tasks import Generator
+from ..recipes import recipe
 from ..text import FilePath
 from .acceleration import failure_bound
 from .oven import SETTINGS, Oven
@@ -166,29 +166,19 @@ def htol_virtual(
     }
     oven = Oven.of(load_device(device), changes, "--set")
     model, warnings = oven.device, check_plausible(oven.device)
-    axes = (
-        read_axes(vary)
-        if vary
-        else read_axes(_flattened(oven.table.sweep), f"{model.source}: htol.sweep:")
-    )
+    axes = sweep_axes(oven, vary)
     if out is not None and not axes:
         raise InputError("--out stores the sweep. Give --vary, or add [htol.sweep] to the file.")
-    for corner in itertools.product(*({axis[0], axis[-1]} for axis in axes.values())):
-        check_plausible(_varied(oven, dict(zip(axes, corner, strict=True))).device)
-    if (claimed := oven.claimed_acceleration()) < 1:
-        raise InputError(
-            f"{model.source}: htol.stress: it is milder than use (an acceleration of {claimed:.3g}). Check the values."
-        )
     tape, slices = oven.tape()
     _sum_chunks((oven, tape, seed, min(samples, 4096)), range(1))
-    with Pool(**compute) as pool:
+    with open_pool(**compute) as pool:
         chunks = range(-(-samples // _CHUNK))
         parts = pool.map(
-            _sum_chunks, (oven, tape, seed, samples), chunks, label="In the oven", batch=32
+            _sum_chunks, (oven, tape, seed, samples), chunks, label="In the oven", seconds=0.1
         )
         total = np.sum([row for part in parts for row in part], axis=0)
         swept = (
-            _sweep(oven, axes, seed, samples).run(pool, out, overwrite)[0]
+            _sweep(oven, axes, seed, samples, changes).run(pool, out, overwrite)[0]
             if axes
             else xr.Dataset(attrs={"store": ""})
         )
@@ -214,6 +204,23 @@ def htol_virtual(
     )  # fmt: skip
 
 
+def sweep_axes(oven: Oven, vary: Mapping[str, Any] | None) -> Axes:
+    """Also checks the oven, and each corner of its grid."""
+    source = oven.device.source
+    axes = (
+        read_axes(vary)
+        if vary
+        else read_axes(_flattened(oven.table.sweep), f"{source}: htol.sweep:")
+    )
+    for corner in corners(axes):
+        check_plausible(_varied(oven, corner).device)
+    if (claimed := oven.claimed_acceleration()) < 1:
+        raise InputError(
+            f"{source}: htol.stress: it is milder than use (an acceleration of {claimed:.3g}). Check the values."
+        )
+    return axes
+
+
 def _flattened(table: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
     nested = (
         _flattened(x, f"{prefix}{key}.") if isinstance(x, dict) else {prefix + key: x}
@@ -222,7 +229,7 @@ def _flattened(table: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
     return {key: x for part in nested for key, x in part.items()}
 
 
-def _sweep(oven: Oven, axes: Axes, seed: int, samples: int) -> Sweep:
+def _sweep(oven: Oven, axes: Axes, seed: int, samples: int, changes: dict[str, Any]) -> Sweep:
     device: Device = oven.device
     settings = oven.table.model_dump(exclude={"sweep", "stress", "not_driven"})
     identity = {
@@ -243,6 +250,9 @@ def _sweep(oven: Oven, axes: Axes, seed: int, samples: int) -> Sweep:
         identity,
         device_attrs(device, seed),
         {},
+        recipe(
+            "htol_virtual", device.saved, vary=axes, samples=samples, seed=seed, overrides=changes
+        ),
     )
 
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ...cluster.errors import InputError
-from ...cluster.pool import Compute
+from ..compute import Compute
 from ..population.histogram import Histogram
 from ..population.stored import Population
 from .data import LifeData

@@ -9,9 +9,9 @@ import numpy as np
 import xarray as xr
 
 from ...cluster.errors import InputError
-from ...cluster.pool import Pool
 from ...kernels.entropy import MAX_ORDER
 from ..arguments import Count, optional_count
+from ..compute import open_pool
 from ..life.source import DataOptions, split_options
 from ..mixture.diagnosis import ties
 from ..mixture.distribution import Mixture
@@ -49,7 +49,7 @@ def fit_maxent(
     if scale not in (None, *SCALES) or criterion not in ("aic", "bic"):
         raise InputError("Choose t or log for --scale, and aic or bic for --criterion.")
     scales = [scale] if scale else ["t"] if order else list(SCALES)
-    with Pool(**compute) as pool:
+    with open_pool(**compute) as pool:
         sample = load_sample(pool, data, reading)
     highest = _highest_order(sample, order)
     entropic = [

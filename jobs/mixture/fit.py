@@ -8,12 +8,12 @@ import xarray as xr
 from scipy.special import ndtri
 
 from ...cluster.errors import InputError
-from ...cluster.pool import Pool
 from ...cluster.store import Location
 from ...kernels.life.search import anneal
 from ...kernels.life.structures import MAX_COMPONENTS
 from ..arguments import Count, Time, durations, optional_count, probability, seed_value
 from ..campaign import MAX_RESTARTS
+from ..compute import open_pool
 from ..intervals import BOUNDS
 from ..life.data import LifeData
 from ..life.observed import Observed
@@ -78,7 +78,7 @@ def fit_mixture(
     if extra_family and not test_extra:
         raise InputError("--extra-family belongs to --test-extra. Give both.")
     extra = family_names([extra_family], "--extra-family")[0] if extra_family else None
-    with Pool(**compute) as pool:
+    with open_pool(**compute) as pool:
         if population := as_population(data):
             histogram = population.histogram(pool)
             rows = stored_rows(population, histogram)

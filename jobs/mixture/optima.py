@@ -2,6 +2,7 @@
 
 import dataclasses
 import math
+import os
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -14,10 +15,12 @@ from ...kernels.jit import Floats
 from ...kernels.life.structures import Verdict
 from ..campaign import Campaign, restart_layout
 from ..life.data import LifeData
+from ..recipes import recipe
 from .families import IMMORTAL
 from .restarts import Search, run_restarts
 
 KIND = "mixture campaign"
+_MOST_ROWS_SAVED = 20_000
 _ENOUGH_AT_BEST = 24
 _FIRST_ROUND = (32, 128, 512, 1024, 2048, 2048)
 _ROUGH_GROWTH, _MOST_GROWTH, _MOST_BY_DEFAULT = 4, 32, 8192
@@ -141,7 +144,11 @@ def _campaign(search: Search, data: LifeData, out: Location | None, overwrite: b
     }
     identity = {
         "data set": data.fingerprint,
-        "model (--components, --competing or limits)": dataclasses.asdict(specification),
+        "model (--components, --competing or limits)": [
+            specification.families,
+            specification.competing,
+            [specification.limits_of(k) for k in range(len(specification.families))],
+        ],
         "seed": search.seed,
         "schedule": dataclasses.asdict(search.annealing),
     }
@@ -149,5 +156,33 @@ def _campaign(search: Search, data: LifeData, out: Location | None, overwrite: b
     layout = restart_layout(
         KIND, 4 if slow else 32, search.annealing.trace_length, variables, coords, identity
     )
-    attrs = {"seed": search.seed, "components": specification.name, "source": data.source}
+    attrs = {
+        "seed": search.seed,
+        "components": specification.name,
+        "source": os.path.basename(data.source),
+    }
+    attrs |= _recipe(search, data) if out is not None else {}
     return Campaign(run_restarts, search, layout, search.seconds_a_restart, out, attrs, overwrite)
+
+
+def _recipe(search: Search, data: LifeData) -> dict[str, str]:
+    if len(data.count) > _MOST_ROWS_SAVED:
+        return {}
+    specification, annealing = (
+        search.problem.coordinates.specification,
+        dataclasses.asdict(search.annealing),
+    )
+    rows = {
+        "start": data.start,
+        "end": [end if end < math.inf else None for end in data.end.tolist()],
+        "count": data.count,
+    }
+    return recipe(
+        "fit_mixture",
+        data.source if data.binned else rows,
+        components=specification.families,
+        competing=specification.competing,
+        bounds=specification.limits or None,
+        seed=search.seed,
+        **({"schedule": "classic", **annealing} if annealing.pop("classic") else {}),
+    )

@@ -131,7 +131,7 @@ def extra_component_test(
     # The real data get the same search as each repeat, or the test would lean toward rejection.
     observed = _statistic(data, models, seed)
     plan = data, coordinates.mixture(outcome.regular[0].point), models, seed
-    parts = pool.map(_null_statistics, plan, range(replicates), label="Testing", batch=50)
+    parts = pool.map(_null_statistics, plan, range(replicates), label="Testing", seconds=0.2)
     null = np.concatenate(list(parts))
     null = null[~np.isnan(null)]
     p_value = (1 + (null >= observed - 1e-9).sum()) / (1 + len(null)) if observed >= 0 else np.nan

@@ -126,9 +126,7 @@ def bootstrap(
     Unlike resampling, that never loses the few failures of a heavily censored test.
     """
     plan, values = (questions, data, seed), questions.answers(questions.point)
-    parts = pool.map(
-        _reweighted_answers, plan, range(replicates), label="Bootstrap", batch=200, least=10
-    )
+    parts = pool.map(_reweighted_answers, plan, range(replicates), label="Bootstrap", seconds=5e-3)
     samples = np.concatenate([part.reshape(-1, len(values)) for part in parts])
     lost, warnings = replicates - len(samples), []
     intervals = np.full((len(values), 2), np.nan)

@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from ...cluster.errors import InputError
-from ...cluster.pool import Pool
+from ..compute import open_pool
 from ..life.source import DataOptions, split_options
 from .curve import Curve, load_curve
 from .peaks import Hill, exact_lognormal, exact_normal, published_normal, significant_hills
@@ -39,7 +39,7 @@ def pde_spectrum(
     if not 1.000001 <= k <= 100:
         raise InputError(f"--k is {k:g}. Give a ratio a little over 1, such as 1.01.")
     reading, compute = split_options(options)
-    with Pool(**compute) as pool:
+    with open_pool(**compute) as pool:
         curve = load_curve(pool, data, reading, cumulative)
     fit, lag = smooth(curve), math.log(k)
     peaks = sorted(_peaks(curve, fit, k), key=lambda peak: -peak[1])

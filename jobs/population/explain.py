@@ -9,10 +9,10 @@ import numpy as np
 import xarray as xr
 
 from ...cluster.errors import InputError, RunError
-from ...cluster.pool import Compute, Pool
 from ...cluster.store import Location
 from ...kernels.graph import Graph
 from ..arguments import Count, count
+from ..compute import Compute, open_pool
 from ..device.device import NEVER
 from ..device.lowering import lower
 from ..device.recompute import recompute
@@ -82,7 +82,7 @@ def explain(
 
 
 def _earliest(population: Population, wanted: int, compute: Compute) -> list[int]:
-    with Pool(**compute) as pool:
+    with open_pool(**compute) as pool:
         parts = population.map(pool, earliest_failures, (population.store, wanted), "Searching")
         return [index for _, index in heapq.nsmallest(wanted, itertools.chain.from_iterable(parts))]
 

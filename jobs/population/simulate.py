@@ -10,17 +10,18 @@ import xarray as xr
 from ...cluster.chunked import ChunkedJob
 from ...cluster.errors import InputError
 from ...cluster.layout import Layout
-from ...cluster.pool import Compute, Pool
-from ...cluster.prepare import check_chunking, prepare
+from ...cluster.prepare import check_chunking
 from ...cluster.store import Location
 from ...kernels.machine import sample
 from ..arguments import Count, Time, count, durations, seed_value
+from ..compute import Compute, open_pool
 from ..device.lowering import lifetime_tape
 from ..device.plausibility import check_plausible
 from ..device.read import load_device
+from ..recipes import recipe
 from ..text import FilePath
 from .estimates import summary_of
-from .stored import Population, chunks_per_task, device_attrs, population_layout
+from .stored import Population, device_attrs, population_layout, seconds_a_chunk
 from .tally import Tally
 from .tasks import Generator, Simulation, draw_region, simulate_chunks
 
@@ -59,12 +60,13 @@ def simulate(
     )
     size = default if chunk_size is None else count(chunk_size, "--chunk-size", 1, 10**8)
     layout = population_layout(model, samples, size, mechanism_lives, _identity(generator, samples))
-    with Pool(**compute) as pool:
+    with open_pool(**compute) as pool:
         store = None
         if out is None:
             check_chunking(layout)
         else:
-            store = prepare(out, layout, device_attrs(model, seed), overwrite)
+            saved = recipe("simulate", model.saved, seed=seed, overrides=model.overrides)
+            store = pool.open_store(out, layout, device_attrs(model, seed) | saved, overwrite)
             layout = store.layout
             warnings += _store_notes(layout, samples, None if chunk_size is None else size)
         job = ChunkedJob(
@@ -76,9 +78,9 @@ def simulate(
 
         def tallies() -> Iterator[Tally]:
             nonlocal reused
-            batch = chunks_per_task(layout)
+            seconds = seconds_a_chunk(layout)
             for tally, found in pool.map(
-                simulate_chunks, plan, chunks, label="Simulating", batch=batch
+                simulate_chunks, plan, chunks, label="Simulating", seconds=seconds
             ):
                 reused += found
                 yield tally
@@ -120,7 +122,7 @@ def summarize(
     population = Population.open(store)
     device = population.device
     times = durations(at, device.time_unit, "--at")
-    with Pool(**compute) as pool:
+    with open_pool(**compute) as pool:
         tally = population.tally(pool, times)
     summary = summary_of(tally, device, population.seed, times, check_plausible(device))
     return summary.assign_attrs(store=population.store.location)

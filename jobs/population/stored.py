@@ -19,8 +19,6 @@ if TYPE_CHECKING:
     import xarray as xr
 
 KIND = "population"
-DEVICES_PER_TASK = 64_000_000
-"""Seconds of work, beside which the scheduler's cost for a task is small."""
 
 
 def cause_flags(device: Device) -> dict[str, Any]:
@@ -60,8 +58,8 @@ def stored_device(store: Store) -> Device:
     )
 
 
-def chunks_per_task(layout: Layout) -> int:
-    return max(1, min(DEVICES_PER_TASK // layout.chunks["device"], 256))
+def seconds_a_chunk(layout: Layout) -> float:
+    return 1e-3 + 4e-8 * layout.chunks["device"]
 
 
 @dataclass(frozen=True)
@@ -91,7 +89,7 @@ class Population:
     ) -> Iterator[Result]:
         layout = self.store.layout
         chunks = range(layout.chunk_count)
-        return pool.map(function, shared, chunks, label=label, batch=chunks_per_task(layout))
+        return pool.map(function, shared, chunks, label=label, seconds=seconds_a_chunk(layout))
 
 
 def open_population(store: Location) -> "xr.Dataset":

@@ -1,6 +1,5 @@
 """Whole populations over a grid of a device's parameters, on common random numbers."""
 
-import itertools
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any, Unpack
@@ -10,15 +9,16 @@ import xarray as xr
 
 from ...cluster.errors import InputError
 from ...cluster.layout import Variable
-from ...cluster.pool import Compute, Pool
 from ...cluster.store import Arrays, Location
 from ..arguments import Count, Time, count, durations, seed_value
+from ..compute import Compute, open_pool
 from ..device.device import Device
 from ..device.lowering import lifetime_tape
 from ..device.overrides import with_overrides
 from ..device.plausibility import check_plausible
 from ..device.read import load_device
-from ..grid import Axes, Sweep, points_in, read_axes, stacked
+from ..grid import Axes, Sweep, corners, points_in, read_axes, stacked
+from ..recipes import recipe
 from ..text import FilePath
 from .estimates import ALWAYS, supported_levels, thin_sample_doubts
 from .histogram import Histogram
@@ -98,10 +98,8 @@ def sweep(
         durations(at, model.time_unit, "--at"),
     )
     warnings = thin_sample_doubts(samples)
-    # Limits on values are straight lines, so a grid is sound if its corners are.
-    for corner in itertools.product(*({axis[0], axis[-1]} for axis in axes.values())):
-        varied = with_overrides(model, dict(zip(axes, corner, strict=True)), "--vary")
-        warnings += check_plausible(varied)
+    for corner in corners(axes):
+        warnings += check_plausible(with_overrides(model, corner, "--vary"))
     _at_point(
         _Plan(model, axes, min(samples, 1024), seed, [*ALWAYS], []),
         {k: axis[0] for k, axis in axes.items()},
@@ -124,7 +122,7 @@ def sweep(
         "--at": plan.times,
     }
     attrs, seconds = device_attrs(model, seed) | {"samples": samples}, 5e-3 + 5e-8 * samples
-    with Pool(**compute) as pool:
+    with open_pool(**compute) as pool:
         job = Sweep(
             KIND,
             axes,
@@ -136,6 +134,15 @@ def sweep(
             identity,
             attrs,
             coords,
+            recipe(
+                "sweep",
+                model.saved,
+                vary=axes,
+                samples=samples,
+                at=plan.times,
+                seed=seed,
+                overrides=model.overrides,
+            ),
         )
         result, _ = job.run(pool, out, overwrite)
     del result.attrs["device_file"], result.attrs["overrides"]

@@ -12,10 +12,10 @@ import xarray as xr
 from scipy.special import stdtrit
 
 from ...cluster.errors import InputError
-from ...cluster.pool import Compute, Pool
 from ...kernels.grids import sum_outputs
 from ...kernels.jit import Floats
 from ..arguments import Count, Time, count, duration, seed_value
+from ..compute import Compute, open_pool
 from ..device.device import Device, scope_of
 from ..device.plausibility import check_plausible
 from ..device.read import load_device
@@ -67,16 +67,14 @@ def sobol_indices(
     tape = question.sums_tape(float((pilot / scale).mean() * scale), scale)
     sum_outputs(tape, tape.new_registers(), np.empty((0, 1)), 0, 0, 0)  # compiles once, here
     size = min(1 << (samples // _LEAST_REPLICATES).bit_length() - 1, _LARGEST_DESIGN)
-    with Pool(**compute) as pool:
-        batch = max(1, 8_000_000 // size)
+    with open_pool(**compute) as pool:
         plan, replicates = (question, tape, seed, size), range(-(-samples // size))
         parts = pool.map(
             replicate_means,
             plan,
             replicates,
             label="Sensitivity",
-            batch=batch,
-            least=max(1, min(4, 20_000 // size)),
+            seconds=0.01 + 6e-7 * size,
         )
         means = np.array([row for part in parts for row in part])
     variance = means[:, 1].mean() - means[:, 0].mean() ** 2

@@ -1,14 +1,13 @@
 """Figures. They use no pyplot state, so they need no display and leave the caller's alone."""
 
 import warnings
-from pathlib import Path, PurePath
+from pathlib import PurePath
 from typing import Any
 
 import matplotlib as mpl
 from matplotlib import ticker
 from matplotlib.figure import Figure
 
-from ..files import writing
 from ..wording import number
 
 
@@ -47,7 +46,8 @@ def time_axis(panel: Any, unit: str, log: bool = True, label: str = "Time") -> N
     panel.xaxis.set_minor_formatter(ticker.NullFormatter())
 
 
-def save(figure: Figure, path: Path) -> None:
-    with writing(path), mpl.rc_context({"svg.hashsalt": "wearout"}), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing")
-        figure.savefig(path, dpi=130)
+def render(figure: Figure, target: Any, kind: str) -> None:
+    with mpl.rc_context({"svg.hashsalt": "wearout"}), warnings.catch_warnings():
+        # Glyphs that the font lacks, and cramped or empty axes, are no reason to alarm anyone.
+        warnings.simplefilter("ignore", UserWarning)
+        figure.savefig(target, format=kind, dpi=130)

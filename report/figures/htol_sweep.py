@@ -15,7 +15,9 @@ from .grids import draw_variable, plane
 def draw(result: xr.Dataset) -> Figure:
     outputs, base = result.attrs["outputs"], result.attrs["base"]
     shown, axes, where = plane(result, base)
-    names = [name for name in outputs if name in shown and (name != "feasible" or len(outputs) == 1)]
+    names = [
+        name for name in outputs if name in shown and (name != "feasible" or len(outputs) == 1)
+    ]
     figure, (tornado, *maps) = panels(short_name(result.attrs["source"]) + where, 1 + len(names))
     limits = {"fit": ("target_fit",), "junction_c": ("max_junction_c",)}
     for panel, name in zip(maps, names, strict=True):

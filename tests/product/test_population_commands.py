@@ -31,21 +31,6 @@ def test_without_out_nothing_is_stored_and_stderr_is_quiet(tmp_path):
     assert [line for line in done.stderr.splitlines() if not line.startswith("Compiling")] == []
 
 
-def test_a_given_scheduler_does_the_work(client):
-    before = client.run_on_scheduler(lambda dask_scheduler: dask_scheduler.n_tasks)
-    run(
-        "simulate",
-        REFERENCE,
-        "--samples",
-        3000,
-        "--chunk-size",
-        1000,
-        "--scheduler",
-        client.scheduler.address,
-    )
-    assert client.run_on_scheduler(lambda dask_scheduler: dask_scheduler.n_tasks) == before + 3
-
-
 def test_infinity_is_null_and_names_stay_text(write, tmp_path):
     table = f'formula = "where(x < 1, x, inf)"\nsite = "[bold]$x_$"\nx = {weibull(1, 1)}'
     device = write(device_text(**{'"[red] $a^$"': table, "b": 'formula = "inf"'}))

@@ -1,0 +1,44 @@
+"""`status`, `verify` and `doctor`."""
+
+import sys
+from typing import Any
+
+import click
+
+from .. import jobs
+from . import options
+from .output import show
+
+
+@click.command()
+@click.argument("store")
+@options.as_json
+def status(store: str, as_json: bool) -> None:
+    """Show how much of a store is done."""
+    show(jobs.status(store), "stores", as_json)
+
+
+@click.command()
+@click.argument("store")
+@click.option("--repair", is_flag=True, help="Recompute missing and damaged chunks.")
+@options.compute
+@options.as_json
+def verify(as_json: bool, **arguments: Any) -> None:
+    """Check every chunk of a store. Exits with 1 if any is unsound."""
+    state = jobs.verify(**arguments)
+    show(state, "stores", as_json)
+    sys.exit(0 if state["ok"] else 1)
+
+
+@click.command()
+@click.option("--out", metavar="STORE", help="Also check that workers can write there.")
+@options.compute
+@options.as_json
+def doctor(as_json: bool, **arguments: Any) -> None:
+    """Check a cluster's workers. Exits with 1 if any is unfit."""
+    found = jobs.doctor(**arguments)
+    show(found, "doctor", as_json)
+    sys.exit(0 if found["ok"] else 1)
+
+
+COMMANDS = (status, verify, doctor)

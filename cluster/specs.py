@@ -1,0 +1,100 @@
+"""What a cluster file can say, for each kind of cluster."""
+
+import re
+from typing import Annotated, Any, Literal
+
+import pydantic
+
+
+def _matching(pattern: str, cure: str) -> Any:
+    def check(text: str) -> str:
+        if not re.fullmatch(pattern, text, re.ASCII) or not text.isprintable():
+            raise ValueError(f"is {text[:60]!r}. {cure}")
+        return text
+
+    return pydantic.AfterValidator(check)
+
+
+# These go into directives, whose quoting differs from one batch system to the next.
+_Word = Annotated[
+    str, _matching(r"\w[\w.,:@+=/-]*", "Use letters, digits and . , : @ + = / - _ only.")
+]
+_Line = Annotated[str, _matching(r".+", "Give one line of text.")]
+_Memory = Annotated[str, _matching(r"(?i)[1-9]\d*(\.\d+)? ?[MGT]i?B", 'Write it like "4GB".')]
+_Count = Annotated[int, pydantic.Field(ge=1, le=100_000)]
+_Seconds = Annotated[float, pydantic.Field(gt=0, allow_inf_nan=False)]
+
+
+class Spec(pydantic.BaseModel):
+    model_config = pydantic.ConfigDict(extra="forbid", strict=True, frozen=True, defer_build=True)
+
+
+class Batch(Spec):
+    kind: Literal["slurm", "pbs", "sge", "lsf"]
+    jobs: _Count = 1
+    min_jobs: _Count = 1
+    cores: _Count = 1
+    memory: _Memory = "2GB"
+    walltime: Annotated[
+        str, _matching(r"(?!0+:00:00)\d{1,4}:[0-5]\d:[0-5]\d", 'Write it like "01:00:00".')
+    ] = "01:00:00"
+    name: _Word = "wearout"
+    queue: _Word | None = None
+    account: _Word | None = None
+    scheduler_interface: _Word | None = None
+    worker_interface: _Word | None = None
+    python: _Line | None = None
+    directives: list[_Line] = pydantic.Field(default_factory=list)
+    prologue: list[_Line] = pydantic.Field(default_factory=list)
+    log_directory: _Line = "wearout-logs"
+    start_timeout: _Seconds = 86_400
+
+    @property
+    def seconds(self) -> int:
+        hours, minutes, seconds = map(int, self.walltime.split(":"))
+        return 3600 * hours + 60 * minutes + seconds
+
+
+class Kubernetes(Spec):
+    kind: Literal["kubernetes"]
+    image: _Word
+    workers: _Count = 1
+    cores: _Count = 1
+    memory: _Memory = "2GB"
+    namespace: _Word = "default"
+    context: _Line | None = None
+    secret: _Word | None = None
+    volume_claim: _Word | None = None
+    mount_path: _Line = "/data"
+    start_timeout: _Seconds = 600
+
+
+class Mpi(Spec):
+    kind: Literal["mpi"]
+    interface: _Word | None = None
+    cores: _Count = 1
+
+
+class Scheduler(Spec):
+    kind: Literal["scheduler"]
+    address: _Line | None = None
+    scheduler_file: _Line | None = None
+    tls_ca_file: _Line | None = None
+    tls_cert: _Line | None = None
+    tls_key: _Line | None = None
+
+    @pydantic.model_validator(mode="after")
+    def _check(self) -> "Scheduler":
+        if (self.address is None) == (self.scheduler_file is None):
+            raise ValueError("give either address or scheduler_file.")
+        if len({x is None for x in (self.tls_ca_file, self.tls_cert, self.tls_key)}) > 1:
+            raise ValueError("tls_ca_file, tls_cert and tls_key go together. Give all three paths.")
+        return self
+
+
+SPECS: dict[str, type[Spec]] = {
+    **dict.fromkeys(("slurm", "pbs", "sge", "lsf"), Batch),
+    "kubernetes": Kubernetes,
+    "mpi": Mpi,
+    "scheduler": Scheduler,
+}

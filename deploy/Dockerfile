@@ -1,0 +1,9 @@
+# From the checkout: docker build -f deploy/Dockerfile -t wearout:0.1.0 .
+FROM python:3.12-slim
+COPY . /source
+RUN pip install --no-cache-dir "/source[s3]" \
+    && useradd --uid 1000 --create-home wearout \
+    && install --directory --owner wearout /data
+USER 1000
+WORKDIR /data
+CMD ["wearout", "--help"]

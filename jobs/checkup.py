@@ -1,0 +1,45 @@
+"""Whether a cluster is fit for a job."""
+
+import contextlib
+import os
+from typing import Any, Unpack
+
+from ..cluster import checks
+from ..cluster.errors import InputError
+from ..cluster.objects import is_url
+from ..cluster.store import Location, resolve
+from .compute import Compute, open_pool
+
+
+def doctor(out: Location | None = None, **compute: Unpack[Compute]) -> dict[str, Any]:
+    """Each worker's versions beside ours, and whether it can write where `out` would be."""
+    where = None if out is None else resolve(out)
+    while where and not is_url(where) and not os.path.isdir(where):
+        where = os.path.dirname(where)
+    with open_pool(**compute) as pool:
+        client = pool.unchecked_client
+        with contextlib.suppress(TimeoutError):
+            client.wait_for_workers(1, timeout=10)
+        versions, ours, threads = (
+            checks.worker_versions(client),
+            checks.own_versions(),
+            client.nthreads(),
+        )
+        problems = {address: checks.mismatch(theirs, ours) for address, theirs in versions.items()}
+        if where and not any(problems.values()):
+            try:
+                problems |= checks.store_problems(client, where)
+            except (OSError, ValueError, ImportError) as error:
+                raise InputError(f"{where}: cannot write here ({error}). Change --out.") from None
+    workers = [
+        {"address": at, "threads": threads.get(at, 0), "versions": found, "problem": problems[at]}
+        for at, found in versions.items()
+    ]
+    warnings = [] if workers else ["The cluster has no workers. Start some."]
+    return {
+        "ok": bool(workers) and not any(problems.values()),
+        "versions": ours,
+        "workers": workers,
+        "checked": where,
+        "warnings": warnings,
+    }

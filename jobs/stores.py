@@ -1,0 +1,50 @@
+"""Looking after stores of every kind: what is done, what is sound, and repair."""
+
+from typing import Any, Unpack
+
+from ..cluster.prepare import damaged_metadata
+from ..cluster.store import Location, Store
+from .compute import Compute, open_pool
+from .recipes import rerun
+
+
+def status(store: Location) -> dict[str, Any]:
+    """What a store holds and how much is done, by its completion records."""
+    opened = Store.open(store)
+    done, layout = opened.recorded(), opened.layout
+    return {
+        "store": opened.location,
+        "kind": layout.kind,
+        "sizes": layout.sizes,
+        "chunks": len(done),
+        "chunks_done": int(done.sum()),
+        "complete": bool(done.all()),
+        **{key: opened.attrs.get(key) for key in ("seed", "format_version", "wearout_version")},
+        "warnings": [],
+    }
+
+
+def _unsound(store: Store, chunks: range) -> list[int]:
+    return [chunk for chunk in chunks if store.read_if_sound(chunk) is None]
+
+
+def verify(store: Location, *, repair: bool = False, **compute: Unpack[Compute]) -> dict[str, Any]:
+    """Read every chunk against its checksums. With `repair`, recompute the missing and damaged."""
+    opened = Store.open(store)
+    with open_pool(**compute) as pool:
+
+        def faults() -> dict[str, list[Any]]:
+            seconds, done = 1e-3 + 5e-10 * opened.layout.chunk_bytes, opened.recorded()
+            parts = pool.map(_unsound, opened, range(len(done)), label="Verifying", seconds=seconds)
+            bad = [chunk for part in parts for chunk in part]
+            return {
+                "missing": [c for c in bad if not done[c]],
+                "damaged": [c for c in bad if done[c]],
+                "damaged_metadata": damaged_metadata(opened),
+            }
+
+        found, repaired = faults(), 0
+        if repair and any(found.values()):
+            rerun(opened, {"client": pool.client, "progress": compute.get("progress", False)})
+            repaired, found = sum(map(len, found.values())), faults()
+    return status(store) | found | {"repaired": repaired, "ok": not any(found.values())}

@@ -1,0 +1,70 @@
+"""A stage's result on disk, under a digest of all that it depends on. Losing it costs only time."""
+
+import hashlib
+import json
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from ...cluster import objects
+from ...cluster.checks import own_versions
+from ...cluster.errors import RunError
+
+FOLDER = "stages"
+
+
+def _digest(value: Any) -> str:
+    return hashlib.sha256(json.dumps(value, sort_keys=True, default=str).encode()).hexdigest()
+
+
+def _packed(variable: Any) -> list[Any]:
+    return [
+        variable.dims,
+        variable.shape,
+        variable.dtype.str,
+        variable.values.ravel().tolist(),
+        variable.attrs,
+    ]
+
+
+def _unpacked(dims: list[str], shape: list[int], dtype: str, values: list[Any], attrs: Any) -> Any:
+    return dims, np.array(values, dtype).reshape(shape), attrs
+
+
+class Memo:
+    def __init__(self, folder: Path, stage: str, inputs: Any) -> None:
+        self._folder, self._key = folder, f"{FOLDER}/{stage}.jsonl"
+        self._inputs = _digest([own_versions()["wearout"], inputs])
+
+    def load(self) -> xr.Dataset | None:
+        try:
+            check, _, text = (self._folder / self._key).read_text("utf-8").partition("\n")
+        except (OSError, UnicodeError):
+            return None
+        if check != json.dumps(_digest([self._inputs, text])):
+            return None
+        variables, coords, attrs = json.loads(text)
+        return xr.Dataset(
+            *({name: _unpacked(*x) for name, x in group.items()} for group in (variables, coords)),
+            attrs,
+        )
+
+    def save(self, result: xr.Dataset) -> xr.Dataset:
+        groups = [
+            {name: _packed(x) for name, x in group.items()}
+            for group in (result.data_vars, result.coords)
+        ]
+        text = json.dumps([*groups, result.attrs], default=lambda x: x.item())
+        try:
+            objects.put(
+                str(self._folder),
+                self._key,
+                f"{json.dumps(_digest([self._inputs, text]))}\n{text}".encode(),
+            )
+        except OSError as error:
+            raise RunError(
+                f"{self._folder}: cannot be written ({error.strerror}). Make room and run again."
+            ) from None
+        return result

@@ -1,0 +1,272 @@
+"""Every stage of a study, on one cluster."""
+
+import contextlib
+import logging
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, Unpack
+
+import xarray as xr
+
+from ...cluster.errors import InputError, OtherRun
+from ...cluster.locking import locked
+from ...cluster.objects import is_url
+from ...cluster.pool import Pool
+from ...cluster.store import Location, Store, resolve
+from ..arguments import SECONDS, Count, count, durations, seed_value
+from ..campaign import MAX_RESTARTS
+from ..compute import Compute, open_pool
+from ..device.device import Device, phase_meaning
+from ..device.plausibility import check_plausible
+from ..device.read import load_device
+from ..htol.oven import Oven
+from ..htol.virtual import htol_virtual, sweep_axes
+from ..maxent.fit import fit_maxent
+from ..mixture.fit import fit_mixture
+from ..mixture.specification import specify
+from ..population.simulate import MAX_SAMPLES, simulate
+from ..sensitivity.indices import sobol_indices
+from ..text import FilePath
+from .memo import FOLDER, Memo
+from .settings import Study, study_settings
+
+POPULATION, OVEN_SWEEP = "population.zarr", "oven-sweep.zarr"
+_MAJOR_SHARE = 0.02
+
+
+def run_study(
+    device: FilePath,
+    out: Location,
+    *,
+    samples: Count | None = None,
+    seed: Count | None = None,
+    overrides: Mapping[str, Any] | None = None,
+    **compute: Unpack[Compute],
+) -> dict[str, Any]:
+    """Population, summary, MaxEnt, mixture, sensitivity and any virtual oven, kept in the folder `out`.
+
+    `results` maps each stage to its Dataset; `stages` says whether it was computed, reused, skipped
+    or not possible. A changed input replaces only the stages that depend on it.
+    """
+    if is_url(str(out)):
+        raise InputError("--out of a study is a folder, which the workers must share. Give a path.")
+    model, folder = load_device(device, overrides), Path(resolve(out))
+    settings = study_settings(model)
+    seed = seed_value(settings.seed if seed is None else seed)
+    samples = count(
+        settings.population.samples if samples is None else samples, "--samples", 1, MAX_SAMPLES
+    )
+    _check_settings(model, settings)
+    with open_pool(**compute) as pool:
+        owns_stores = any((folder / FOLDER).glob("*.jsonl"))
+        pool.enter_context(locked(str(folder), f"{FOLDER}/lock"))
+        runner = _Runner(
+            model,
+            folder,
+            settings,
+            samples,
+            seed,
+            pool,
+            compute.get("progress", False),
+            owns_stores,
+        )
+        runner.run()
+    described = {
+        "name": model.name,
+        "device_file": model.text,
+        "overrides": model.overrides,
+        "seed": seed,
+    }
+    return {
+        "folder": str(folder),
+        **described,
+        "stages": runner.states,
+        "results": runner.results,
+        "warnings": runner.warnings,
+    }
+
+
+def _check_settings(device: Device, settings: Study) -> None:
+    """So that a slip in the last stage's table is not found after the first has run."""
+    place = f"{device.source}: study."
+    check_plausible(device)
+    mixture, sensitivity = settings.mixture, settings.sensitivity
+    count(mixture.restarts, f"{place}mixture.restarts", 1, MAX_RESTARTS)
+    count(sensitivity.samples, f"{place}sensitivity.samples", 32, 10**11)
+    count(settings.oven.samples, f"{place}oven.samples", 1, MAX_SAMPLES)
+    durations(settings.population.at or [], device.time_unit, f"{place}population.at")
+    durations(
+        [] if sensitivity.at is None else sensitivity.at, device.time_unit, f"{place}sensitivity.at"
+    )
+    if sensitivity.output and (sensitivity.output == "failure") != (sensitivity.at is not None):
+        raise InputError(
+            f'{place}sensitivity: output = "failure" and at go together. Give both or neither.'
+        )
+    if mixture.components not in (None, "auto"):
+        specify(mixture.components, bool(mixture.competing), None, {})
+    if device.oven and not settings.oven.skip:
+        sweep_axes(Oven.of(device, {}, "--set"), None)
+
+
+@dataclass
+class _Runner:
+    device: Device
+    folder: Path
+    settings: Study
+    samples: int
+    seed: int
+    pool: Pool
+    progress: bool
+    owns_stores: bool
+    """Whether an earlier study made the stores here, so that they may be replaced."""
+    results: dict[str, xr.Dataset] = field(default_factory=dict)
+    states: dict[str, str] = field(default_factory=dict)
+    warnings: list[str] = field(default_factory=list)
+    _is_verified: bool = False
+
+    @property
+    def _where(self) -> dict[str, Any]:
+        return {"client": self.pool.client, "progress": self.progress}
+
+    @property
+    def _common(self) -> dict[str, Any]:
+        return {"seed": self.seed, "overrides": self.device.overrides, **self._where}
+
+    def run(self) -> None:
+        settings, store, devices = (
+            self.settings,
+            self.folder / POPULATION,
+            [self.device.fingerprint, self.seed],
+        )
+        population, times = [*devices, self.samples], self._times()
+        self._stage(
+            "population",
+            [population, times],
+            lambda: self._simulate(times),
+            stands=_is_whole(store),
+        )
+        maxent, mixture, sensitivity = (
+            settings.maxent.arguments(),
+            self._mixture_arguments(),
+            self._sensitivity_arguments(times),
+        )
+        self._optional(
+            "maxent",
+            [population, maxent],
+            lambda: fit_maxent(self._store(), **maxent, **self._where),
+        )
+        self._optional(
+            "mixture",
+            [population, mixture],
+            lambda: fit_mixture(self._store(), **mixture, seed=self.seed, **self._where),
+        )
+        self._optional(
+            "sensitivity",
+            [devices, sensitivity],
+            lambda: sobol_indices(self.device.saved, **sensitivity, **self._common),
+        )
+        if self.device.oven is None or settings.oven.skip:
+            self.states["oven"] = "skipped"
+            return
+        oven = Oven.of(self.device, {}, "--set")
+        out = self.folder / OVEN_SWEEP if oven.table.sweep else None
+        inputs = [devices, dict(oven.table), phase_meaning(oven.stress), settings.oven.samples]
+        self._stage(
+            "oven",
+            inputs,
+            lambda: self._replacing(htol_virtual, samples=settings.oven.samples, out=out),
+            stands=not out or _is_whole(out),
+        )
+
+    def _times(self) -> list[float]:
+        if self.settings.population.at is None and self.device.oven and not self.settings.oven.skip:
+            return [
+                Oven.of(self.device, {}, "--set").mission * 3600 / SECONDS[self.device.time_unit]
+            ]
+        return durations(self.settings.population.at or [], self.device.time_unit, "at")
+
+    def _stage(
+        self, name: str, inputs: Any, compute: Callable[[], xr.Dataset], stands: bool = True
+    ) -> None:
+        memo = Memo(self.folder, name, inputs)
+        result = memo.load() if stands else None
+        self.states[name] = "computed" if result is None else "reused"
+        if result is None:
+            logging.getLogger("wearout").log(
+                logging.INFO if self.progress else logging.DEBUG, "Stage: %s", name
+            )
+            result = memo.save(compute())
+        self.results[name] = result.assign_attrs(
+            {"name": self.device.name} if "name" in result.attrs else {}
+        )
+        self.warnings += [
+            warning for warning in result.attrs["warnings"] if warning not in self.warnings
+        ]
+
+    def _optional(self, name: str, inputs: Any, compute: Callable[[], xr.Dataset]) -> None:
+        """Some devices have no such result, as one with a constant life has no density."""
+        if getattr(self.settings, name).skip:
+            self.states[name] = "skipped"
+            return
+        try:
+            self._stage(name, inputs, compute)
+        except InputError as error:
+            self.states[name] = "not possible"
+            self.warnings.append(f"The {name} stage gave no result. {error}")
+
+    def _replacing(self, job: Callable[..., xr.Dataset], **arguments: Any) -> xr.Dataset:
+        try:
+            return job(self.device.saved, **arguments, **self._common)
+        except OtherRun:
+            if not self.owns_stores:
+                raise InputError(
+                    f"{arguments['out']}: holds another run, which no study made. Choose another --out."
+                ) from None
+            return job(self.device.saved, **arguments | {"overwrite": True}, **self._common)
+
+    def _simulate(self, times: list[float]) -> xr.Dataset:
+        store, self._is_verified = self.folder / POPULATION, True
+        is_larger = False
+        with contextlib.suppress(InputError):
+            is_larger = Store.open(store).layout.sizes.get("device", 0) > self.samples
+        if is_larger and not self.owns_stores:
+            raise InputError(
+                f"{store}: holds a larger population, which no study made. Raise --samples, or choose another --out."
+            )
+        return self._replacing(
+            simulate,
+            samples=self.samples,
+            at=times,
+            out=store,
+            **({"overwrite": True} if is_larger else {}),
+        )
+
+    def _store(self) -> Path:
+        """The population's store, mended first if its stage was reused unread."""
+        if not self._is_verified:
+            self._simulate([])
+        return self.folder / POPULATION
+
+    def _mixture_arguments(self) -> dict[str, Any]:
+        summary, given = self.results["population"], self.settings.mixture.arguments()
+        shares = summary["causes"].values
+        defaults: dict[str, Any] = {"competing": bool(summary["never_fails"] == 0)}
+        if given.get("components", "auto") == "auto":
+            most = min(max(int((shares >= _MAJOR_SHARE * shares.sum()).sum()), 1), 3)
+            defaults |= {"max_components": most, "families": "weibull,lognormal,immortal"}
+        return defaults | given
+
+    def _sensitivity_arguments(self, times: list[float]) -> dict[str, Any]:
+        given = self.settings.sensitivity.arguments()
+        if {"output", "at"} & set(given):
+            return given
+        is_finite = self.results["population"]["never_fails"] == 0
+        return given | ({"output": "log-lifetime"} if is_finite or not times else {"at": times[-1]})
+
+
+def _is_whole(store: Path) -> bool:
+    try:
+        return bool(Store.open(store).recorded().all())
+    except InputError:
+        return False

@@ -1,0 +1,55 @@
+"""The `[study]` tables of a device file."""
+
+from typing import Any, Literal
+
+import pydantic
+
+from ..device.device import Device
+from ..schema import Number, Table, validate
+
+
+class Stage(Table):
+    skip: bool = False
+
+    def arguments(self) -> dict[str, Any]:
+        return self.model_dump(exclude={"skip"}, exclude_none=True)
+
+
+class Population(Table):
+    samples: Number = 1e6
+    at: list[Number | str] | None = None
+
+
+class MaxEnt(Stage):
+    order: int | None = pydantic.Field(None, ge=1, le=24)
+    scale: Literal["t", "log"] | None = None
+
+
+class Mixture(Stage):
+    components: str | None = None
+    competing: bool | None = None
+    restarts: Number = 64
+
+
+class Sensitivity(Stage):
+    samples: Number = 65_536
+    output: Literal["lifetime", "log-lifetime", "failure"] | None = None
+    at: Number | str | None = None
+    by: Literal["parameter", "mechanism"] = "parameter"
+
+
+class Oven(Stage):
+    samples: Number = 1e6
+
+
+class Study(Table):
+    seed: int = 0
+    population: Population = Population()
+    maxent: MaxEnt = MaxEnt()
+    mixture: Mixture = Mixture()
+    sensitivity: Sensitivity = Sensitivity()
+    oven: Oven = Oven()
+
+
+def study_settings(device: Device) -> Study:
+    return validate(Study, device.tables.get("study", {}), device.source, "study")

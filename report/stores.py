@@ -1,0 +1,33 @@
+"""The state of a store, from `status` or `verify`."""
+
+from collections.abc import Iterator
+from typing import Any
+
+from .blocks import Block
+
+document = dict
+
+
+def blocks(state: dict[str, Any]) -> Iterator[Block]:
+    sizes = " by ".join(f"{size:,} {dim}" for dim, size in state["sizes"].items())
+    yield f"{state['store']}: {state['kind']}, {sizes}, seed {state['seed']} (wearout {state['wearout_version']}, format {state['format_version']})"
+    yield f"{state['chunks_done']:,} of {state['chunks']:,} chunks are done."
+    if "ok" not in state:
+        yield (
+            "`wearout verify` checks their contents."
+            if state["complete"]
+            else "Run the same command again to finish it."
+        )
+        return
+    if state["repaired"]:
+        yield f"Repaired: {state['repaired']:,}."
+    for key, label in (
+        ("missing", "Missing chunks"),
+        ("damaged", "Damaged chunks"),
+        ("damaged_metadata", "Damaged arrays"),
+    ):
+        if found := state[key]:
+            yield f"{label} ({len(found):,}): {', '.join(map(str, found[:20]))}{', ...' * (len(found) > 20)}"
+    yield (
+        "Every chunk is sound." if state["ok"] else "The store is not sound. Mend it with --repair."
+    )

@@ -1,0 +1,141 @@
+import contextlib
+import random
+import signal
+import subprocess
+import time
+
+import psutil
+import pytest
+from support import COMMAND, REFERENCE, chunks_done, contents, run, run_json, start, wait_for
+
+from wearout import jobs
+from wearout.cluster.store import Store
+
+QUIET = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+
+
+@pytest.fixture
+def dask(tmp_path):
+    """Starts `dask scheduler` or `dask worker`; they meet by way of a scheduler file."""
+    started = []
+
+    def launch(role, **options):
+        own = ["--port", "0"] if role == "scheduler" else ["--nthreads", "1", "--no-nanny"]
+        command = [
+            COMMAND.with_name("dask"),
+            role,
+            *QUIET,
+            *own,
+            "--scheduler-file",
+            tmp_path / "s.json",
+        ]
+        started.append(subprocess.Popen(command, stderr=subprocess.DEVNULL, **options))
+        wait_for(lambda: (tmp_path / "s.json").exists() and (tmp_path / "s.json").stat().st_size)
+        return started[-1]
+
+    yield launch
+    for process in started:
+        process.kill()
+        process.wait()
+
+
+def never_passes_for_whole(store, expected):
+    with contextlib.suppress(jobs.InputError):
+        jobs.open_population(store)
+        assert contents(store) == expected
+
+
+def test_a_killed_worker_is_replaced(local_run, tmp_path):
+    command, expected = local_run
+    process = start(*command, "--out", tmp_path / "s", "--workers", 2)
+    wait_for(lambda: chunks_done(tmp_path / "s") > 5)
+    max(psutil.Process(process.pid).children(), key=lambda child: child.memory_info().rss).kill()
+    assert chunks_done(tmp_path / "s") < 200
+    assert "Traceback" not in process.communicate()[1] and process.returncode == 0
+    assert contents(tmp_path / "s") == expected
+
+
+def test_a_killed_scheduler_ends_the_run_and_it_resumes(local_run, dask, tmp_path):
+    command, expected = local_run
+    scheduler = dask("scheduler")
+    dask("worker")
+    process = start(*command, "--out", tmp_path / "s", "--scheduler", tmp_path / "s.json")
+    wait_for(lambda: chunks_done(tmp_path / "s") > 5)
+    scheduler.kill()
+    message = process.communicate()[1]
+    assert process.returncode == 1 and "cluster was lost" in message and "Traceback" not in message
+    never_passes_for_whole(tmp_path / "s", expected)
+    assert run_json(*command, "--out", tmp_path / "s")["chunks_reused"] > 5
+    assert contents(tmp_path / "s") == expected
+
+
+def test_the_command_killed_at_random_moments(local_run, tmp_path):
+    (command, expected), store, rng = local_run, tmp_path / "s", random.Random(0)
+    for done in (-1, 0, 40, 120):
+        process = start(*command, "--out", store)
+        wait_for(lambda done=done: store.exists() and chunks_done(store) > done)
+        time.sleep(rng.uniform(0, 0.05))
+        process.send_signal(signal.SIGINT if done == 40 else signal.SIGKILL)
+        assert "Traceback" not in process.communicate()[1]
+        never_passes_for_whole(store, expected)
+    assert (
+        not run_json("status", store)["complete"]
+        and "incomplete" in run("summary", store, code=2).stderr
+    )
+    run(*command, "--out", store)
+    assert contents(store) == expected and not list(store.rglob("*.partial"))
+
+
+def test_a_second_run_is_turned_away(local_run, tmp_path):
+    command, expected = local_run
+    first = start(*command, "--out", tmp_path / "s")
+    wait_for(lambda: chunks_done(tmp_path / "s"))
+    first.send_signal(signal.SIGSTOP)
+    with pytest.raises(jobs.InputError, match="another run is writing"):
+        jobs.simulate(REFERENCE, 1000, seed=1, out=tmp_path / "s", overwrite=True)
+    first.send_signal(signal.SIGCONT)
+    first.communicate()
+    assert contents(tmp_path / "s") == expected
+
+
+def test_a_straggler_of_an_overwritten_run_vouches_for_nothing(client, tmp_path):
+    where = {"out": tmp_path / "s", "chunk_size": 500, "client": client}
+    jobs.simulate(REFERENCE, 1000, **where)
+    old = Store.open(tmp_path / "s")
+    late = old.read(1)
+    expected = jobs.simulate(REFERENCE, 1000, seed=1, overwrite=True, **where)
+    old.write(1, late)
+    assert not jobs.status(tmp_path / "s")["complete"]
+    assert jobs.simulate(REFERENCE, 1000, seed=1, **where).equals(expected)
+
+
+def test_a_worker_with_another_numba_stops_the_run_before_it_starts(dask, tmp_path):
+    (tmp_path / "numba-0.1.dist-info").mkdir()
+    (tmp_path / "numba-0.1.dist-info/METADATA").write_text(
+        "Metadata-Version: 2.1\nName: numba\nVersion: 0.1\n"
+    )
+    dask("scheduler")
+    dask("worker", env={"PYTHONPATH": str(tmp_path)})
+    found = run_json("doctor", "--scheduler", tmp_path / "s.json", code=1)
+    assert found["workers"][0]["versions"]["numba"] == "0.1" and not found["ok"]
+    with pytest.raises(jobs.RunError, match=r"has numba 0\.1"):
+        jobs.simulate(REFERENCE, 1000, out=tmp_path / "s", scheduler=str(tmp_path / "s.json"))
+    assert not (tmp_path / "s").exists()
+
+
+def test_doctor_passes_a_sound_cluster(client, tmp_path):
+    assert jobs.doctor(tmp_path / "new.zarr", client=client)["ok"] and not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize(
+    "url",
+    [
+        "s3://key:hunter2@bucket/run",
+        "s3://key:hun/ter2@bucket/run",
+        "s3://bucket/run?token=hunter2",
+    ],
+)
+def test_credentials_in_a_url_are_refused_and_not_repeated(url):
+    with pytest.raises(jobs.InputError, match="environment") as caught:
+        jobs.simulate(REFERENCE, 10, out=url)
+    assert "ter2" not in str(caught.value)

@@ -1,0 +1,80 @@
+import json
+import tarfile
+
+import numpy as np
+import pytest
+from small_stores import MAKERS
+from support import ROOT, contents, run, run_json, stored
+
+from wearout import jobs
+
+
+@pytest.fixture
+def released(tmp_path):
+    """The stores of format version 1. Never make this archive again: it stands for users' data."""
+    with tarfile.open(ROOT / "tests/fixtures/format-1.tar.xz") as archive:
+        archive.extractall(tmp_path, filter="data")
+    return tmp_path
+
+
+@pytest.mark.parametrize("kind", MAKERS)
+def test_stores_of_format_1_open_whole(kind, released, client):
+    assert jobs.verify(released / kind, client=client)["ok"]
+    assert stored(released / kind).attrs["format_version"] == 1
+    before = contents(released / kind)
+    MAKERS[kind](out=released / kind, client=client)
+    assert contents(released / kind) == before, "the run that made it finds it finished"
+
+
+def test_a_population_of_format_1_keeps_its_numbers_and_grows(released, client):
+    life = stored(released / "population")["lifetime"].values
+    assert jobs.summarize(released / "population", client=client)["mean"] == pytest.approx(
+        life.mean()
+    )
+    np.testing.assert_array_equal(
+        jobs.explain(released / "population", [0, 249])["lifetime"], life[[0, 249]]
+    )
+
+
+@pytest.mark.parametrize("kind", MAKERS)
+def test_repair_needs_nothing_but_the_store(kind, client, tmp_path):
+    store = tmp_path / kind
+    MAKERS[kind](out=store, client=client)
+    before, values = contents(store), stored(store)
+    name = next(iter(json.loads(values.attrs["layout"])["variables"]))
+    chunk = next(path for path in (store / name / "c").rglob("*") if path.is_file())
+    chunk.write_bytes(bytes([chunk.read_bytes()[0] ^ 1]) + chunk.read_bytes()[1:])
+    (store / name / "zarr.json").write_text("{")
+    found = jobs.verify(store, client=client)
+    assert len(found["damaged"]) == 1 and found["damaged_metadata"] == [name] and not found["ok"]
+    assert jobs.verify(store, repair=True, client=client)["ok"]
+    assert contents(store) == before and stored(store).equals(values)
+
+
+def test_a_store_never_runs_code(client, tmp_path):
+    jobs.minimize(lambda x: x[0] ** 2, [(-1, 1)], restarts=2, out=tmp_path / "s", client=client)
+    (tmp_path / "s/value/c/0").unlink()
+    with pytest.raises(jobs.InputError, match="does not hold its own input"):
+        jobs.verify(tmp_path / "s", repair=True, client=client)
+
+
+def test_the_commands(released):
+    store = released / "population"
+    (store / "cause/c/1").unlink()
+    (store / "progress/records/c/2/0").unlink()
+    assert "2 of 3 chunks are done" in run("status", store).stdout
+    found = run_json("verify", store, code=1)
+    assert (found["damaged"], found["missing"]) == ([1], [2])
+    assert "Every chunk is sound" in run("verify", store, "--repair").stdout
+
+
+def test_a_newer_format_is_refused(released):
+    root = released / "population/zarr.json"
+    root.write_text(root.read_text().replace('"format_version": 1', '"format_version": 2'))
+    for job in (
+        jobs.status,
+        jobs.summarize,
+        lambda path: MAKERS["population"](out=path, overwrite=True),
+    ):
+        with pytest.raises(jobs.InputError, match=r"format version is 2.*Upgrade"):
+            job(released / "population")
