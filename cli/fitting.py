@@ -83,7 +83,7 @@ def mixture(
     if save:
         jobs.load_distribution(fit).save(save)
     if memberships:
-        from ..report.mixture import write_memberships
+        from ..report.memberships import write_memberships
 
         write_memberships(fit, memberships)
     show(fit, "mixture", as_json, plot, report)

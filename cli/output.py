@@ -47,9 +47,13 @@ def show(
             with writing(plot):
                 render(figure_of(view, result), plot, plot.suffix[1:].lower())
         if report:
-            from ..report.page import write_page
+            from ..report.pages import write_page
 
-            write_page(module.page(result), report, shlex.join(["wearout", *sys.argv[1:]]))
+            write_page(
+                view_named(f"pages.{view}").build(result),
+                report,
+                shlex.join(["wearout", *sys.argv[1:]]),
+            )
     finally:
         if as_json:
             print_json(module.document(result))

@@ -28,6 +28,11 @@ def kernel(function: Function) -> Function:
     return cast(Function, dispatcher)
 
 
+def is_loaded(compiled: Any) -> bool:
+    """Jobs run a kernel once before local workers do, so that one process compiles it, and says so."""
+    return bool(compiled.signatures)
+
+
 def routine(function: Function) -> Function:
     """Compile a function that only kernels call.
 

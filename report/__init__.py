@@ -1,8 +1,8 @@
 """How results are shown.
 
-Each kind of result is a view: a module here with `document` (its JSON), `blocks` (its text and
-tables) and perhaps `page`, and one of the same name in `figures` with `draw`. They are imported by
-name when needed, since matplotlib and xarray are slow to load.
+Each kind of result is a view: a module here with `document` (its JSON) and `blocks` (its text and
+tables), and any of the same name in `figures` (`draw`) and `pages` (`build`). They are imported
+by name when needed, since matplotlib and xarray are slow to load.
 """
 
 import importlib

@@ -1,16 +1,13 @@
 """The cheapest HTOL plan."""
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from .blocks import Block, Table, records, scalars
 from .wording import number, percent, span
-
-if TYPE_CHECKING:
-    from .page import Page
 
 _LABELS = {
     "oven_c": "Oven (C)",
@@ -47,9 +44,10 @@ def document(plan: xr.Dataset) -> dict[str, Any]:
 
 def headline(plan: xr.Dataset) -> str:
     attrs = plan.attrs
+    allowed = f"at most {attrs['failures']:g} fail" if attrs["failures"] else "none fails"
     return (
         f"Test {int(plan['units']):,} units for {number(plan['hours'], 6)} h at {number(plan['oven_c'])} C and {number(plan['volts'])} V. "
-        f"If {attrs['failures']:g} fail, that shows {number(plan['fit'])} FIT at {percent(attrs['confidence'])} confidence; the target is {attrs['target_fit']:g}."
+        f"If {allowed}, that shows {number(plan['fit'])} FIT at {percent(attrs['confidence'])} confidence; the target is {attrs['target_fit']:g}."
     )
 
 
@@ -91,43 +89,3 @@ def blocks(plan: xr.Dataset) -> Iterator[Block]:
         for t in (trade[i] for i in sorted(chosen))
     ]
     yield Table(("Units at this stress", "Hours needed", "Cost"), rows, text_columns=0)
-
-
-def page(plan: xr.Dataset) -> "Page":
-    from .page import Page, section
-
-    usual = "meets" if plan["usual_feasible"] else "misses"
-    answers = [
-        ("The cheapest test", headline(plan)),
-        (
-            "How hard it stresses",
-            f"The junction reaches {number(plan['junction_c'], 4)} C, of {plan.attrs['max_junction_c']:g} C allowed, and ages {number(plan['af'], 3)} times as fast as in use.",
-        ),
-        (
-            "What holds it back",
-            f"{'; '.join(plan.attrs['binding']).capitalize().replace('fit', 'FIT') or 'Nothing'}.",
-        ),
-        (
-            "The usual test",
-            f"231 units for 1000 h at 125 C and the use voltage show {number(plan['usual_fit'], 3)} FIT, which {usual} the limits.",
-        ),
-    ]
-    doubts = [
-        "The FIT assumes one mechanism, a constant failure rate, and the file's ea and beta. `wearout htol sweep` shows how much rests on them.",
-        *plan.attrs["warnings"],
-    ]
-    evidence = section(
-        "The plan",
-        "At one stress, fewer units need more hours.",
-        "htol_plan",
-        plan,
-        list(blocks(plan))[1:],
-    )
-    return Page(
-        "HTOL test plan",
-        answers,
-        doubts,
-        [evidence],
-        {"Seed": plan.attrs["seed"]},
-        {plan.attrs["source"]: plan.attrs["input_file"]},
-    )

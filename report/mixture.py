@@ -1,22 +1,15 @@
 """A mixture fit."""
 
 from collections.abc import Iterator
-from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from ..jobs import load_distribution
 from ..jobs.mixture.families import PARAMETERS
 from .blocks import Block, Table, by_label, records
-from .csv_text import write_csv
 from .wording import data_read, fixed, number, percent, span
 
-if TYPE_CHECKING:
-    from .page import Page
-
-_ROWS_IN_A_REPORT = 200
 _SCALARS = (
     "loglik",
     "aic",
@@ -30,7 +23,7 @@ _SCALARS = (
 )
 
 
-def _components(fit: xr.Dataset) -> Iterator[xr.Dataset]:
+def each_component(fit: xr.Dataset) -> Iterator[xr.Dataset]:
     for k in range(fit.sizes["component"]):
         one = fit.isel(component=k)
         yield one.sel(parameter=np.array(PARAMETERS[one["family"].item()], str))
@@ -63,7 +56,7 @@ def document(fit: xr.Dataset) -> dict[str, Any]:
                 "failures_explained": one["failures_explained"],
                 "typical_units": _typical(fit, one),
             }
-            for one in _components(fit)
+            for one in each_component(fit)
         ],
         "b_lives": by_label(fit["b_life"]),
         "intervals": {"mttf": fit["mttf_interval"], "b_lives": by_label(fit["b_life_interval"])},
@@ -96,7 +89,7 @@ def blocks(fit: xr.Dataset) -> Iterator[Block]:
     yield _lives(fit)
     yield f"Intervals: {percent(fit.attrs['confidence'])}, {fit.attrs['interval_method']}."
     if fit.sizes["component"] > 1 and "line" in fit:
-        yield _units_to_analyse(fit)
+        yield units_to_analyse(fit)
     if "cause_share" in fit:
         yield _true_causes(fit)
     if "extra_p_value" in fit:
@@ -122,7 +115,7 @@ def _candidates(fit: xr.Dataset) -> Table:
 
 def _parameters(fit: xr.Dataset) -> Table:
     rows, unit = [], fit.attrs["time_unit"]
-    for one in _components(fit):
+    for one in each_component(fit):
         family, lines = one["family"].item(), []
         if fit.sizes["component"] > 1 and not fit.attrs["competing"]:
             lines.append(("weight", percent(one["weight"]), span(one["weight_interval"], percent)))
@@ -158,9 +151,9 @@ def _lives(fit: xr.Dataset) -> Table:
     return Table(("Whole population", "Estimate", "Interval"), rows)
 
 
-def _units_to_analyse(fit: xr.Dataset) -> Table:
+def units_to_analyse(fit: xr.Dataset) -> Table:
     rows = []
-    for one in _components(fit):
+    for one in each_component(fit):
         for unit in _typical(fit, one):
             when = (
                 number(unit["end"])
@@ -210,96 +203,3 @@ def _optima(fit: xr.Dataset) -> Table:
         for o in records(fit, "optimum", "optimum_")
     ]
     return Table(("Optimum", "Log-likelihood", "Restarts"), rows)
-
-
-def write_memberships(fit: xr.Dataset, path: Path) -> None:
-    labels = [name for name in ("serial", "line") if name in fit]
-    shares = fit["membership"].values
-    likeliest = ["" if np.isnan(row).any() else int(row.argmax()) + 1 for row in shares]
-    status = np.where(fit["end"] == np.inf, "S", "F")
-    columns = [
-        *(fit[name].values for name in (*labels, "start", "end")),
-        status,
-        fit["count"].values,
-        *shares.T,
-    ]
-    headers = [
-        *labels,
-        "start",
-        "end",
-        "status",
-        "count",
-        *(f"p_{k}" for k in fit["component"].values),
-        "component",
-    ]
-    write_csv(path, headers, zip(*(column.tolist() for column in columns), likeliest, strict=True))
-
-
-def page(fit: xr.Dataset) -> "Page":
-    from .page import Page, section
-
-    unit, parts = (
-        f" {fit.attrs['time_unit']}" if fit.attrs["time_unit"] else " (in the data's unit of time)",
-        [],
-    )
-    for one, component in zip(_components(fit), load_distribution(fit).components, strict=True):  # type: ignore[attr-defined]
-        share = (
-            f"causes {float(one['failures_explained']):,.0f} of the failures"
-            if fit.attrs["competing"]
-            else f"holds {percent(one['weight'], 3)} of the units"
-        )
-        life = (
-            "that never fail"
-            if component.family == "immortal"
-            else f"with a median life of {number(component.median(), 3)}"
-        )
-        parts.append(f"Component {int(one['component'])} ({component.family}) {share}, {life}.")
-    lives = {
-        name: float(fit["b_life"].sel(percent=p))
-        for name, p in (("1%", 1), ("10%", 10), ("half", 50))
-    }
-    reached = ", ".join(
-        f"{name} by {number(life, 3)}" for name, life in lives.items() if life < np.inf
-    )
-    answers = [
-        ("What is in the data", " ".join(parts)),
-        (
-            "How long units last",
-            f"They fail: {reached}{unit}." if reached else "Under 1% ever fail.",
-        ),
-    ]
-    if fit.sizes["component"] > 1 and "line" in fit:
-        rows = _units_to_analyse(fit).rows
-        chosen = (
-            f"for component {k}, {', '.join(row[1] for row in rows if row[0] == k)}"
-            for k in dict.fromkeys(row[0] for row in rows)
-        )
-        answers.append(("Which units to analyse", f"The most typical are: {'; '.join(chosen)}."))
-    doubts = [
-        "A component is a statistical cluster. Only physical analysis shows that it is a mechanism.",
-        *fit.attrs["warnings"],
-    ]
-    evidence = section(
-        "The fit",
-        "The best optimum in which no component has collapsed onto a few failures.",
-        "mixture",
-        fit,
-    )
-    rows_read = zip(
-        *(fit[name].values[:_ROWS_IN_A_REPORT].tolist() for name in ("start", "end", "count")),
-        strict=True,
-    )
-    data = "start,end,count\n" + "\n".join(
-        f"{a!r},{b!r},{n}".replace("inf", "") for a, b, n in rows_read
-    )
-    title = "The data as read" + (
-        f" (the first {_ROWS_IN_A_REPORT} rows)" if fit.sizes["row"] > _ROWS_IN_A_REPORT else ""
-    )
-    return Page(
-        f"Life-test analysis: {Path(fit.attrs['source']).name}",
-        answers,
-        doubts,
-        [evidence],
-        {"Data": data_read(fit), "Seed": fit.attrs["seed"]},
-        {title: data},
-    )

@@ -1,17 +1,14 @@
 """A whole study: its answers in plain words, and its page."""
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from . import htol_virtual, maxent, sensitivity, view_named
+from . import htol_virtual, sensitivity, view_named
 from .blocks import Block, Table, records
 from .wording import familiar, number, percent
-
-if TYPE_CHECKING:
-    from .page import Page
 
 STAGES = {
     "population": (
@@ -122,41 +119,3 @@ def _what_fails(summary: xr.Dataset) -> str:
         )
 
     return f"Among the earliest 1% of devices: {leaders('early_causes')}. Among all: {leaders('causes')}."
-
-
-def page(study: dict[str, Any]) -> "Page":
-    from .page import Page, section
-
-    results, summary = study["results"], study["results"]["population"]
-    doubts = [
-        "Every number follows from the device file's models and constants. The intervals cover only the sampling.",
-        f"With {int(summary['samples']):,} devices, nothing is known of failures rarer than about {number(1e7 / int(summary['samples']), 2)} ppm.",
-        *([maxent.verdict(results["maxent"])] if "maxent" in results else []),
-        *(warning for warning in study["warnings"] if "multipliers" not in warning),
-    ]
-    sections = [
-        section(
-            title,
-            about,
-            view,
-            results[stage],
-            list(maxent.scores(results[stage])) if stage == "maxent" else None,
-        )
-        for stage, (view, title, about) in STAGES.items()
-        if stage in results
-    ]
-    changes = "; ".join(f"{name} = {value}" for name, value in study["overrides"].items())
-    facts = {
-        "Devices": f"{int(summary['samples']):,}",
-        "Seed": study["seed"],
-        "Overrides": changes or "none",
-        "Stores": study["folder"],
-    }
-    return Page(
-        f"Reliability study: {study['name']}",
-        list(answers(study)),
-        doubts,
-        sections,
-        facts,
-        {"Device file": study["device_file"]},
-    )

@@ -13,8 +13,8 @@ from scipy.optimize import OptimizeResult
 from ...cluster.errors import InputError
 from ...cluster.layout import Layout, Variable
 from ...cluster.store import Arrays, Location
-from ...kernels.jit import Floats
-from ...kernels.minimise import Box, random_points, snapped
+from ...kernels.jit import Floats, is_loaded
+from ...kernels.minimise import Box, anneal_tape, random_points, snapped
 from ..arguments import Count, optional_count, seed_value
 from ..campaign import MAX_RESTARTS, Campaign, restart_layout
 from ..compute import Compute, open_pool
@@ -74,7 +74,7 @@ def minimize(
     )
     with open_pool(**compute) as pool:
         layout = _layout(search, box, chunk)
-        if is_quick:  # compiles here, with a word on screen, before local workers would each do it
+        if is_quick and not is_loaded(anneal_tape):
             run_restarts(Search(posed, 1, seed), {"restart": slice(0, 1)})
         attrs: dict[str, Any] = {"seed": seed, "source": os.path.basename(posed.source)}
         if is_quick:  # a store never holds code

@@ -17,9 +17,10 @@ from ..compute import Compute, open_pool
 from ..grid import Axes, Sweep, points_in, read_axes, shape_of, stacked
 from ..recipes import recipe
 from ..text import FilePath
+from .limits import check_stress, unreachable
 from .model import tabulate
 from .optimise import Choice, cheapest_here
-from .plan import check_stress, draw_uncertain, unreachable
+from .plan import draw_uncertain
 from .planfile import CHOICES, Plan, check_value, known_name, load_plan
 
 KIND = "HTOL sweep"

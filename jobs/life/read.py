@@ -1,7 +1,6 @@
 """The one reader of life data."""
 
 import os
-import re
 from collections.abc import Sequence
 from typing import Any
 
@@ -9,7 +8,7 @@ import numpy as np
 
 from ...cluster.errors import InputError
 from ...kernels.jit import Floats
-from ..tables.cells import Cell, grids_of
+from ..tables.cells import grids_of
 from ..tables.table import (
     NO_COLUMN,
     Dialect,
@@ -24,10 +23,10 @@ from ..tables.table import (
 from . import vocabulary as say
 from .data import LifeData
 from .headless import headless_table
-from .status import FAILED, FOUND_FAILED, SURVIVED, code_of, read_status
+from .status import code_of, read_status
+from .times import Times, from_intervals, from_time
 
 ROLES = ("time", "start", "end", "status", "count", "serial")
-TIME_RANGE = (1e-100, 1e100)
 MAX_COUNT = 1e12
 
 
@@ -64,9 +63,9 @@ def read_life_data(source: Any, reading: Reading | None = None) -> LifeData:
             f"{table.place}: --failed-code needs a status column. Name it with --status-column."
         )
     _question_unused_columns(table, named)
-    times = _Times(table, options.get("decimal"), unit)
+    times = Times(table, options.get("decimal"), unit)
     status = read_status(table, codes) if "status" in table.columns else None
-    start, end = (_from_time if "time" in table.columns else _from_intervals)(table, times, status)
+    start, end = (from_time if "time" in table.columns else from_intervals)(table, times, status)
     return _assemble(table, start, end, times.unit)
 
 
@@ -157,103 +156,6 @@ def _question_unused_columns(table: Table, named: dict[str, str | None]) -> None
             table.notes.append(
                 f"Column {label} was not used. If it counts units, give --count-column."
             )
-
-
-class _Times:
-    """The time columns' numbers, with any survivor's mark or unit taken off their ends."""
-
-    def __init__(self, table: Table, decimal: str | None, unit: str | None) -> None:
-        self.table, self.unit = table, unit
-        self.marked = np.zeros(len(table.rows), bool)
-        self._cells: dict[str, list[Cell]] = {
-            role: [self._bare(row, role, cell) for row, cell in enumerate(table.cells(role))]
-            for role in ("time", "start", "end")
-            if role in table.columns
-        }
-        counts = table.cells("count") if "count" in table.columns else []
-        table.settle_decimal(
-            decimal, (c for cells in (*self._cells.values(), counts) for c in cells)
-        )
-
-    def _bare(self, row: int, role: str, cell: Cell) -> Cell:
-        if isinstance(cell, float) or (cell[-1:].isdigit() and cell[0] != ">"):
-            return cell
-        if role != "time" and cell.casefold() in say.MISSING:
-            return ""
-        if role == "time" and len(cell) > 1 and (cell[-1] in "*+" or cell[0] == ">"):
-            self.marked[row], cell = True, (cell[1:] if cell[0] == ">" else cell[:-1]).strip()
-        suffixed = re.fullmatch(r"(.*\d)\s*([A-Za-z]+)", cell[:100])
-        # A capital S after a time may well mean suspended, not seconds.
-        if suffixed and suffixed[2] != "S" and (unit := say.UNITS.get(suffixed[2].lower())):
-            if self.unit not in (None, unit):
-                raise self.table.error(row, role, f"Other times are in {self.unit}. Use one unit.")
-            self.unit, cell = unit, suffixed[1]
-        return cell
-
-    def read(self, role: str, blank: float | None = None) -> Floats:
-        values = self.table.numbers(role, self._cells[role], blank)
-        self.table.require(
-            values >= 0, role, "A time cannot be negative. Correct or remove the row."
-        )
-        usable = np.isin(values, (0, np.inf)) | (
-            (TIME_RANGE[0] <= values) & (values <= TIME_RANGE[1])
-        )
-        self.table.require(
-            usable, role, "Times must lie between 1e-100 and 1e100. Use another unit."
-        )
-        return values
-
-
-_AT_ZERO = (
-    "A unit cannot fail at time zero. Remove units that were dead on arrival, or write them as "
-    "start 0 and end at the first read-out."
-)
-
-
-def _from_time(table: Table, times: _Times, status: Any) -> tuple[Floats, Floats]:
-    time = times.read("time")
-    if status is None:
-        status = np.where(times.marked, SURVIVED, FAILED)
-    else:
-        table.require(
-            ~times.marked | (status == SURVIVED),
-            "time",
-            "That marks a survivor, but the status says failed. Correct one.",
-        )
-        spans = [
-            code_of(cell).startswith("i") and code_of(cell) in say.FAILED
-            for cell in table.cells("status")
-        ]
-        table.require(
-            ~np.array(spans), "status", "An interval needs start and end columns. Add them."
-        )
-    table.require((time > 0) | (status == SURVIVED), "time", _AT_ZERO)
-    return np.where(status == FOUND_FAILED, 0.0, time), np.where(status == SURVIVED, np.inf, time)
-
-
-def _from_intervals(table: Table, times: _Times, status: Any) -> tuple[Floats, Floats]:
-    start, end = times.read("start", 0.0), times.read("end", np.inf)
-    no_start = np.array([text_of(cell).casefold() in say.MISSING for cell in table.cells("start")])
-    table.require(~no_start | (end < np.inf), "start", "The row has no end either. Fill one in.")
-    table.require(start <= end, "end", "It is before the start. Correct the row.")
-    if status is not None:
-        table.require(
-            (status == SURVIVED) | (end < np.inf), "end", "A failed row needs an end. Fill it in."
-        )
-        if plain_heading(table.heading("start")) in say.LAST_INSPECTED:
-            cure = "Write 0 if it failed before the first inspection, or its end time if that is exact."
-            table.require(~no_start | (status != FAILED), "start", cure)
-        else:
-            clear = (status != SURVIVED) | no_start | (start == end) | (end == np.inf)
-            table.require(
-                clear,
-                "end",
-                "A survivor has one time. Put it in the start and leave the end empty.",
-            )
-        start = np.where((status == SURVIVED) & (end < np.inf), end, start)
-        end = np.where(status == SURVIVED, np.inf, end)
-    table.require(end > 0, "end", _AT_ZERO)
-    return start, end
 
 
 def _assemble(table: Table, start: Floats, end: Floats, unit: str | None) -> LifeData:

@@ -16,9 +16,9 @@ from ..life.source import DataOptions, split_options
 from ..mixture.diagnosis import ties
 from ..mixture.distribution import Mixture
 from ..mixture.families import IMMORTAL, Component
-from ..mixture.optima import search_here
 from ..mixture.problem import pose
 from ..mixture.restarts import Annealing, Search
+from ..mixture.search import search_here
 from ..mixture.specification import Specification
 from .censored import censored_fits
 from .distribution import MaxEnt

@@ -145,7 +145,7 @@ def misfit(observed: Observed, mixture: Mixture, shares: Floats) -> Iterator[str
             f"B{100 * p:g} is {a:.4g} against {b:.4g}"
             for p, a, b in np.array([shares, lives, seen]).T[wrong]
         )
-        yield f"The fit misses the data's own quantiles: {listed}. The intervals do not allow for a wrong model."
+        yield f"The mixture misses the data's own quantiles: {listed}. The intervals do not allow for a wrong model."
 
 
 def _about_component(

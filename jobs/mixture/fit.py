@@ -9,6 +9,7 @@ from scipy.special import ndtri
 
 from ...cluster.errors import InputError
 from ...cluster.store import Location
+from ...kernels.jit import is_loaded
 from ...kernels.life.search import anneal
 from ...kernels.life.structures import MAX_COMPONENTS
 from ..arguments import Count, Time, durations, optional_count, probability, seed_value
@@ -21,10 +22,11 @@ from ..life.read import read_life_data
 from ..life.source import DataOptions, as_population, split_options, stored_rows
 from . import diagnosis, result, uncertainty
 from .families import IMMORTAL
-from .optima import Outcome, search_here, search_on
+from .optima import Outcome
 from .population import cause_variables, refine
 from .problem import pose
 from .restarts import Annealing, Search
+from .search import search_here, search_on
 from .selection import extra_component_test, rank_candidates, with_one_more
 from .specification import Bounds, Specification, family_names, specify
 
@@ -208,7 +210,7 @@ def _percents(asked: Iterable[float]) -> list[float]:
 
 def _compile_here(data: LifeData) -> None:
     """Once, and with a word on screen, before local workers would each do it."""
-    if not anneal.signatures:  # type: ignore[attr-defined]
+    if not is_loaded(anneal):
         search_here(Search(pose(data, Specification(("weibull",))), Annealing(), 0), 1)
 
 

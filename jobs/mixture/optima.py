@@ -1,29 +1,15 @@
-"""Running a search, and sorting what the restarts found into distinct optima."""
+"""Sorting what the restarts found into distinct optima."""
 
-import dataclasses
 import math
-import os
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
-from ...cluster.layout import Variable
-from ...cluster.pool import Pool
-from ...cluster.store import Arrays, Location
+from ...cluster.store import Arrays
 from ...kernels.jit import Floats
 from ...kernels.life.structures import Verdict
-from ..campaign import Campaign, restart_layout
-from ..life.data import LifeData
-from ..recipes import recipe
-from .families import IMMORTAL
-from .restarts import Search, run_restarts
-
-KIND = "mixture campaign"
-_MOST_ROWS_SAVED = 20_000
-_ENOUGH_AT_BEST = 24
-_FIRST_ROUND = (32, 128, 512, 1024, 2048, 2048)
-_ROUGH_GROWTH, _MOST_GROWTH, _MOST_BY_DEFAULT = 4, 32, 8192
+from .restarts import Search
 
 
 class Optimum(NamedTuple):
@@ -79,110 +65,4 @@ def sort_out(search: Search, results: Arrays) -> Outcome:
     faults = (ranked[verdicts[ranked] == fault] for fault in list(Verdict)[1:])
     return Outcome(
         search, results, [optimum(run) for run in runs], [optimum(f) for f in faults if len(f)]
-    )
-
-
-def first_round(search: Search) -> int:
-    families = search.problem.coordinates.specification.families
-    if search.annealing.classic:
-        return 16
-    onsets = sum(family.endswith("3") for family in families)
-    return _FIRST_ROUND[len(families) - families.count(IMMORTAL) - 1] * (2 if onsets else 1)
-
-
-def search_here(search: Search, restarts: int) -> Outcome:
-    """For a task that is already on a worker."""
-    return sort_out(search, run_restarts(search, {"restart": slice(0, restarts)}))
-
-
-def search_on(
-    pool: Pool,
-    search: Search,
-    data: LifeData,
-    restarts: int | None,
-    out: Location | None = None,
-    overwrite: bool = False,
-) -> Outcome:
-    """Without `restarts`, doubles them until the search has settled."""
-    campaign = _campaign(search, data, out, overwrite)
-    first = size = restarts or first_round(search)
-    most = (
-        size if restarts or search.annealing.classic else min(size * _MOST_GROWTH, _MOST_BY_DEFAULT)
-    )
-    while True:
-        outcome = sort_out(search, campaign.grow(pool, size))
-        if size >= most or _has_settled(outcome, first):
-            return dataclasses.replace(outcome, store=campaign.location)
-        size *= 2
-
-
-def _has_settled(outcome: Outcome, first: int) -> bool:
-    """A rival with a small basin hides where the chains scatter, so there they must be many."""
-    at_best = outcome.regular[0].restarts if outcome.regular else 0
-    agreed = at_best >= 0.8 * outcome.restarts
-    return agreed or (at_best >= _ENOUGH_AT_BEST and outcome.restarts >= _ROUGH_GROWTH * first)
-
-
-def _campaign(search: Search, data: LifeData, out: Location | None, overwrite: bool) -> Campaign:
-    coordinates = search.problem.coordinates
-    specification, restart = coordinates.specification, ("restart",)
-    flags = {
-        "flag_values": list(range(len(Verdict))),
-        "flag_meanings": " ".join(v.name.lower() for v in Verdict),
-    }
-    variables = {
-        "loglik": Variable(restart),
-        "verdict": Variable(restart, "int8", flags),
-        "estimate": Variable((*restart, "parameter")),
-        "failures_explained": Variable((*restart, "component")),
-        "point": Variable((*restart, "coordinate")),
-    }
-    coords: dict[str, list] = {
-        "parameter": coordinates.labels,
-        "component": list(range(1, len(specification.families) + 1)),
-        "coordinate": list(range(len(coordinates.model.low))),
-    }
-    identity = {
-        "data set": data.fingerprint,
-        "model (--components, --competing or limits)": [
-            specification.families,
-            specification.competing,
-            [specification.limits_of(k) for k in range(len(specification.families))],
-        ],
-        "seed": search.seed,
-        "schedule": dataclasses.asdict(search.annealing),
-    }
-    slow = search.annealing.classic or search.seconds_a_restart > 0.02
-    layout = restart_layout(
-        KIND, 4 if slow else 32, search.annealing.trace_length, variables, coords, identity
-    )
-    attrs = {
-        "seed": search.seed,
-        "components": specification.name,
-        "source": os.path.basename(data.source),
-    }
-    attrs |= _recipe(search, data) if out is not None else {}
-    return Campaign(run_restarts, search, layout, search.seconds_a_restart, out, attrs, overwrite)
-
-
-def _recipe(search: Search, data: LifeData) -> dict[str, str]:
-    if len(data.count) > _MOST_ROWS_SAVED:
-        return {}
-    specification, annealing = (
-        search.problem.coordinates.specification,
-        dataclasses.asdict(search.annealing),
-    )
-    rows = {
-        "start": data.start,
-        "end": [end if end < math.inf else None for end in data.end.tolist()],
-        "count": data.count,
-    }
-    return recipe(
-        "fit_mixture",
-        data.source if data.binned else rows,
-        components=specification.families,
-        competing=specification.competing,
-        bounds=specification.limits or None,
-        seed=search.seed,
-        **({"schedule": "classic", **annealing} if annealing.pop("classic") else {}),
     )

@@ -15,10 +15,11 @@ from ..life.data import LifeData
 from .diagnosis import distinct_failures
 from .distribution import Mixture
 from .families import IMMORTAL, PARAMETERS
-from .optima import Outcome, first_round, search_here, search_on
+from .optima import Outcome
 from .problem import pose
 from .replicate import replicate
 from .restarts import Annealing, Search
+from .search import first_round, search_here, search_on
 from .specification import Specification
 
 USUAL_FAMILIES = ("weibull", "lognormal", IMMORTAL)

@@ -45,11 +45,9 @@ class Memo:
             return None
         if check != json.dumps(_digest([self._inputs, text])):
             return None
-        variables, coords, attrs = json.loads(text)
-        return xr.Dataset(
-            *({name: _unpacked(*x) for name, x in group.items()} for group in (variables, coords)),
-            attrs,
-        )
+        *groups, attrs = json.loads(text)
+        variables, coords = ({name: _unpacked(*x) for name, x in group.items()} for group in groups)
+        return xr.Dataset(variables, coords, attrs)
 
     def save(self, result: xr.Dataset) -> xr.Dataset:
         groups = [

@@ -200,9 +200,10 @@ class _Runner:
         self.results[name] = result.assign_attrs(
             {"name": self.device.name} if "name" in result.attrs else {}
         )
-        self.warnings += [
-            warning for warning in result.attrs["warnings"] if warning not in self.warnings
-        ]
+        relevant = (
+            w for w in result.attrs["warnings"] if "multipliers" not in w
+        )  # a study shows none
+        self.warnings = list(dict.fromkeys([*self.warnings, *relevant]))
 
     def _optional(self, name: str, inputs: Any, compute: Callable[[], xr.Dataset]) -> None:
         """Some devices have no such result, as one with a constant life has no density."""

@@ -21,7 +21,7 @@ class Population(Table):
 
 
 class MaxEnt(Stage):
-    order: int | None = pydantic.Field(None, ge=1, le=24)
+    order: int | None = pydantic.Field(default=None, ge=1, le=24)
     scale: Literal["t", "log"] | None = None
 
 

@@ -5,7 +5,7 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 from ..htol_virtual import SWEPT
-from . import literal, panels
+from . import literal, panels, time_axis
 from .grids import draw_variable, plane
 
 
@@ -33,6 +33,7 @@ def draw(result: xr.Dataset) -> Figure:
         yticklabels=names,
         ylim=(len(names) - 0.5, -0.5),
     )
+    time_axis(factors, "", label="Life in use over life in the oven")
     factors.legend(fontsize="small")
     share, causes = (
         100 * result["field_share"].fillna(0),

@@ -4,6 +4,7 @@ import re
 import subprocess
 import sys
 
+import numba
 import numpy as np
 import pytest
 from support import REFERENCE
@@ -38,8 +39,9 @@ def python(code, **environment):
 @x86_only
 def test_every_costly_loop_of_the_machine_is_vectorised():
     tape = Tape(np.zeros((0, 5), np.int64), np.zeros((0, 3)), np.zeros(0, np.int64), 1)
-    machine.run_block(tape.code, tape.factors, tape.new_registers(), LANES, np.empty((0, 0)), 0, 0)
-    assembly = machine.run_block.inspect_asm(machine.run_block.signatures[0])
+    fresh = numba.njit(machine._evaluate.py_func)  # a cached kernel has no assembly to show
+    fresh(tape, tape.new_registers(), np.empty((0, 0)), 0, 0, np.empty((0, LANES)))
+    assembly = fresh.inspect_asm(fresh.signatures[0])
     loops = [
         b
         for b in re.split(r"\n(?=\.LBB)", assembly)

@@ -1,3 +1,4 @@
+import numba
 import numpy as np
 import pytest
 from hypothesis import given
@@ -35,7 +36,7 @@ def uniforms(**where):
 )
 def test_philox_known_answers(counter, key, answer):
     position, stream, seed = np.array(counter + key, "<u4").view("<i8")
-    assert philox(seed, stream, position) == answer
+    assert numba.njit(lambda *words: philox(*words))(seed, stream, position) == answer
 
 
 @given(st.integers(0, 2**40), st.integers(0, 600), st.integers(1, 600))

@@ -7,9 +7,9 @@ from hypothesis import strategies as st
 from scipy import integrate, special, stats
 
 from wearout.jobs.life.data import LifeData
-from wearout.jobs.mixture.optima import search_here
 from wearout.jobs.mixture.problem import pose
 from wearout.jobs.mixture.restarts import Annealing, Search
+from wearout.jobs.mixture.search import search_here
 from wearout.jobs.mixture.specification import specify
 from wearout.kernels.life.search import log_likelihoods, polish_all
 from wearout.kernels.life.structures import Verdict, new_work

@@ -12,10 +12,10 @@ from typing import Any, NamedTuple
 
 import jinja2
 
-from . import figure_of, view_named
-from .blocks import Block
-from .figures import render
-from .files import writing
+from .. import figure_of, view_named
+from ..blocks import Block
+from ..figures import render
+from ..files import writing
 
 _LIBRARIES = ("wearout", "numba", "numpy", "scipy", "dask", "zarr")
 
