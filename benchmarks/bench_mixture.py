@@ -63,7 +63,7 @@ def main(client):
         lives = np.where(
             rng.random(size) < 0.4, 50 * rng.weibull(0.7, size), 900 * rng.weibull(5, size)
         )
-        spent = seconds(lambda lives=lives: fit(lives, restarts=128))
+        spent = race({0: lambda lives=lives: fit(lives, restarts=128)}, 3)[0]
         report(
             f"128 restarts on {size:,} distinct rows",
             f"{spent:.2f} s, {1e6 * spent / size:.0f} us a row",

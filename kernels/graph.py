@@ -1,5 +1,6 @@
 """Expression graphs: constants fold, equal subexpressions are shared, and a tape comes out."""
 
+import functools
 import math
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
@@ -44,10 +45,14 @@ def negate(a: Term) -> Term:
     return Term(a.node, -a.factor)
 
 
-def _fold(op: Op, operands: tuple[Term, ...]) -> Term:
-    # The machine does it, so a value is the same whether it was known early or not.
+@functools.lru_cache(maxsize=4096)
+def _fold(op: Op, *numbers: str) -> Term:
+    """The machine does it, so a value is the same whether it was known early or not.
+
+    Sweeps fold the same numbers again and again. They come as text, since 0.0 == -0.0.
+    """
     code = np.array([[op, 1, ONES, ONES, ONES]], np.int64)
-    factors = np.array([([term.factor for term in operands] + [0.0, 0.0])[:3]])
+    factors = np.array([[*map(float, numbers), 0.0, 0.0][:3]])
     return constant(evaluate(Tape(code, factors, np.ones(1, np.int64), 2), np.empty((0, 1)))[0, 0])
 
 
@@ -81,7 +86,7 @@ class Graph:
 
     def apply(self, op: Op, *operands: Term) -> Term:
         if all(term.is_constant for term in operands):
-            return _fold(op, operands)
+            return _fold(op, *(str(term.factor) for term in operands))
         if op == Op.WHERE and operands[0].is_constant and operands[0].factor in (0.0, 1.0):
             return operands[1 if operands[0].factor else 2]
         if op in (Op.ADD, Op.MULTIPLY):

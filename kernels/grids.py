@@ -10,6 +10,8 @@ from .jit import Floats, Ints, kernel
 from .machine import run_block
 from .tape import LANES, ONES, Op, Tape
 
+_LONG_RUN = 2048
+
 
 @kernel
 def _evaluate_grid(
@@ -45,18 +47,26 @@ def _evaluate_grid(
                 target[i] = values[i]
 
 
+def _joined(array: Floats, sizes: tuple[int, ...], cut: int) -> Floats:
+    if math.prod(array.shape[cut:]) > 1:
+        array = np.broadcast_to(array, (*array.shape[:cut], *sizes[cut:]))
+    return np.ascontiguousarray(array).reshape(*array.shape[:cut], -1)
+
+
 def evaluate_grid(tape: Tape, inputs: Sequence[Floats], shape: tuple[int, ...]) -> Floats:
     """Each output over `shape`, from inputs that broadcast to it."""
     is_input = tape.code[:, 0] == Op.INPUT
     used, code = np.unique(tape.code[is_input, 2]), tape.code.copy()
     code[is_input, 2] = np.searchsorted(used, code[is_input, 2])
-    tape, inputs = tape._replace(code=code), [inputs[row] for row in used]
-    long = [axis for axis, size in enumerate(shape) if size > 1]
-    arrays = [np.array(x, float, order="C", ndmin=len(shape)) for x in inputs]
-    strides = np.zeros((len(arrays), max(len(long), 1)), np.int64)
+    tape, sizes = tape._replace(code=code), (1, *shape)
+    # Trailing axes are joined into one, so that inputs are copied in long runs.
+    cut = next((i for i in range(len(sizes) - 1, 0, -1) if math.prod(sizes[i:]) >= _LONG_RUN), 0)
+    arrays = [_joined(np.array(inputs[row], float, ndmin=len(sizes)), sizes, cut) for row in used]
+    sizes = (*sizes[:cut], math.prod(sizes[cut:]))
+    strides = np.zeros((len(arrays), len(sizes)), np.int64)
     for row, array in enumerate(arrays):
-        strides[row, : len(long)] = [
-            np.broadcast_to(array, shape).strides[axis] // 8 for axis in long
+        strides[row] = [
+            step // 8 * (n > 1) for step, n in zip(array.strides, array.shape, strict=True)
         ]
     at = np.cumsum([0, *(array.size for array in arrays)])[:-1]
     table = np.concatenate([np.empty(0), *(array.ravel() for array in arrays)])
@@ -67,7 +77,7 @@ def evaluate_grid(tape: Tape, inputs: Sequence[Floats], shape: tuple[int, ...]) 
         table,
         at,
         strides,
-        np.array([shape[a] for a in long] or [1]),
+        np.array(sizes),
         out,
     )
     return out.reshape(len(out), *shape)

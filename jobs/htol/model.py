@@ -19,6 +19,13 @@ from .planfile import Plan
 _HEATING_STEPS = 24
 _MARGIN = 1 + 1e-13  # so that rounding never leaves a plan a hair over its target
 
+_JUNCTION = "oven_c + r_ja * watts"
+_FACTOR = (
+    "exp(ea / k_B / (case_c + use_watts * r_jc + 273.15) + beta * (volts - use_volts)"
+    " - ea / k_B / (junction_c + 273.15))"
+)
+_FIT = "1e9 * bound / (units * hours) / af"
+
 Terms = dict[str, Term]
 
 
@@ -58,16 +65,12 @@ def with_stress(graph: Graph, plan: Plan, terms: Terms) -> Terms:
         watts = plan.watts.lower(graph, terms | {"junction_c": junction})
     else:
         watts = plan.watts.lower(graph, terms)
-        junction = graph.formula("oven_c + r_ja * watts", **terms, watts=watts)
+        junction = graph.formula(_JUNCTION, **terms, watts=watts)
     terms = terms | {"watts": watts, "junction_c": junction}
     faces = [
         graph.formula("a * oven_c + b * volts + c", **terms, a=a, b=b, c=c) for a, b, c in plan.hull
     ]
-    af = graph.formula(
-        "exp(ea / k_B / (case_c + use_watts * r_jc + 273.15) + beta * (volts - use_volts)"
-        " - ea / k_B / (junction_c + 273.15))",
-        **terms,
-    )
+    af = graph.formula(_FACTOR, **terms)
     outside = functools.reduce(
         functools.partial(graph.apply, Op.MAX), faces, graph.formula("max(-watts, 0)", watts=watts)
     )
@@ -80,7 +83,7 @@ def with_stress(graph: Graph, plan: Plan, terms: Terms) -> Terms:
 
 def with_verdict(graph: Graph, plan: Plan, terms: Terms) -> Terms:
     """Adds fit, cost, and the violation: 0 exactly where a plan keeps every limit."""
-    terms = terms | {"fit": graph.formula("1e9 * bound / (units * hours) / af", **terms)}
+    terms = terms | {"fit": graph.formula(_FIT, **terms)}
     violation = graph.formula(
         "min(max(fit / target_fit - 1, 0), 1e6) + too_hot + 100 * min(outside, 1e6) + max(failures - units, 0)",
         **terms,
@@ -119,6 +122,22 @@ def completed(graph: Graph, plan: Plan, terms: Terms) -> Terms:
     return with_verdict(graph, plan, terms)
 
 
+def _where_known(graph: Graph, plan: Plan, terms: Terms) -> Terms:
+    """The junction and FIT, but NaN where the power model does not hold, and for the FIT in runaway."""
+    if "junction_c" in plan.watts.names:
+        junction = graph.formula(
+            "where(junction_c < inf, where(outside > 0, 0 / 0, junction_c), inf)", **terms
+        )
+        fit = graph.formula("where(junction < inf, fit, 0 / 0)", **terms, junction=junction)
+    else:  # by way of the power, which has few axes
+        watts = graph.formula("where(outside > 0, 0 / 0, watts)", **terms)
+        junction = graph.formula(_JUNCTION, **terms | {"watts": watts})
+        fit = graph.formula(
+            _FIT, **terms | {"af": graph.formula(_FACTOR, **terms | {"junction_c": junction})}
+        )
+    return {"known_junction_c": junction, "known_fit": fit}
+
+
 def tabulate(
     plan: Plan, values: Mapping[str, ArrayLike], outputs: tuple[str, ...], complete: bool = False
 ) -> dict[str, Floats]:
@@ -138,20 +157,8 @@ def tabulate(
         if complete
         else with_verdict(graph, plan, with_stress(graph, plan, terms))
     )
-    terms["feasible"] = graph.formula(
-        "where(fit <= target_fit, where(junction_c <= max_junction_c, where(max(failures - units, outside) <= 0, 1, 0), 0), 0)",
-        **terms,
-    )
-    # Where the power model does not hold, the results are unknown.
-    unknown = graph.formula("where(outside > 0, 0 / 0, 1)", **terms)
-    terms |= {
-        f"known_{name}": graph.multiply(terms[name], unknown) for name in ("fit", "junction_c")
-    }
-    if "junction_c" in plan.watts.names:
-        terms["known_fit"] = graph.formula("where(junction_c < inf, known_fit, 0 / 0)", **terms)
-        terms["known_junction_c"] = graph.formula(
-            "where(junction_c < inf, known_junction_c, inf)", **terms
-        )
+    if any(name.startswith("known_") for name in outputs):
+        terms |= _where_known(graph, plan, terms)
     found = evaluate_broadcast(
         graph, [terms[name] for name in outputs], list(varying.values()), shape
     )

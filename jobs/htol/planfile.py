@@ -88,20 +88,20 @@ class Plan:
     watts: Formula
     hull: list[list[float]]
     """Where the power holds: each a * oven_c + b * volts + c is at most 0."""
+    current_model: str | None
     cost: Formula
     warnings: tuple[str, ...]
 
     @property
     def meaning(self) -> list[Any]:
         uncertain = {name: canonical(value) for name, value in self.uncertain.items()}
-        return [
-            self.inputs,
-            uncertain,
-            self.ranges,
-            self.watts.canonical,
-            self.hull,
-            self.cost.canonical,
-        ]
+        # A table stands for itself: the last digits of its regression depend on the CPU.
+        power = (
+            [self.saved.table, self.current_model, bool(self.hull)]
+            if self.saved.table
+            else self.watts.canonical
+        )
+        return [self.inputs, uncertain, self.ranges, power, self.cost.canonical]
 
     def at(self, values: Mapping[str, float]) -> "Plan":
         """With these inputs changed, and these choices fixed. The cost keeps its scale."""
@@ -191,6 +191,7 @@ def load_plan(path: FilePath, overrides: Mapping[str, Any] | None = None) -> Pla
         ranges,
         watts,
         hull,
+        fit.best.name if fit else None,
         _cost(file.cost, source, scale),
         tuple(warnings),
     )

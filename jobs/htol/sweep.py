@@ -25,7 +25,6 @@ from .planfile import CHOICES, Plan, check_value, known_name, load_plan
 
 KIND = "HTOL sweep"
 OUTPUTS = ("fit", "junction_c", "feasible", "cost", "probability")
-_TERMS = {"fit": "known_fit", "junction_c": "known_junction_c", "feasible": "feasible"}
 _POINTS_A_CHUNK = 1_000_000
 
 
@@ -42,13 +41,16 @@ class _Grid:
 
 def _tabulated(grid: _Grid, values: Mapping[str, Any], shape: tuple[int, ...]) -> Arrays:
     """`values` broadcast to `shape`."""
-    names = [name for name in grid.outputs if name in _TERMS]
     arrays: Arrays = {}
-    if names:
-        found = tabulate(grid.plan, {**grid.base, **values}, tuple(_TERMS[name] for name in names))
-        arrays = {name: found[_TERMS[name]].reshape(shape) for name in names}
-    if "feasible" in arrays:
-        arrays["feasible"] = (arrays["feasible"] == 1).view(np.int8)
+    if wanted := [name for name in grid.outputs if name in OUTPUTS[:3]]:
+        given = {**grid.base, **values}
+        fit, junction = tabulate(grid.plan, given, ("known_fit", "known_junction_c")).values()
+        known = grid.plan.inputs | given
+        # With fewer units than failures, no FIT is low enough.
+        target = np.where(known["failures"] <= known["units"], known["target_fit"], -1.0)
+        feasible = np.asarray((fit <= target) & (junction <= known["max_junction_c"])).view(np.int8)
+        found: Arrays = {"fit": fit, "junction_c": junction, "feasible": feasible}
+        arrays = {name: found[name].reshape(shape) for name in wanted}
     if "probability" in grid.outputs:
         drawn = draw_uncertain(grid.plan.at(dict.fromkeys(grid.axes, 0.0)), grid.seed, grid.samples)
         spread = {name: np.asarray(value)[..., None] for name, value in values.items()}
