@@ -9,11 +9,13 @@ demo: $(VENV)/installed
 	$(BIN)/wearout run examples/logic-chip.toml --out demo
 
 test: $(VENV)/installed-test
-	$(BIN)/pytest --numprocesses 2 --dist loadfile
+	$(BIN)/pytest --numprocesses 2 --dist worksteal
 
 # Installs Slurm, MPI and Chromium, and starts them in a private namespace: needs root on Debian.
 test-systems: $(VENV)/installed-test $(VENV)/installed-test-systems
-	tests/systems/run $(BIN)
+	tests/systems/install
+	$(BIN)/python -m pip install --quiet --no-deps dask-kubernetes  # for its schemas only
+	tests/systems/run $(BIN) --numprocesses 2 --dist loadfile
 
 # mypy needs the checkout under its import name.
 lint: $(VENV)/installed-test

@@ -34,6 +34,7 @@ def wearout() -> None:
 
 for module in (population, fitting, htol, studies, upkeep, catalogue):
     for command in module.COMMANDS:
+        command.short_help = (command.help or "").partition("\n")[0]  # click would cut it short
         wearout.add_command(command)
 
 

@@ -14,6 +14,7 @@ import dask
 from dask.system import CPU_COUNT
 from distributed import Client, LocalCluster, Security
 
+from . import preload
 from .errors import InputError, RunError
 from .security import throwaway_keys, tls_settings
 from .specs import Scheduler
@@ -53,7 +54,12 @@ def require_extra(module: str, extra: str) -> Any:
 def local_client(workers: int | None) -> Iterator[Client]:
     """`workers` processes, or else threads in this one: the kernels release the GIL."""
     shape: dict[str, Any] = (
-        {"processes": True, "n_workers": workers, "threads_per_worker": 1}
+        {
+            "processes": True,
+            "n_workers": workers,
+            "threads_per_worker": 1,
+            "preload": [preload.__name__],
+        }
         if workers
         else {"processes": False, "n_workers": 1, "threads_per_worker": CPU_COUNT}
     )

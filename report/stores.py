@@ -9,7 +9,10 @@ document = dict
 
 
 def blocks(state: dict[str, Any]) -> Iterator[Block]:
-    sizes = " by ".join(f"{size:,} {dim}" for dim, size in state["sizes"].items())
+    sizes = " by ".join(
+        f"{size:,} {dim}s" if dim in ("device", "restart") else f"{size:,} of {dim}"
+        for dim, size in state["sizes"].items()
+    )
     yield f"{state['store']}: {state['kind']}, {sizes}, seed {state['seed']} (wearout {state['wearout_version']}, format {state['format_version']})"
     yield f"{state['chunks_done']:,} of {state['chunks']:,} chunks are done."
     if "ok" not in state:

@@ -35,7 +35,8 @@ def familiar(time: Any, unit: str) -> str:
     if not math.isfinite(seconds):
         return ""
     best = max((u for u in SECONDS if SECONDS[u] <= seconds), key=SECONDS.__getitem__, default="s")
-    return f"{number(seconds / SECONDS[best], 3)} {best}"
+    amount = float(f"{seconds / SECONDS[best]:.3g}")
+    return f"{amount:,.0f} {best}" if 1000 <= amount < 1e9 else f"{number(amount, 3)} {best}"
 
 
 def fixed(value: Any, decimals: int) -> str:

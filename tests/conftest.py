@@ -1,4 +1,5 @@
 import itertools
+import signal
 import textwrap
 
 import pytest
@@ -44,3 +45,9 @@ def local_run(client, tmp_path_factory):
     path = tmp_path_factory.mktemp("local") / "run.zarr"
     jobs.simulate(REFERENCE, 2e7, chunk_size=1e5, out=path, client=client)
     return ("simulate", REFERENCE, "--samples", "2e7", "--chunk-size", "1e5"), contents(path)
+
+
+@pytest.fixture(scope="session", autouse=True)
+def interruptible_children():
+    """A suite that runs in the background inherits an ignored SIGINT, and would hand that on."""
+    signal.signal(signal.SIGINT, signal.default_int_handler)

@@ -13,6 +13,7 @@ from scipy.optimize import OptimizeResult
 from ...cluster.errors import InputError
 from ...cluster.layout import Layout, Variable
 from ...cluster.store import Arrays, Location
+from ...kernels.annealer import INFEASIBLE
 from ...kernels.jit import Floats, is_loaded
 from ...kernels.minimise import Box, anneal_tape, random_points, snapped
 from ..arguments import Count, optional_count, seed_value
@@ -164,6 +165,12 @@ def _result(
     ranked = np.argsort(values, kind="stable")[: np.isfinite(values).sum()]
     if not len(ranked):
         raise _nothing_feasible(problem, results)
+    if (
+        values[ranked[0]] > INFEASIBLE / 10
+    ):  # larger values were capped, to rank below infeasible points
+        raise InputError(
+            f"{problem.source}: the objective is over {INFEASIBLE / 10:g} everywhere tried. Scale it down, or take its log."
+        )
     optima = list(_optima(problem, box, values[ranked], results["x"][ranked]))
     best, scale = optima[0], float(np.median(results["trace_temperature"][:, 0]))
     at_best = max(

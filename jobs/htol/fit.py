@@ -47,7 +47,11 @@ def htol_fit(
             f"A confidence of {confidence:.0%} gives less than the likeliest rate. The usual are 0.6 and 0.9."
         )
     is_test = lots is not None or units is not None or hours is not None
-    if not is_test and mission is None and ltpd is not None:
+    if not is_test and mission is None:
+        if ltpd is None:
+            raise InputError(
+                "Describe the test: --units, --hours, --failures, --ea, --use-c and --stress-c."
+            )
         return xr.Dataset(variables, attrs={"warnings": warnings})
     profile = None
     if mission is not None:

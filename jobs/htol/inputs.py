@@ -33,6 +33,11 @@ def _check_hours(table: Table, values: Floats) -> None:
     )
 
 
+def _unit_in(heading: str) -> str:
+    """All that follows the first word, so that no prefix of a unit is overlooked."""
+    return "".join(word for word in words(heading).split()[1:] if word != "in")
+
+
 def read_mission(source: Any, dialect: Dialect) -> tuple[dict[str, Floats], list[str]]:
     headings = {
         "hours": _HOURS,
@@ -102,16 +107,16 @@ def read_currents(source: Any, dialect: Dialect) -> tuple[str, Floats, list[str]
         table.require(
             (columns[role] > 0) & (columns[role] < 1e12), role, "It must be positive. Correct it."
         )
-    if "mv" in words(table.heading("volts")).split():
+    if _unit_in(table.heading("volts")) not in ("", "v", "volts"):
         raise InputError(f"{table.place}: '{table.heading('volts')}' is not in volts. Convert it.")
-    _, *rest = words(table.heading("current")).split()
-    if rest and rest[-1] not in _AMPERES:
+    unit = _unit_in(table.heading("current"))
+    if unit and unit not in _AMPERES:
         raise InputError(
             f"{table.place}: the unit in '{table.heading('current')}' is unknown. Use A, mA or uA."
         )
-    amperes = columns["current"] * (_AMPERES[rest[-1]] if rest else 1.0)
-    if not rest and words(table.heading("current")) != "amps":
+    if not unit and words(table.heading("current")) != "amps":
         table.notes.append(
             f"{table.place}: the current has no unit and was read as amperes. For mA, head it current (mA)."
         )
+    amperes = columns["current"] * _AMPERES.get(unit, 1.0)
     return table.place, np.array([columns["oven_c"], columns["volts"], amperes]), table.notes

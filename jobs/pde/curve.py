@@ -91,7 +91,8 @@ def _share_table(data: Any, reading: Reading, cumulative: bool) -> Table | None:
 
     def is_header(cells: list[str]) -> bool:
         filled = [cell for cell in cells if cell]
-        return len(filled) == 2 and (cumulative or sum(map(_is_share, filled)) == 1)
+        is_clear = len(filled) == 2 or sum(plain_heading(cell) == "value" for cell in filled) == 1
+        return (cumulative and len(filled) == 2) or (is_clear and sum(map(_is_share, filled)) == 1)
 
     if not isinstance(data, str | os.PathLike):
         is_table = hasattr(data, "keys") and is_header([str(name) for name in data])
@@ -108,7 +109,14 @@ def _share_table(data: Any, reading: Reading, cumulative: bool) -> Table | None:
 
 
 def _from_table(table: Table, decimal: str | None) -> Curve:
-    value, share = (i for i, heading in enumerate(table.headings) if heading)
+    named = [i for i, heading in enumerate(table.headings) if heading]
+    if len(named) > 2:
+        named = [
+            i
+            for i in named
+            if plain_heading(table.headings[i]) == "value" or _is_share(table.headings[i])
+        ]
+    value, share = named
     if _is_share(table.headings[value]) and not _is_share(table.headings[share]):
         value, share = share, value
     table.columns = {"value": value, "share": share}

@@ -1,4 +1,5 @@
 import contextlib
+import os
 import random
 import signal
 import subprocess
@@ -84,6 +85,14 @@ def test_the_command_killed_at_random_moments(local_run, tmp_path):
     )
     run(*command, "--out", store)
     assert contents(store) == expected and not list(store.rglob("*.partial"))
+
+
+def test_ctrl_c_in_a_terminal_is_quiet(local_run, tmp_path):
+    process = start(*local_run[0], "--out", tmp_path / "s", "--workers", 2, start_new_session=True)
+    wait_for(lambda: chunks_done(tmp_path / "s"))
+    os.killpg(process.pid, signal.SIGINT)
+    message = process.communicate()[1]
+    assert "Aborted!" in message and "Traceback" not in message and process.returncode == 1
 
 
 def test_a_second_run_is_turned_away(local_run, tmp_path):

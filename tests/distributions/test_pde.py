@@ -86,6 +86,12 @@ def test_noise_makes_no_peaks(size):
         assert jobs.pde_spectrum(rng.normal(500, 40, size).round(0)).sizes["peak"] == 1
 
 
+def test_a_table_with_other_columns():
+    values = np.linspace(0.35, 0.5, 16)
+    table = {"note": ["a"] * 16, "CDF": stats.norm(0.423, 0.023).cdf(values), "Value": values}
+    assert jobs.pde_spectrum(table)["mu"].values == pytest.approx([0.423], abs=1e-3)
+
+
 def test_a_noisy_table_makes_one_peak():
     values = np.sort(np.random.default_rng(1).lognormal(3, 0.4, 300))
     result = jobs.pde_spectrum({"value": values, "share": (np.arange(300) + 0.7) / 300.4})

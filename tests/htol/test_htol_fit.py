@@ -121,3 +121,15 @@ def test_a_table_too_small_for_its_model():
     assert jobs.htol_power(table)["model"].values.tolist() == ["linear"]
     with pytest.raises(jobs.InputError, match="too small for the cubes model"):
         jobs.htol_power(table, model="cubes")
+
+
+@pytest.mark.parametrize(
+    ("heading", "amperes"), [("Current (M A)", 1e-3), ("current_uA", 1e-6), ("I [in A]", 1)]
+)
+def test_the_unit_of_the_current(heading, amperes):
+    table = {
+        "oven_c": [100, 100, 125, 125, 140, 140],
+        "volts": [1, 1.2] * 3,
+        heading: [10, 12, 13, 16, 15, 19],
+    }
+    assert jobs.htol_power(table)["current"][0] == pytest.approx(10 * amperes)

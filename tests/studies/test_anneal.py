@@ -132,6 +132,7 @@ def test_an_objective_that_raises_keeps_finished_restarts(write, tmp_path):
         ('formula = "x + y + a"\n' + VARIABLES + '[parameters]\na = "b"\nb = "a"', "circle"),
         ('formula = "x"\n[variables]\nx = [0, 1, 5]', "step"),
         ('formula = "x"\n[variables]\nx = [0, inf]', "finite"),
+        ('formula = "1e50 * (x**2 + y**2 + 1)"\n' + VARIABLES, "Scale it down"),
         (VARIABLES, "no objective"),
     ],
 )

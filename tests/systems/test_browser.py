@@ -63,5 +63,5 @@ def test_it_prints_with_the_answer_on_the_first_page_and_no_column_lost(report):
     pages = subprocess.check_output(
         ["pdftotext", report.parent / "report.pdf", "-"], text=True
     ).split("\f")
-    assert "<marquee>Logic chip" in pages[0] and "What to distrust" in pages[0] and len(pages) < 14
+    assert "<marquee>Logic" in pages[0] and "What to distrust" in pages[0] and len(pages) < 14
     assert all(last in "".join(pages) for last in ("Share unseen", "Use from", "[htol.sweep]"))

@@ -100,7 +100,10 @@ def test_a_worker_that_does_not_see_the_store(local_run, tmp_path):
             tmp_path / "shared",
         ],
     )
-    commands = [dask, "scheduler", *options], [*hide, dask, "worker", "--no-nanny", *options]
+    commands = (
+        [dask, "scheduler", "--port", "0", *options],
+        [*hide, dask, "worker", "--no-nanny", *options],
+    )
     processes = [subprocess.Popen(command, stderr=subprocess.DEVNULL) for command in commands]
     try:
         wait_for(lambda: (tmp_path / "s.json").exists() and (tmp_path / "s.json").stat().st_size)
