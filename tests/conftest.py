@@ -1,10 +1,11 @@
 import itertools
 import signal
+import tarfile
 import textwrap
 
 import pytest
 from hypothesis import HealthCheck, settings
-from support import REFERENCE, contents
+from support import REFERENCE, ROOT, contents
 
 from wearout import jobs
 from wearout.cluster.clients import local_client
@@ -37,6 +38,15 @@ def write(tmp_path):
         return path
 
     return write_file
+
+
+@pytest.fixture
+def released(tmp_path):
+    """Stores that releases wrote. Never make these archives again: they stand for users' data."""
+    for path in (ROOT / "tests/fixtures").glob("format-1*.tar.xz"):
+        with tarfile.open(path) as archive:
+            archive.extractall(tmp_path, filter="data")
+    return tmp_path
 
 
 @pytest.fixture(scope="session")

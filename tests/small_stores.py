@@ -1,11 +1,12 @@
-"""One small store of each kind. Run as a script to make the fixture of a new format version."""
+"""Small stores of each kind. Run as a script, on a release, to make that release's fixture."""
 
+import functools
 import sys
 import tarfile
 import tempfile
 from pathlib import Path
 
-from support import EXAMPLES, REFERENCE
+from support import EXAMPLES, REFERENCE, ROOT
 
 from wearout import jobs
 
@@ -28,8 +29,38 @@ MAKERS = {
     ),
 }
 
+# Phases, Miner's rule, and normal, lognormal and Weibull draws, with and without limits.
+PHASED = ROOT / "tests/fixtures/phased-device.toml"
+GROWERS = {
+    "phased": lambda size, **o: jobs.simulate(
+        PHASED, 7 * size, chunk_size=100, seed=11, mechanism_lives=True, **o
+    ),
+    "mixture": lambda size, **o: jobs.fit_mixture(
+        EXAMPLES / "gate-oxide.csv", "weibull,lognormal", restarts=size, seed=3, **o
+    ),
+    "anneal": lambda size, **o: jobs.minimize(
+        "(x - 1)**2 + exp(sin(5 * x) / n)", {"x": (-3, 3), "n": (2, 9, 1)}, restarts=size, **o
+    ),
+}
+SMALL, GROWN = 37, 150
+for _kind, _make in GROWERS.items():
+    MAKERS[f"{_kind}-small"] = functools.partial(_make, SMALL)
+    MAKERS[f"{_kind}-grown"] = functools.partial(_make, GROWN)
+MAKERS["phased-sweep"] = lambda **o: jobs.sweep(
+    PHASED,
+    {"phases.peak.T_board": "358:378:3", "oxide.Ea": [0.7, 0.75]},
+    samples=3000,
+    at="9y",
+    **o,
+)
+MAKERS["phased-oven"] = lambda **o: jobs.htol_virtual(
+    PHASED, samples=3000, vary={"hours": [500, 5000], "T_board": [390, 400]}, **o
+)
+
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as folder, tarfile.open(sys.argv[1], "w:xz") as archive:
         for kind, make in MAKERS.items():
+            if sys.argv[2:] and kind not in sys.argv[2:]:
+                continue
             make(out=Path(folder, kind))
             archive.add(Path(folder, kind), kind)
