@@ -12,7 +12,7 @@ from ..cluster.layout import Layout, Variable
 from ..cluster.pool import Pool
 from ..cluster.prepare import check_chunking
 from ..cluster.store import Arrays, Location
-from ..kernels.annealer import TRACE_FIELDS, Chains
+from ..kernels.annealing.annealer import TRACE_FIELDS, Chains
 
 MAX_RESTARTS = 1_000_000
 TRACES_RETURNED = 64

@@ -8,7 +8,7 @@ import numpy as np
 import pydantic
 
 from ..cluster.errors import InputError
-from ..kernels.entropy import MAX_ORDER
+from ..kernels.reductions.entropy import MAX_ORDER
 from .arguments import suggestion
 from .life.distribution import FORMAT_VERSION, LifeDistribution
 from .maxent.distribution import MaxEnt

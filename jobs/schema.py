@@ -11,7 +11,7 @@ from typing import Annotated, Any, TypeVar
 import pydantic
 
 from ..cluster.errors import InputError
-from ..kernels.formula import CONSTANTS, FUNCTIONS, Formula, FormulaError, parse
+from ..kernels.formulas.formula import CONSTANTS, FUNCTIONS, Formula, FormulaError, parse
 from .arguments import suggestion
 from .text import FilePath, SavedText, decode, read_bytes
 

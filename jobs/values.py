@@ -6,9 +6,9 @@ from typing import Annotated, Any, Self
 import pydantic
 
 from ..cluster.errors import InputError
-from ..kernels import distributions
-from ..kernels.formula import Formula
-from ..kernels.graph import Graph, Term
+from ..kernels.formulas import distributions
+from ..kernels.formulas.formula import Formula
+from ..kernels.formulas.graph import Graph, Term
 from .arguments import suggestion
 from .schema import NonNegative, Number, Positive, Table, read_formula, validate
 

@@ -14,7 +14,7 @@ from support import compute
 
 from wearout.jobs import InputError
 from wearout.jobs.life.read import read_life_data
-from wearout.kernels import formula
+from wearout.kernels.formulas import formula
 
 SEEDS = {
     "formula": [b"A * exp(Ea / (k_B * T))", b"where(x <= 1e3, min(x, 2, y)**-2.5, -log10(abs(x)))"],
@@ -49,8 +49,7 @@ def one_life_file(data):
 if __name__ == "__main__":
     target = sys.argv.pop(1)
     layers = (
-        "wearout.kernels.formula",
-        "wearout.kernels.graph",
+        "wearout.kernels.formulas",
         "wearout.jobs.tables",
         "wearout.jobs.life",
         "wearout.jobs.text",

@@ -10,9 +10,9 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
-from wearout.kernels.formula import parse
-from wearout.kernels.graph import Graph
-from wearout.kernels.machine import evaluate
+from wearout.kernels.formulas.formula import parse
+from wearout.kernels.formulas.graph import Graph
+from wearout.kernels.formulas.machine import evaluate
 
 ROOT = Path(__file__).parent.parent
 EXAMPLES = ROOT / "examples"

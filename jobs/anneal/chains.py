@@ -7,10 +7,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...cluster.errors import InputError
-from ...kernels.annealer import Chains, Schedule, new_chains
-from ...kernels.jit import Floats
-from ...kernels.minimise import Box, anneal_tape, random_points, snapped
-from ...kernels.tape import Tape
+from ...kernels.annealing.annealer import Chains, Schedule, new_chains
+from ...kernels.annealing.minimise import Box, anneal_tape, random_points, snapped
+from ...kernels.arrays import Floats
+from ...kernels.formulas.tape import Tape
 
 TRACE_LENGTH = 16
 _LEVELS = 30

@@ -15,7 +15,7 @@ import numba
 import numpy as np
 
 from ...cluster.errors import InputError
-from ...kernels.jit import Floats
+from ...kernels.arrays import Floats
 from ..arguments import suggestion
 from ..schema import MAX_BYTES
 from ..text import decode, read_bytes

@@ -13,9 +13,10 @@ from scipy.optimize import OptimizeResult
 from ...cluster.errors import InputError
 from ...cluster.layout import Layout, Variable
 from ...cluster.store import Arrays, Location
-from ...kernels.annealer import INFEASIBLE
-from ...kernels.jit import Floats, is_loaded
-from ...kernels.minimise import Box, anneal_tape, random_points, snapped
+from ...kernels.annealing.annealer import INFEASIBLE
+from ...kernels.annealing.minimise import Box, anneal_tape, random_points, snapped
+from ...kernels.arrays import Floats
+from ...kernels.compiling.jit import is_loaded
 from ..arguments import Count, optional_count, seed_value
 from ..campaign import MAX_RESTARTS, Campaign, restart_layout
 from ..compute import Compute, open_pool

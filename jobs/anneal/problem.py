@@ -10,9 +10,9 @@ from typing import Any
 import pydantic
 
 from ...cluster.errors import InputError
-from ...kernels.formula import CONSTANTS, Formula, from_tree
-from ...kernels.graph import Graph, GraphTooLarge, Term, constant
-from ...kernels.tape import Op, Tape
+from ...kernels.formulas.formula import CONSTANTS, Formula, from_tree
+from ...kernels.formulas.graph import Graph, GraphTooLarge, Term, constant
+from ...kernels.formulas.tape import Op, Tape
 from ..arguments import suggestion
 from ..schema import Table, check_name, parse_toml, read_formula, read_toml_text, validate
 from ..text import SavedText

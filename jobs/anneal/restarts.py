@@ -6,10 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...cluster.store import Arrays
-from ...kernels.annealer import INFEASIBLE, Chains
-from ...kernels.jit import Floats
-from ...kernels.machine import evaluate
-from ...kernels.minimise import Box, polish_tape, snapped, tell
+from ...kernels.annealing.annealer import INFEASIBLE, Chains
+from ...kernels.annealing.minimise import Box, polish_tape, snapped, tell
+from ...kernels.arrays import Floats
+from ...kernels.formulas.machine import evaluate
 from ..campaign import traces_of
 from .chains import best_points, box_of, evaluations_of, run_on_tape, schedule_for, start_chains
 from .problem import Problem

@@ -10,7 +10,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-from ...kernels.formula import Formula
+from ...kernels.formulas.formula import Formula
 from ..text import SavedText
 from ..values import Distribution, Value, canonical
 

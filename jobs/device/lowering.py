@@ -7,9 +7,9 @@ from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
 from ...cluster.errors import InputError
-from ...kernels.formula import Formula
-from ...kernels.graph import Graph, GraphTooLarge, Term, constant
-from ...kernels.tape import Op, Tape
+from ...kernels.formulas.formula import Formula
+from ...kernels.formulas.graph import Graph, GraphTooLarge, Term, constant
+from ...kernels.formulas.tape import Op, Tape
 from ..values import Distribution
 from .device import Device, scope_of
 from .names import evaluation_order

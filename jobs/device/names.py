@@ -3,7 +3,7 @@
 import graphlib
 
 from ...cluster.errors import InputError
-from ...kernels.formula import CONSTANTS
+from ...kernels.formulas.formula import CONSTANTS
 from ..arguments import nearest
 from .device import Device, scope_of
 

@@ -7,10 +7,10 @@ from collections.abc import Iterator
 import numpy as np
 
 from ...cluster.errors import InputError
-from ...kernels.formula import Formula, from_tree, operands_of
-from ...kernels.graph import Graph, Term
-from ...kernels.jit import Floats
-from ...kernels.machine import sample
+from ...kernels.arrays import Floats
+from ...kernels.formulas.formula import Formula, from_tree, operands_of
+from ...kernels.formulas.graph import Graph, Term
+from ...kernels.formulas.machine import sample
 from .device import Device, scope_of
 from .lowering import lower, lower_formula
 from .models import MODELS

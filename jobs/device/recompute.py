@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ...cluster.errors import InputError
-from ...kernels.graph import Graph
-from ...kernels.jit import Floats
-from ...kernels.machine import sample
+from ...kernels.arrays import Floats
+from ...kernels.formulas.graph import Graph
+from ...kernels.formulas.machine import sample
 from .device import Device
 from .lowering import lower
 

@@ -5,7 +5,7 @@ import math
 from scipy.special import betainc, gammaincinv
 
 from ...cluster.errors import InputError
-from ...kernels.formula import BOLTZMANN
+from ...kernels.formulas.formula import BOLTZMANN
 
 KELVIN = 273.15
 LTPD_CONFIDENCE = 0.9

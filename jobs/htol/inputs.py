@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ...cluster.errors import InputError
-from ...kernels.jit import Floats
+from ...kernels.arrays import Floats
 from ..tables.numeric import read_columns
 from ..tables.table import Dialect, Table, text_of, words
 from .acceleration import HOTTEST_STRESS_C, HOTTEST_USE_C, KELVIN

@@ -7,11 +7,11 @@ from collections.abc import Mapping
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ...kernels.formula import Formula, operands_of
-from ...kernels.graph import Graph, Term, constant
-from ...kernels.hoisting import evaluate_broadcast
-from ...kernels.jit import Floats
-from ...kernels.tape import Op
+from ...kernels.arrays import Floats
+from ...kernels.formulas.formula import Formula, operands_of
+from ...kernels.formulas.graph import Graph, Term, constant
+from ...kernels.formulas.hoisting import evaluate_broadcast
+from ...kernels.formulas.tape import Op
 from ..anneal.chains import Range
 from .acceleration import failure_bound
 from .planfile import Plan

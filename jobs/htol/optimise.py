@@ -7,11 +7,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...cluster.errors import InputError
-from ...kernels.annealer import INFEASIBLE
-from ...kernels.graph import Graph, GraphTooLarge, constant
-from ...kernels.jit import Floats
-from ...kernels.minimise import Box, polish_tape
-from ...kernels.tape import Tape
+from ...kernels.annealing.annealer import INFEASIBLE
+from ...kernels.annealing.minimise import Box, polish_tape
+from ...kernels.arrays import Floats
+from ...kernels.formulas.graph import Graph, GraphTooLarge, constant
+from ...kernels.formulas.tape import Tape
 from ..anneal.chains import Range, best_points, box_of, run_on_tape, tidy
 from .model import completed, constants_of, rises_with_hours, tabulate, with_stress, with_verdict
 from .planfile import CHOICES, Plan

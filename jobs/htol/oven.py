@@ -10,9 +10,9 @@ import numpy as np
 import pydantic
 
 from ...cluster.errors import InputError
-from ...kernels.graph import Graph, Term
-from ...kernels.machine import sample
-from ...kernels.tape import Op, Tape
+from ...kernels.formulas.graph import Graph, Term
+from ...kernels.formulas.machine import sample
+from ...kernels.formulas.tape import Op, Tape
 from ..arguments import SECONDS, count, duration, durations, probability, suggestion
 from ..device.device import Device, Phase
 from ..device.lowering import lower, within_size

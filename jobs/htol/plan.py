@@ -6,10 +6,11 @@ from typing import Any, Unpack
 import numpy as np
 import xarray as xr
 
-from ...kernels.graph import Graph
-from ...kernels.jit import Floats, is_loaded
-from ...kernels.machine import sample
-from ...kernels.minimise import anneal_tape
+from ...kernels.annealing.minimise import anneal_tape
+from ...kernels.arrays import Floats
+from ...kernels.compiling.jit import is_loaded
+from ...kernels.formulas.graph import Graph
+from ...kernels.formulas.machine import sample
 from ..arguments import Count, optional_count, seed_value
 from ..campaign import MAX_RESTARTS
 from ..compute import Compute, open_pool

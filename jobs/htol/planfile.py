@@ -10,9 +10,9 @@ import numpy as np
 from scipy.spatial import ConvexHull
 
 from ...cluster.errors import InputError
-from ...kernels.distributions import DesignGraph
-from ...kernels.formula import Formula, parse
-from ...kernels.machine import evaluate
+from ...kernels.formulas.distributions import DesignGraph
+from ...kernels.formulas.formula import Formula, parse
+from ...kernels.formulas.machine import evaluate
 from ..anneal.chains import Range, read_range
 from ..arguments import count, probability, suggestion
 from ..device.overrides import as_file_value

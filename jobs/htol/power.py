@@ -8,7 +8,7 @@ import xarray as xr
 from numpy.polynomial import Polynomial
 
 from ...cluster.errors import InputError
-from ...kernels.jit import Floats
+from ...kernels.arrays import Floats
 from ..arguments import suggestion
 from ..tables.table import Dialect
 from .inputs import read_currents

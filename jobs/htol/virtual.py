@@ -12,9 +12,9 @@ from scipy.special import betainc
 from ...cluster.errors import InputError
 from ...cluster.layout import Variable
 from ...cluster.store import Arrays, Location
-from ...kernels.grids import sum_outputs
-from ...kernels.jit import Floats
-from ...kernels.tape import Tape
+from ...kernels.arrays import Floats
+from ...kernels.formulas.grids import sum_outputs
+from ...kernels.formulas.tape import Tape
 from ..arguments import Count, count, seed_value
 from ..compute import Compute, open_pool
 from ..device.device import Device, phase_meaning

@@ -7,7 +7,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from ...kernels.jit import Floats
+from ...kernels.arrays import Floats
 
 
 @dataclass(frozen=True)

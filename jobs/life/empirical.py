@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...kernels.jit import Floats
+from ...kernels.arrays import Floats
 from .data import LifeData
 
 _TURNBULL_STEPS = 5000

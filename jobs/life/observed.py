@@ -7,7 +7,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from ...kernels.jit import Floats
+from ...kernels.arrays import Floats
 from ..population.histogram import Histogram
 from .data import LifeData
 from .empirical import kaplan_meier, steps_of, turnbull

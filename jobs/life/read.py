@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ...cluster.errors import InputError
-from ...kernels.jit import Floats
+from ...kernels.arrays import Floats
 from ..tables.cells import grids_of
 from ..tables.table import (
     NO_COLUMN,

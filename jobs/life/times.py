@@ -5,13 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from ...kernels.jit import Floats
+from ...kernels.arrays import Floats
 from ..tables.cells import Cell
-from ..tables.table import (
-    Table,
-    plain_heading,
-    text_of,
-)
+from ..tables.table import Table, plain_heading, text_of
 from . import vocabulary as say
 from .status import FAILED, FOUND_FAILED, SURVIVED, code_of
 

@@ -14,7 +14,7 @@ from numpy.polynomial import chebyshev
 from scipy import linalg
 
 from ...cluster.errors import InputError
-from ...kernels.jit import Floats, Ints
+from ...kernels.arrays import Floats, Ints
 from ..life.data import LifeData
 from .distribution import MaxEnt, gauss_rule, panel_edges
 from .moments import on_scale, to_unit, weighted_sums

@@ -11,8 +11,8 @@ from numpy.polynomial import chebyshev, legendre, polynomial
 from numpy.typing import ArrayLike
 
 from ...cluster.errors import InputError
-from ...kernels.entropy import invert_panels, panel_integrals
-from ...kernels.jit import Floats
+from ...kernels.arrays import Floats
+from ...kernels.reductions.entropy import invert_panels, panel_integrals
 from ..life.distribution import LifeDistribution
 from .moments import on_scale, to_unit
 

@@ -9,7 +9,7 @@ import numpy as np
 import xarray as xr
 
 from ...cluster.errors import InputError
-from ...kernels.entropy import MAX_ORDER
+from ...kernels.reductions.entropy import MAX_ORDER
 from ..arguments import Count, optional_count
 from ..compute import open_pool
 from ..life.source import DataOptions, split_options

@@ -9,9 +9,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.polynomial import chebyshev
 
-from ...kernels.entropy import MAX_ORDER, chebyshev_sums
-from ...kernels.jit import Floats
-from ...kernels.vmath import logs
+from ...kernels.arrays import Floats
+from ...kernels.maths.vmath import logs
+from ...kernels.reductions.entropy import MAX_ORDER, chebyshev_sums
 
 SCALES = ("t", "log")
 _NODES = chebyshev.chebpts1(MAX_ORDER + 1)

@@ -9,7 +9,7 @@ import numpy as np
 from ...cluster.errors import InputError
 from ...cluster.pool import Pool
 from ...cluster.store import Store
-from ...kernels.tally import count_one_cause, finite_range
+from ...kernels.reductions.tally import count_one_cause, finite_range
 from ..life.data import LifeData
 from ..life.observed import Observed
 from ..life.read import Reading, read_life_data

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ...kernels.jit import Floats
+from ...kernels.arrays import Floats
 from ..life.observed import Observed
 from .solve import Fit
 

@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.polynomial import chebyshev
 
-from ...kernels.entropy import MAX_ORDER, solve_entropy
-from ...kernels.jit import Floats
+from ...kernels.arrays import Floats
+from ...kernels.reductions.entropy import MAX_ORDER, solve_entropy
 from ..life.distribution import LifeDistribution
 from .distribution import MaxEnt, gauss_rule, panel_edges
 from .moments import Summed

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...kernels.jit import Floats, Ints
-from ...kernels.life.structures import LOCATION, ONSET, SHAPE, SLOTS, WEIGHT, Form, Settings
+from ...kernels.arrays import Floats, Ints
+from ...kernels.likelihoods.structures import LOCATION, ONSET, SHAPE, SLOTS, WEIGHT, Form, Settings
 from .distribution import Mixture
 from .families import IMMORTAL, PARAMETERS, Component
 from .specification import Specification

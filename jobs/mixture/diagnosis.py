@@ -5,10 +5,10 @@ from collections.abc import Iterator
 import numpy as np
 
 from ...cluster.errors import InputError
-from ...kernels.jit import Floats
-from ...kernels.life.polish import VANISHED
-from ...kernels.life.regularity import LEAST_FAILURES
-from ...kernels.life.structures import SLOTS, Verdict
+from ...kernels.arrays import Floats
+from ...kernels.likelihoods.polish import VANISHED
+from ...kernels.likelihoods.regularity import LEAST_FAILURES
+from ...kernels.likelihoods.structures import SLOTS, Verdict
 from ..life.data import LifeData
 from ..life.observed import Observed
 from .coordinates import SLOT_OF

@@ -9,9 +9,9 @@ from scipy.special import ndtri
 
 from ...cluster.errors import InputError
 from ...cluster.store import Location
-from ...kernels.jit import is_loaded
-from ...kernels.life.search import anneal
-from ...kernels.life.structures import MAX_COMPONENTS
+from ...kernels.compiling.jit import is_loaded
+from ...kernels.likelihoods.search import anneal
+from ...kernels.likelihoods.structures import MAX_COMPONENTS
 from ..arguments import Count, Time, durations, optional_count, probability, seed_value
 from ..campaign import MAX_RESTARTS
 from ..compute import open_pool

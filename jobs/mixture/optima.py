@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ...cluster.store import Arrays
-from ...kernels.jit import Floats
-from ...kernels.life.structures import Verdict
+from ...kernels.arrays import Floats
+from ...kernels.likelihoods.structures import Verdict
 from .restarts import Search
 
 

@@ -7,9 +7,9 @@ import numpy as np
 
 from ...cluster.pool import Pool
 from ...cluster.store import Store
-from ...kernels.jit import Floats
-from ...kernels.life.search import derivatives_at, polish_all
-from ...kernels.life.structures import Rows, Settings, new_work, pack_rows
+from ...kernels.arrays import Floats
+from ...kernels.likelihoods.search import derivatives_at, polish_all
+from ...kernels.likelihoods.structures import Rows, Settings, new_work, pack_rows
 from ..life.source import NEVER_AFTER
 from ..population.histogram import Histogram
 from ..population.stored import Population

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...kernels.jit import Floats
-from ...kernels.life.regularity import GAMMA_LIMITS, SIGMA_LIMITS, WEIBULL_LIMITS
-from ...kernels.life.starts import Landmarks
-from ...kernels.life.structures import LOCATION, SHAPE, SLOTS, WEIGHT, Form, Rows, pack_rows
-from ...kernels.vmath import logs
+from ...kernels.arrays import Floats
+from ...kernels.likelihoods.regularity import GAMMA_LIMITS, SIGMA_LIMITS, WEIBULL_LIMITS
+from ...kernels.likelihoods.starts import Landmarks
+from ...kernels.likelihoods.structures import LOCATION, SHAPE, SLOTS, WEIGHT, Form, Rows, pack_rows
+from ...kernels.maths.vmath import logs
 from ..life.data import LifeData
 from ..life.empirical import failure_steps, kaplan_meier
 from .coordinates import Coordinates, coordinates_for

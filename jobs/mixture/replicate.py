@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...kernels.jit import Floats
+from ...kernels.arrays import Floats
 from ..life.data import LifeData
 from ..life.distribution import LifeDistribution
 from ..life.empirical import failure_steps

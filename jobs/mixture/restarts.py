@@ -7,11 +7,19 @@ import numpy as np
 
 from ...cluster.errors import InputError
 from ...cluster.store import Arrays
-from ...kernels.annealer import Chains, Schedule, new_chains
-from ...kernels.jit import Floats, Ints
-from ...kernels.life import search
-from ...kernels.life.starts import draw_starts
-from ...kernels.life.structures import LOCATION, ONSET, SLOTS, WEIGHT, Form, Verdict, new_work
+from ...kernels.annealing.annealer import Chains, Schedule, new_chains
+from ...kernels.arrays import Floats, Ints
+from ...kernels.likelihoods import search
+from ...kernels.likelihoods.starts import draw_starts
+from ...kernels.likelihoods.structures import (
+    LOCATION,
+    ONSET,
+    SLOTS,
+    WEIGHT,
+    Form,
+    Verdict,
+    new_work,
+)
 from ..arguments import Count, count, probability
 from ..campaign import traces_of
 from .problem import Problem

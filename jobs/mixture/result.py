@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from ...cluster.store import Arrays
-from ...kernels.jit import Floats
+from ...kernels.arrays import Floats
 from ..life.data import LifeData
 from .diagnosis import REASONS
 from .distribution import Mixture

@@ -7,7 +7,7 @@ import os
 from ...cluster.layout import Variable
 from ...cluster.pool import Pool
 from ...cluster.store import Location
-from ...kernels.life.structures import Verdict
+from ...kernels.likelihoods.structures import Verdict
 from ..campaign import Campaign, restart_layout
 from ..life.data import LifeData
 from ..recipes import recipe

@@ -9,8 +9,8 @@ import numpy as np
 
 from ...cluster.errors import InputError
 from ...cluster.pool import Pool
-from ...kernels.life.regularity import LEAST_FAILURES
-from ...kernels.life.structures import MAX_COMPONENTS
+from ...kernels.likelihoods.regularity import LEAST_FAILURES
+from ...kernels.likelihoods.structures import MAX_COMPONENTS
 from ..life.data import LifeData
 from .diagnosis import distinct_failures
 from .distribution import Mixture

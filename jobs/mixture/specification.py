@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from ...cluster.errors import InputError
-from ...kernels.life.structures import MAX_COMPONENTS
+from ...kernels.likelihoods.structures import MAX_COMPONENTS
 from ..arguments import suggestion
 from ..schema import Table, parse_toml, read_toml_text, validate
 from ..text import FilePath

@@ -8,7 +8,7 @@ import numpy as np
 
 from ...cluster.errors import InputError
 from ...cluster.pool import Pool
-from ...kernels.jit import Floats
+from ...kernels.arrays import Floats
 from ..life.observed import Observed
 from ..life.read import Reading, read_life_data
 from ..life.source import as_population, stored_rows

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.interpolate import BSpline, CubicSpline
 
-from ...kernels.jit import Floats
+from ...kernels.arrays import Floats
 from .curve import Curve
 
 _GRID = 4000

@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 from scipy.special import betainc, stdtrit
 
-from ...kernels.jit import Floats
+from ...kernels.arrays import Floats
 from ..arguments import SECONDS
 from ..device.device import Device
 from ..intervals import BOUNDS, CONFIDENCE, Z, share_interval

@@ -10,7 +10,7 @@ import xarray as xr
 
 from ...cluster.errors import InputError, RunError
 from ...cluster.store import Location
-from ...kernels.graph import Graph
+from ...kernels.formulas.graph import Graph
 from ..arguments import Count, count
 from ..compute import Compute, open_pool
 from ..device.device import NEVER

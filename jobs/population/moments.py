@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...kernels.jit import Floats
-from ...kernels.tally import finite_range, power_sums
+from ...kernels.arrays import Floats
+from ...kernels.reductions.tally import finite_range, power_sums
 
 
 class Moments(NamedTuple):

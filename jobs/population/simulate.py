@@ -12,7 +12,7 @@ from ...cluster.errors import InputError
 from ...cluster.layout import Layout
 from ...cluster.prepare import check_chunking
 from ...cluster.store import Location
-from ...kernels.machine import sample
+from ...kernels.formulas.machine import sample
 from ..arguments import Count, Time, count, durations, seed_value
 from ..compute import Compute, open_pool
 from ..device.lowering import lifetime_tape

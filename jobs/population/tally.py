@@ -7,8 +7,8 @@ from typing import Self
 import numpy as np
 
 from ...cluster.store import Arrays
-from ...kernels.jit import Ints
-from ...kernels.tally import count_bins, count_until, merge_bins
+from ...kernels.arrays import Ints
+from ...kernels.reductions.tally import count_bins, count_until, merge_bins
 from .moments import Moments, chunk_moments
 
 

@@ -6,8 +6,8 @@ import numpy as np
 
 from ...cluster.chunked import ChunkedJob
 from ...cluster.store import Arrays, Store
-from ...kernels.compete import compete
-from ...kernels.tape import Tape
+from ...kernels.formulas.compete import compete
+from ...kernels.formulas.tape import Tape
 from ..device.device import Device
 from ..device.recompute import invalid_life
 from .tally import Tally

@@ -11,12 +11,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...cluster.errors import InputError
-from ...kernels.distributions import DesignGraph
-from ...kernels.graph import Graph, Term, constant
-from ...kernels.grids import sum_outputs
-from ...kernels.jit import Floats
-from ...kernels.machine import evaluate
-from ...kernels.tape import Op, Tape
+from ...kernels.arrays import Floats
+from ...kernels.formulas.distributions import DesignGraph
+from ...kernels.formulas.graph import Graph, Term, constant
+from ...kernels.formulas.grids import sum_outputs
+from ...kernels.formulas.machine import evaluate
+from ...kernels.formulas.tape import Op, Tape
 from ..device.device import Device
 from ..device.lowering import Lowered, lower, within_size
 from ..device.recompute import describe_invalid

@@ -12,8 +12,8 @@ import xarray as xr
 from scipy.special import stdtrit
 
 from ...cluster.errors import InputError
-from ...kernels.grids import sum_outputs
-from ...kernels.jit import Floats
+from ...kernels.arrays import Floats
+from ...kernels.formulas.grids import sum_outputs
 from ..arguments import Count, Time, count, duration, seed_value
 from ..compute import Compute, open_pool
 from ..device.device import Device, scope_of

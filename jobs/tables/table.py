@@ -10,7 +10,7 @@ from typing import Any, TypedDict
 import numpy as np
 
 from ...cluster.errors import InputError
-from ...kernels.jit import Floats
+from ...kernels.arrays import Floats
 from ..arguments import suggestion
 from .cells import SPACES, Cell, Grid, Row, to_cell
 from .numbers import Ambiguous, decimal_mark, looks_numeric, to_number

@@ -6,7 +6,7 @@ from support import EXAMPLES, run, run_json, stored
 
 from wearout import jobs
 from wearout.jobs.htol.model import rises_with_hours
-from wearout.kernels.formula import parse
+from wearout.kernels.formulas.formula import parse
 
 PLAN = EXAMPLES / "htol-plan.toml"
 TEXT = PLAN.read_text()

@@ -9,8 +9,8 @@ import numpy as np
 import pytest
 from support import REFERENCE
 
-from wearout.kernels import machine
-from wearout.kernels.tape import LANES, Tape
+from wearout.kernels.formulas import machine
+from wearout.kernels.formulas.tape import LANES, Tape
 
 SMALL_KERNEL = """
 import logging, numpy as np

@@ -6,8 +6,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from support import compute
 
-from wearout.kernels.formula import FormulaError, parse
-from wearout.kernels.graph import Graph
+from wearout.kernels.formulas.formula import FormulaError, parse
+from wearout.kernels.formulas.graph import Graph
 
 X, Y = np.random.default_rng(0).uniform(-3, 3, (2, 301))
 NUMPY = {"sqrt": np.sqrt, "abs": np.abs, "min": np.minimum, "max": np.maximum, "where": np.where}

@@ -5,10 +5,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
-from wearout.kernels import distributions
-from wearout.kernels.graph import Graph
-from wearout.kernels.machine import sample
-from wearout.kernels.philox import philox
+from wearout.kernels.formulas import distributions
+from wearout.kernels.formulas.graph import Graph
+from wearout.kernels.formulas.machine import sample
+from wearout.kernels.maths.philox import philox
 
 
 def draw(kind, *, name="x", seed=0, start=0, stop=100_000, **fields):

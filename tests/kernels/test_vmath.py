@@ -6,9 +6,9 @@ from hypothesis import strategies as st
 from scipy import special
 from support import compute
 
-from wearout.kernels.graph import Graph
-from wearout.kernels.machine import evaluate
-from wearout.kernels.tape import Op
+from wearout.kernels.formulas.graph import Graph
+from wearout.kernels.formulas.machine import evaluate
+from wearout.kernels.formulas.tape import Op
 
 RNG = np.random.default_rng(1)
 EDGES = np.array(

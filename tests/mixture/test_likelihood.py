@@ -11,8 +11,8 @@ from wearout.jobs.mixture.problem import pose
 from wearout.jobs.mixture.restarts import Annealing, Search
 from wearout.jobs.mixture.search import search_here
 from wearout.jobs.mixture.specification import specify
-from wearout.kernels.life.search import log_likelihoods, polish_all
-from wearout.kernels.life.structures import Verdict, new_work
+from wearout.kernels.likelihoods.search import log_likelihoods, polish_all
+from wearout.kernels.likelihoods.structures import Verdict, new_work
 
 PEERS = {
     "weibull": lambda eta, beta: stats.weibull_min(beta, scale=eta),

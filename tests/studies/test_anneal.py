@@ -6,8 +6,8 @@ from support import EXAMPLES, run, run_json, stored
 
 from wearout import jobs
 from wearout.jobs.anneal.chains import Range, box_of, start_chains
-from wearout.kernels.annealer import Schedule
-from wearout.kernels.minimise import tell
+from wearout.kernels.annealing.annealer import Schedule
+from wearout.kernels.annealing.minimise import tell
 
 SQUARE = {"x": (-5, 5), "y": (-5, 5)}
 HIMMELBLAU = "(x**2 + y - 11)**2 + (x + y**2 - 7)**2"

@@ -5,8 +5,8 @@ from hypothesis import strategies as st
 from support import REFERENCE, run, run_json, stored
 
 from wearout import jobs
-from wearout.kernels.graph import Graph
-from wearout.kernels.grids import evaluate_grid
+from wearout.kernels.formulas.graph import Graph
+from wearout.kernels.formulas.grids import evaluate_grid
 
 
 @given(st.lists(st.tuples(st.integers(1, 9), st.booleans(), st.booleans()), max_size=4))

@@ -9,10 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..annealer import restart_draws
-from ..jit import Floats, Ints, inline, kernel, routine
-from ..normal import inverse_normal
-from ..vmath import exp, log, log1p, one_minus_exp
+from ..annealing.annealer import restart_draws
+from ..arrays import Floats, Ints
+from ..compiling.jit import inline, kernel, routine
+from ..maths.normal import inverse_normal
+from ..maths.vmath import exp, log, log1p, one_minus_exp
 from .regularity import DOZENS, shape_limits
 from .structures import LOCATION, ONSET, SHAPE, SLOTS, WEIGHT, Form, Model
 

@@ -2,10 +2,11 @@
 
 import math
 
-from ..annealer import INFEASIBLE
-from ..jit import Floats, inline, routine
-from ..linear import solve_positive
-from ..vmath import exp
+from ..annealing.annealer import INFEASIBLE
+from ..arrays import Floats
+from ..compiling.jit import inline, routine
+from ..maths.linear import solve_positive
+from ..maths.vmath import exp
 from .derivatives import differentiate, is_free
 from .likelihood import log_likelihood
 from .regularity import hopeless, irregularity

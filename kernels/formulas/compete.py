@@ -5,8 +5,9 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from .intrinsics import select
-from .jit import Floats, Ints, inline, kernel
+from ..arrays import Floats, Ints
+from ..compiling.jit import inline, kernel
+from ..maths.intrinsics import select
 from .machine import run_block
 from .tape import LANES, Tape
 

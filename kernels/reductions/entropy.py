@@ -4,10 +4,11 @@ import math
 
 import numpy as np
 
-from .intrinsics import CHEBYSHEV_PRODUCTS, DOT_WIDTH, chebyshev_products, dot, fma, select
-from .jit import Floats, inline, kernel, routine
-from .linear import solve_positive
-from .vmath import exp, log, ordinary_log
+from ..arrays import Floats
+from ..compiling.jit import inline, kernel, routine
+from ..maths.intrinsics import CHEBYSHEV_PRODUCTS, DOT_WIDTH, chebyshev_products, dot, fma, select
+from ..maths.linear import solve_positive
+from ..maths.vmath import exp, log, ordinary_log
 
 MAX_ORDER = CHEBYSHEV_PRODUCTS
 _BLOCK = 2048

@@ -5,9 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..annealer import Chains, Schedule, advance
-from ..jit import Floats, Ints, inline, kernel
-from ..vmath import log
+from ..annealing.annealer import Chains, Schedule, advance
+from ..arrays import Floats, Ints
+from ..compiling.jit import inline, kernel
+from ..maths.vmath import log
 from .derivatives import differentiate, set_units
 from .likelihood import log_likelihood
 from .polish import VANISHED, polish, select_free

@@ -2,7 +2,8 @@
 
 import math
 
-from .jit import Floats, routine
+from ..arrays import Floats
+from ..compiling.jit import routine
 
 
 @routine

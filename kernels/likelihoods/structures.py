@@ -16,9 +16,9 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-from ..intrinsics import DOT_WIDTH
-from ..jit import Floats, Ints
-from ..vmath import logs
+from ..arrays import Floats, Ints
+from ..maths.intrinsics import DOT_WIDTH
+from ..maths.vmath import logs
 
 WEIGHT, LOCATION, SHAPE, ONSET = range(4)
 SLOTS = 4

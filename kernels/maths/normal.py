@@ -2,8 +2,8 @@
 
 import math
 
+from ..compiling.jit import inline
 from .intrinsics import polynomial, select
-from .jit import inline
 from .vmath import exp, log, log1p
 
 # The coefficients of Wichura, "Algorithm AS 241", Applied Statistics 37 (1988).

@@ -5,8 +5,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .intrinsics import DOT_WIDTH, dot
-from .jit import Floats, Ints, kernel
+from ..arrays import Floats, Ints
+from ..compiling.jit import kernel
+from ..maths.intrinsics import DOT_WIDTH, dot
 from .machine import run_block
 from .tape import LANES, ONES, Op, Tape
 

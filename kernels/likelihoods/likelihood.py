@@ -6,9 +6,10 @@ nothing except for competing components in an interval: there it turns hazard in
 
 import math
 
-from ..intrinsics import dot
-from ..jit import Floats, inline, routine
-from ..vmath import exp, log, log1p, ordinary_exp, ordinary_log
+from ..arrays import Floats
+from ..compiling.jit import inline, routine
+from ..maths.intrinsics import dot
+from ..maths.vmath import exp, log, log1p, ordinary_exp, ordinary_log
 from .families import SCRATCH_ROWS, Shape, component_terms, log_failed
 from .structures import (
     COUNT,

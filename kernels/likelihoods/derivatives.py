@@ -6,9 +6,10 @@ scaled to its spread, so one piece of code serves every family and kind of censo
 
 import math
 
-from ..intrinsics import dot, select
-from ..jit import Floats, inline, routine
-from ..vmath import exp, one_minus_exp
+from ..arrays import Floats
+from ..compiling.jit import inline, routine
+from ..maths.intrinsics import dot, select
+from ..maths.vmath import exp, one_minus_exp
 from .families import component_terms
 from .likelihood import COMBINED, SPARE, TOTAL, block_of, combine_block, log_weights, shape_of
 from .structures import (

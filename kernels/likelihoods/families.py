@@ -2,10 +2,11 @@
 
 import math
 
-from ..intrinsics import select
-from ..jit import Floats, inline, routine
-from ..normal import log_normal_tails
-from ..vmath import exp, log, one_minus_exp
+from ..arrays import Floats
+from ..compiling.jit import inline, routine
+from ..maths.intrinsics import select
+from ..maths.normal import log_normal_tails
+from ..maths.vmath import exp, log, one_minus_exp
 from .gamma import gamma_constant, gamma_log_density, gamma_log_tails
 from .structures import END, EXACT, FAR_LEFT, FLOOR, START, SURVIVOR, Form
 

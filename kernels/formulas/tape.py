@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .jit import Floats, Ints
+from ..arrays import Floats, Ints
 
 LANES = 256
 """Values an instruction works on at once; a dozen registers of this width fit the L1 cache."""

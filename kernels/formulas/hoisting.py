@@ -5,9 +5,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ..arrays import Floats
 from .graph import Graph, Term
 from .grids import evaluate_grid
-from .jit import Floats
 from .tape import ONES, Op
 
 _WORTH_HOISTING = 50_000

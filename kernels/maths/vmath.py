@@ -7,8 +7,9 @@ import math
 
 import numpy as np
 
+from ..arrays import Floats
+from ..compiling.jit import inline, kernel
 from .intrinsics import fma, from_bits, polynomial, select, to_bits
-from .jit import Floats, inline, kernel
 
 # Adding this rounds a float to an integer, which then stands in the low bits of the sum.
 _ROUNDER = 1.5 * 2.0**52

@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
+from ..compiling.jit import inline
 from .intrinsics import from_bits
-from .jit import inline
 
 _LOW = np.uint64(0xFFFFFFFF)
 _HALF = np.uint64(32)

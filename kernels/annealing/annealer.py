@@ -17,10 +17,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .intrinsics import select
-from .jit import Floats, Ints, inline, routine
-from .philox import coarse_uniforms
-from .vmath import ordinary_exp, ordinary_log
+from ..arrays import Floats, Ints
+from ..compiling.jit import inline, routine
+from ..maths.intrinsics import select
+from ..maths.philox import coarse_uniforms
+from ..maths.vmath import ordinary_exp, ordinary_log
 
 INFEASIBLE = 1e40
 """Energies from here up mark points that are out of bounds; lower is still better among them."""

@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..maths.philox import stream_of
 from .machine import evaluate
-from .philox import stream_of
 from .tape import ONES, Op, Tape
 
 MAX_INSTRUCTIONS = 200_000

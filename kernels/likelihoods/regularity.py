@@ -7,8 +7,9 @@ limits on its width, which give way once it holds dozens of distinct failures.
 
 import math
 
-from ..jit import Floats, inline, routine
-from ..vmath import log
+from ..arrays import Floats
+from ..compiling.jit import inline, routine
+from ..maths.vmath import log
 from .derivatives import is_free, onset_gap
 from .likelihood import shape_of
 from .structures import ONSET, SHAPE, SLOTS, WEIGHT, Form, Model, Rows, Verdict, Work

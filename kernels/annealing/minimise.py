@@ -5,11 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..arrays import Floats, Ints
+from ..compiling.jit import inline, kernel, routine
+from ..formulas.machine import run_block
+from ..formulas.tape import LANES, Tape
+from ..maths.intrinsics import select
 from .annealer import INFEASIBLE, Chains, Schedule, advance, restart_draws
-from .intrinsics import select
-from .jit import Floats, Ints, inline, kernel, routine
-from .machine import run_block
-from .tape import LANES, Tape
 
 UNDEFINED = 1e300
 """The energy where the objective is NaN or infinite."""

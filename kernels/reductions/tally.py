@@ -5,8 +5,9 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from .intrinsics import select, to_bits
-from .jit import Floats, Ints, inline, kernel
+from ..arrays import Floats, Ints
+from ..compiling.jit import inline, kernel
+from ..maths.intrinsics import select, to_bits
 
 BIN_BITS = 13
 """A bin is a float's exponent and this many bits more: at most 1.23e-4 of its value wide."""

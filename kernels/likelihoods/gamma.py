@@ -2,8 +2,8 @@
 
 import math
 
-from ..jit import inline, routine
-from ..vmath import exp, log, log1p, one_minus_exp
+from ..compiling.jit import inline, routine
+from ..maths.vmath import exp, log, log1p, one_minus_exp
 
 _MAX_TERMS = 20_000
 

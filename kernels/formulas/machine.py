@@ -4,11 +4,12 @@ import math
 
 import numpy as np
 
-from . import vmath
-from .intrinsics import fma, select
-from .jit import Floats, Ints, inline, kernel, routine
-from .normal import inverse_normal
-from .philox import coarse_uniforms, fine_uniforms
+from ..arrays import Floats, Ints
+from ..compiling.jit import inline, kernel, routine
+from ..maths import vmath
+from ..maths.intrinsics import fma, select
+from ..maths.normal import inverse_normal
+from ..maths.philox import coarse_uniforms, fine_uniforms
 from .tape import LANES, Op, Tape
 
 

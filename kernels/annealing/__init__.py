@@ -1,0 +1,1 @@
+"""The annealer, and its driver for tapes."""

@@ -1,0 +1,1 @@
+"""From many lifetimes to few numbers."""
