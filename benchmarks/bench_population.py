@@ -8,7 +8,7 @@ from harness import REFERENCE, command, one_core, race, report
 from reference_device import numpy_population, openturns_population
 
 from wearout import jobs
-from wearout.cluster.clients import local_client
+from wearout.cluster.workers.clients import local_client
 
 
 def per_core(store):

@@ -5,8 +5,8 @@ import time
 from harness import REFERENCE, report
 
 from wearout import jobs
-from wearout.cluster.clients import local_client
 from wearout.cluster.pool import TASK_SECONDS_A_THREAD
+from wearout.cluster.workers.clients import local_client
 from wearout.jobs.compute import open_pool
 from wearout.jobs.device.lowering import lifetime_tape
 from wearout.jobs.device.read import load_device

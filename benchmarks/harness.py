@@ -36,7 +36,7 @@ def one_core():
     """A real Dask client whose scheduler and one worker thread share a core with this script."""
     import dask.system
 
-    from wearout.cluster import clients
+    from wearout.cluster.workers import clients
 
     cores, threads = os.sched_getaffinity(0), psutil.Process().threads
 

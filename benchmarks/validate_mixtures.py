@@ -9,7 +9,7 @@ import numpy as np
 from harness import ROOT, report
 
 from wearout import jobs
-from wearout.cluster.clients import local_client
+from wearout.cluster.workers.clients import local_client
 
 sys.path.insert(0, str(ROOT / "tests"))
 from mixture_oracle import best_regular, generate

@@ -7,7 +7,7 @@ import sys
 
 import click
 
-from ..cluster.errors import InputError, RunError
+from ..errors import InputError, RunError
 from . import catalogue, fitting, htol, population, studies, upkeep
 
 # What these report on a lost connection reaches the user as one error instead.

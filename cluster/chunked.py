@@ -4,9 +4,9 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from .layout import Layout
 from .pool import Pool
-from .store import Arrays, Store
+from .storage.layout import Layout
+from .storage.store import Arrays, Store
 
 
 @dataclass(frozen=True)

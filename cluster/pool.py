@@ -18,12 +18,12 @@ from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
 
 import cloudpickle
 
-from . import checks
-from .errors import InputError, RunError
-from .layout import Layout
-from .locking import locked
-from .progress import track
-from .store import Location, Store, resolve
+from ..errors import InputError, RunError
+from .storage.layout import Layout
+from .storage.locking import locked
+from .storage.store import Location, Store, resolve
+from .workers import checks
+from .workers.progress import track
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -108,7 +108,7 @@ class Pool(contextlib.ExitStack):
         self, location: Location, wanted: Layout, attrs: Mapping[str, Any], overwrite: bool
     ) -> Store:
         """The store for a run, locked until the pool closes. A second call can grow it."""
-        from .prepare import plan_store, write_store
+        from .storage.prepare import plan_store, write_store
 
         where = resolve(location)
         is_first = where not in self._stores

@@ -4,7 +4,7 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from ..cluster.errors import InputError, RunError
+    from ..errors import InputError, RunError
     from .anneal.minimize import minimize
     from .catalogue import examples, models, write_example
     from .checkup import doctor

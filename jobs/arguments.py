@@ -6,7 +6,7 @@ import re
 from collections.abc import Iterable
 from decimal import Decimal, InvalidOperation
 
-from ..cluster.errors import InputError
+from ..errors import InputError
 
 SECONDS = {"s": 1, "min": 60, "h": 3600, "d": 86_400, "y": 365 * 86_400}
 

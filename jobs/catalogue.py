@@ -4,7 +4,7 @@ from importlib import resources
 from pathlib import Path
 from typing import Any
 
-from ..cluster.errors import InputError
+from ..errors import InputError
 from .arguments import suggestion
 from .device.models import MODELS
 from .text import FilePath

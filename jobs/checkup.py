@@ -4,10 +4,10 @@ import contextlib
 import os
 from typing import Any, Unpack
 
-from ..cluster import checks
-from ..cluster.errors import InputError
-from ..cluster.objects import is_url
-from ..cluster.store import Location, resolve
+from ..cluster.storage.objects import is_url
+from ..cluster.storage.store import Location, resolve
+from ..cluster.workers import checks
+from ..errors import InputError
 from .compute import Compute, open_pool
 
 

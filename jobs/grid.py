@@ -10,11 +10,11 @@ import numpy as np
 import xarray as xr
 
 from ..cluster.chunked import ChunkedJob
-from ..cluster.errors import InputError
-from ..cluster.layout import Layout, Variable
 from ..cluster.pool import Pool
-from ..cluster.prepare import check_chunking
-from ..cluster.store import Arrays, Location
+from ..cluster.storage.layout import Layout, Variable
+from ..cluster.storage.prepare import check_chunking
+from ..cluster.storage.store import Arrays, Location
+from ..errors import InputError
 from .arguments import count
 
 MAX_AXES = 10

@@ -3,8 +3,8 @@
 import json
 from typing import Any
 
-from ..cluster.errors import InputError
-from ..cluster.store import Store
+from ..cluster.storage.store import Store
+from ..errors import InputError
 from .compute import Compute
 from .text import SavedText
 

@@ -7,7 +7,7 @@ from typing import Any, Literal
 import numpy as np
 import pydantic
 
-from ..cluster.errors import InputError
+from ..errors import InputError
 from ..kernels.reductions.entropy import MAX_ORDER
 from .arguments import suggestion
 from .life.distribution import FORMAT_VERSION, LifeDistribution

@@ -10,7 +10,7 @@ from typing import Annotated, Any, TypeVar
 
 import pydantic
 
-from ..cluster.errors import InputError
+from ..errors import InputError
 from ..kernels.formulas.formula import CONSTANTS, FUNCTIONS, Formula, FormulaError, parse
 from .arguments import suggestion
 from .text import FilePath, SavedText, decode, read_bytes

@@ -2,8 +2,8 @@
 
 from typing import Any, Unpack
 
-from ..cluster.prepare import damaged_metadata
-from ..cluster.store import Location, Store
+from ..cluster.storage.prepare import damaged_metadata
+from ..cluster.storage.store import Location, Store
 from .compute import Compute, open_pool
 from .recipes import rerun
 

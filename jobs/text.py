@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from ..cluster.errors import InputError
+from ..errors import InputError
 
 FilePath = str | os.PathLike[str]
 

@@ -5,7 +5,7 @@ from typing import Annotated, Any, Self
 
 import pydantic
 
-from ..cluster.errors import InputError
+from ..errors import InputError
 from ..kernels.formulas import distributions
 from ..kernels.formulas.formula import Formula
 from ..kernels.formulas.graph import Graph, Term

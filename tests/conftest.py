@@ -8,7 +8,7 @@ from hypothesis import HealthCheck, settings
 from support import REFERENCE, ROOT, contents
 
 from wearout import jobs
-from wearout.cluster.clients import local_client
+from wearout.cluster.workers.clients import local_client
 
 settings.register_profile(
     "quick",

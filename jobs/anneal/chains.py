@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...cluster.errors import InputError
+from ...errors import InputError
 from ...kernels.annealing.annealer import Chains, Schedule, new_chains
 from ...kernels.annealing.minimise import Box, anneal_tape, random_points, snapped
 from ...kernels.arrays import Floats

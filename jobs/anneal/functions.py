@@ -14,7 +14,7 @@ from typing import Any, Self
 import numba
 import numpy as np
 
-from ...cluster.errors import InputError
+from ...errors import InputError
 from ...kernels.arrays import Floats
 from ..arguments import suggestion
 from ..schema import MAX_BYTES

@@ -10,9 +10,9 @@ from typing import Any, Unpack
 import numpy as np
 from scipy.optimize import OptimizeResult
 
-from ...cluster.errors import InputError
-from ...cluster.layout import Layout, Variable
-from ...cluster.store import Arrays, Location
+from ...cluster.storage.layout import Layout, Variable
+from ...cluster.storage.store import Arrays, Location
+from ...errors import InputError
 from ...kernels.annealing.annealer import INFEASIBLE
 from ...kernels.annealing.minimise import Box, anneal_tape, random_points, snapped
 from ...kernels.arrays import Floats

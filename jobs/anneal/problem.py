@@ -9,7 +9,7 @@ from typing import Any
 
 import pydantic
 
-from ...cluster.errors import InputError
+from ...errors import InputError
 from ...kernels.formulas.formula import CONSTANTS, Formula, from_tree
 from ...kernels.formulas.graph import Graph, GraphTooLarge, Term, constant
 from ...kernels.formulas.tape import Op, Tape

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...cluster.store import Arrays
+from ...cluster.storage.store import Arrays
 from ...kernels.annealing.annealer import INFEASIBLE, Chains
 from ...kernels.annealing.minimise import Box, polish_tape, snapped, tell
 from ...kernels.arrays import Floats

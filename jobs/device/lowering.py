@@ -6,7 +6,7 @@ import math
 from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
-from ...cluster.errors import InputError
+from ...errors import InputError
 from ...kernels.formulas.formula import Formula
 from ...kernels.formulas.graph import Graph, GraphTooLarge, Term, constant
 from ...kernels.formulas.tape import Op, Tape

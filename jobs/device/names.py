@@ -2,7 +2,7 @@
 
 import graphlib
 
-from ...cluster.errors import InputError
+from ...errors import InputError
 from ...kernels.formulas.formula import CONSTANTS
 from ..arguments import nearest
 from .device import Device, scope_of

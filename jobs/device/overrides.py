@@ -5,7 +5,7 @@ import numbers
 from collections.abc import Mapping
 from typing import Any
 
-from ...cluster.errors import InputError
+from ...errors import InputError
 from ..arguments import suggestion
 from ..schema import parse_toml
 from ..values import Distribution, read_value

@@ -4,7 +4,7 @@ import dataclasses
 import math
 from typing import Any
 
-from ...cluster.errors import InputError
+from ...errors import InputError
 from ..arguments import suggestion
 from ..schema import Positive, Table, validate
 from ..values import read_value

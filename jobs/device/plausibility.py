@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ...cluster.errors import InputError
+from ...errors import InputError
 from ...kernels.arrays import Floats
 from ...kernels.formulas.formula import Formula, from_tree, operands_of
 from ...kernels.formulas.graph import Graph, Term

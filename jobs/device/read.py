@@ -6,7 +6,7 @@ from typing import Any, Literal
 
 import pydantic
 
-from ...cluster.errors import InputError
+from ...errors import InputError
 from ...kernels.formulas.formula import parse
 from ..arguments import suggestion
 from ..schema import Table, check_name, parse_toml, read_formula, read_toml_text, validate

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...cluster.errors import InputError
+from ...errors import InputError
 from ...kernels.arrays import Floats
 from ...kernels.formulas.graph import Graph
 from ...kernels.formulas.machine import sample

@@ -4,7 +4,7 @@ import math
 
 from scipy.special import betainc, gammaincinv
 
-from ...cluster.errors import InputError
+from ...errors import InputError
 from ...kernels.formulas.formula import BOLTZMANN
 
 KELVIN = 273.15

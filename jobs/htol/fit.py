@@ -7,7 +7,7 @@ from typing import Any, Unpack
 import numpy as np
 import xarray as xr
 
-from ...cluster.errors import InputError
+from ...errors import InputError
 from ..arguments import Count, count, probability
 from ..tables.table import Dialect
 from . import acceleration as rule

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ...cluster.errors import InputError
+from ...errors import InputError
 from ...kernels.arrays import Floats
 from ..tables.numeric import read_columns
 from ..tables.table import Dialect, Table, text_of, words

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ...cluster.errors import InputError
+from ...errors import InputError
 from . import optimise
 from .model import tabulate
 from .optimise import Choice, describe

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...cluster.errors import InputError
+from ...errors import InputError
 from ...kernels.annealing.annealer import INFEASIBLE
 from ...kernels.annealing.minimise import Box, polish_tape
 from ...kernels.arrays import Floats

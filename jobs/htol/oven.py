@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pydantic
 
-from ...cluster.errors import InputError
+from ...errors import InputError
 from ...kernels.formulas.graph import Graph, Term
 from ...kernels.formulas.machine import sample
 from ...kernels.formulas.tape import Op, Tape

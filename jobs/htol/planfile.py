@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from scipy.spatial import ConvexHull
 
-from ...cluster.errors import InputError
+from ...errors import InputError
 from ...kernels.formulas.distributions import DesignGraph
 from ...kernels.formulas.formula import Formula, parse
 from ...kernels.formulas.machine import evaluate

@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 from numpy.polynomial import Polynomial
 
-from ...cluster.errors import InputError
+from ...errors import InputError
 from ...kernels.arrays import Floats
 from ..arguments import suggestion
 from ..tables.table import Dialect

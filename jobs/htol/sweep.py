@@ -9,9 +9,9 @@ from typing import Any, Unpack
 import numpy as np
 import xarray as xr
 
-from ...cluster.errors import InputError
-from ...cluster.layout import Variable
-from ...cluster.store import Arrays, Location
+from ...cluster.storage.layout import Variable
+from ...cluster.storage.store import Arrays, Location
+from ...errors import InputError
 from ..arguments import Count, count, seed_value, suggestion
 from ..compute import Compute, open_pool
 from ..grid import Axes, Sweep, points_in, read_axes, shape_of, stacked

@@ -9,9 +9,9 @@ import numpy as np
 import xarray as xr
 from scipy.special import betainc
 
-from ...cluster.errors import InputError
-from ...cluster.layout import Variable
-from ...cluster.store import Arrays, Location
+from ...cluster.storage.layout import Variable
+from ...cluster.storage.store import Arrays, Location
+from ...errors import InputError
 from ...kernels.arrays import Floats
 from ...kernels.formulas.grids import sum_outputs
 from ...kernels.formulas.tape import Tape

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ...cluster.errors import InputError
+from ...errors import InputError
 from ..text import FilePath
 
 FORMAT_VERSION = 1

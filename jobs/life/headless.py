@@ -4,7 +4,7 @@ import itertools
 import re
 from collections.abc import Mapping
 
-from ...cluster.errors import InputError
+from ...errors import InputError
 from ..tables.cells import SPACES, Grid, Row
 from ..tables.numbers import looks_numeric
 from ..tables.table import MAX_TITLE_ROWS, Table, text_of, words

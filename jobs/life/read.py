@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ...cluster.errors import InputError
+from ...errors import InputError
 from ...kernels.arrays import Floats
 from ..tables.cells import grids_of
 from ..tables.table import (

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ...cluster.errors import InputError
+from ...errors import InputError
 from ..compute import Compute
 from ..population.histogram import Histogram
 from ..population.stored import Population

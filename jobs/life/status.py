@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from ...cluster.errors import InputError
+from ...errors import InputError
 from ..tables.cells import Cell
 from ..tables.numbers import to_number
 from ..tables.table import Table, plain_heading, text_of, words

@@ -13,7 +13,7 @@ import numpy as np
 from numpy.polynomial import chebyshev
 from scipy import linalg
 
-from ...cluster.errors import InputError
+from ...errors import InputError
 from ...kernels.arrays import Floats, Ints
 from ..life.data import LifeData
 from .distribution import MaxEnt, gauss_rule, panel_edges

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.polynomial import chebyshev, legendre, polynomial
 from numpy.typing import ArrayLike
 
-from ...cluster.errors import InputError
+from ...errors import InputError
 from ...kernels.arrays import Floats
 from ...kernels.reductions.entropy import invert_panels, panel_integrals
 from ..life.distribution import LifeDistribution

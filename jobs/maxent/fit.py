@@ -8,7 +8,7 @@ from typing import Any, Unpack, cast
 import numpy as np
 import xarray as xr
 
-from ...cluster.errors import InputError
+from ...errors import InputError
 from ...kernels.reductions.entropy import MAX_ORDER
 from ..arguments import Count, optional_count
 from ..compute import open_pool

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from ...cluster.errors import InputError
 from ...cluster.pool import Pool
-from ...cluster.store import Store
+from ...cluster.storage.store import Store
+from ...errors import InputError
 from ...kernels.reductions.tally import count_one_cause, finite_range
 from ..life.data import LifeData
 from ..life.observed import Observed

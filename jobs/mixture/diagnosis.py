@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ...cluster.errors import InputError
+from ...errors import InputError
 from ...kernels.arrays import Floats
 from ...kernels.likelihoods.polish import VANISHED
 from ...kernels.likelihoods.regularity import LEAST_FAILURES

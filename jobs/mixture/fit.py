@@ -7,8 +7,8 @@ import numpy as np
 import xarray as xr
 from scipy.special import ndtri
 
-from ...cluster.errors import InputError
-from ...cluster.store import Location
+from ...cluster.storage.store import Location
+from ...errors import InputError
 from ...kernels.compiling.jit import is_loaded
 from ...kernels.likelihoods.search import anneal
 from ...kernels.likelihoods.structures import MAX_COMPONENTS

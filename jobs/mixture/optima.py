@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...cluster.store import Arrays
+from ...cluster.storage.store import Arrays
 from ...kernels.arrays import Floats
 from ...kernels.likelihoods.structures import Verdict
 from .restarts import Search

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ...cluster.pool import Pool
-from ...cluster.store import Store
+from ...cluster.storage.store import Store
 from ...kernels.arrays import Floats
 from ...kernels.likelihoods.search import derivatives_at, polish_all
 from ...kernels.likelihoods.structures import Rows, Settings, new_work, pack_rows

@@ -5,8 +5,8 @@ from typing import Self
 
 import numpy as np
 
-from ...cluster.errors import InputError
-from ...cluster.store import Arrays
+from ...cluster.storage.store import Arrays
+from ...errors import InputError
 from ...kernels.annealing.annealer import Chains, Schedule, new_chains
 from ...kernels.arrays import Floats, Ints
 from ...kernels.likelihoods import search

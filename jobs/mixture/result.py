@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from ...cluster.store import Arrays
+from ...cluster.storage.store import Arrays
 from ...kernels.arrays import Floats
 from ..life.data import LifeData
 from .diagnosis import REASONS

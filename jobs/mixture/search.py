@@ -4,9 +4,9 @@ import dataclasses
 import math
 import os
 
-from ...cluster.layout import Variable
 from ...cluster.pool import Pool
-from ...cluster.store import Location
+from ...cluster.storage.layout import Variable
+from ...cluster.storage.store import Location
 from ...kernels.likelihoods.structures import Verdict
 from ..campaign import Campaign, restart_layout
 from ..life.data import LifeData

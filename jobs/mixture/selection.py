@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from ...cluster.errors import InputError
 from ...cluster.pool import Pool
+from ...errors import InputError
 from ...kernels.likelihoods.regularity import LEAST_FAILURES
 from ...kernels.likelihoods.structures import MAX_COMPONENTS
 from ..life.data import LifeData

@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-from ...cluster.errors import InputError
+from ...errors import InputError
 from ...kernels.likelihoods.structures import MAX_COMPONENTS
 from ..arguments import suggestion
 from ..schema import Table, parse_toml, read_toml_text, validate

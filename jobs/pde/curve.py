@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from ...cluster.errors import InputError
 from ...cluster.pool import Pool
+from ...errors import InputError
 from ...kernels.arrays import Floats
 from ..life.observed import Observed
 from ..life.read import Reading, read_life_data

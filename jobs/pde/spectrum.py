@@ -7,7 +7,7 @@ from typing import Any, Unpack
 import numpy as np
 import xarray as xr
 
-from ...cluster.errors import InputError
+from ...errors import InputError
 from ..compute import open_pool
 from ..life.source import DataOptions, split_options
 from .curve import Curve, load_curve

@@ -8,8 +8,8 @@ from typing import Unpack
 import numpy as np
 import xarray as xr
 
-from ...cluster.errors import InputError, RunError
-from ...cluster.store import Location
+from ...cluster.storage.store import Location
+from ...errors import InputError, RunError
 from ...kernels.formulas.graph import Graph
 from ..arguments import Count, count
 from ..compute import Compute, open_pool

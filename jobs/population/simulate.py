@@ -8,10 +8,10 @@ import numpy as np
 import xarray as xr
 
 from ...cluster.chunked import ChunkedJob
-from ...cluster.errors import InputError
-from ...cluster.layout import Layout
-from ...cluster.prepare import check_chunking
-from ...cluster.store import Location
+from ...cluster.storage.layout import Layout
+from ...cluster.storage.prepare import check_chunking
+from ...cluster.storage.store import Location
+from ...errors import InputError
 from ...kernels.formulas.machine import sample
 from ..arguments import Count, Time, count, durations, seed_value
 from ..compute import Compute, open_pool

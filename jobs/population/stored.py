@@ -5,9 +5,9 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, Self
 
-from ...cluster.layout import Layout, Variable
 from ...cluster.pool import Pool, Result, Shared
-from ...cluster.store import Location, Store
+from ...cluster.storage.layout import Layout, Variable
+from ...cluster.storage.store import Location, Store
 from ..device.device import NEVER, Device
 from ..device.overrides import with_overrides
 from ..device.read import flag_of, parse_device

@@ -7,9 +7,9 @@ from typing import Any, Unpack
 import numpy as np
 import xarray as xr
 
-from ...cluster.errors import InputError
-from ...cluster.layout import Variable
-from ...cluster.store import Arrays, Location
+from ...cluster.storage.layout import Variable
+from ...cluster.storage.store import Arrays, Location
+from ...errors import InputError
 from ..arguments import Count, Time, count, durations, seed_value
 from ..compute import Compute, open_pool
 from ..device.device import Device

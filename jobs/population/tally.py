@@ -6,7 +6,7 @@ from typing import Self
 
 import numpy as np
 
-from ...cluster.store import Arrays
+from ...cluster.storage.store import Arrays
 from ...kernels.arrays import Ints
 from ...kernels.reductions.tally import count_bins, count_until, merge_bins
 from .moments import Moments, chunk_moments

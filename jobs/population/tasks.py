@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...cluster.chunked import ChunkedJob
-from ...cluster.store import Arrays, Store
+from ...cluster.storage.store import Arrays, Store
 from ...kernels.formulas.compete import compete
 from ...kernels.formulas.tape import Tape
 from ..device.device import Device

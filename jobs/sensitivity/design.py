@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...cluster.errors import InputError
+from ...errors import InputError
 from ...kernels.arrays import Floats
 from ...kernels.formulas.distributions import DesignGraph
 from ...kernels.formulas.graph import Graph, Term, constant

@@ -11,7 +11,7 @@ import numpy as np
 import xarray as xr
 from scipy.special import stdtrit
 
-from ...cluster.errors import InputError
+from ...errors import InputError
 from ...kernels.arrays import Floats
 from ...kernels.formulas.grids import sum_outputs
 from ..arguments import Count, Time, count, duration, seed_value

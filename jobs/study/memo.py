@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from ...cluster import objects
-from ...cluster.checks import own_versions
-from ...cluster.errors import RunError
+from ...cluster.storage import objects
+from ...cluster.workers.checks import own_versions
+from ...errors import RunError
 
 FOLDER = "stages"
 

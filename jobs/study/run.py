@@ -9,11 +9,11 @@ from typing import Any, Unpack
 
 import xarray as xr
 
-from ...cluster.errors import InputError, OtherRun
-from ...cluster.locking import locked
-from ...cluster.objects import is_url
 from ...cluster.pool import Pool
-from ...cluster.store import Location, Store, resolve
+from ...cluster.storage.locking import locked
+from ...cluster.storage.objects import is_url
+from ...cluster.storage.store import Location, Store, resolve
+from ...errors import InputError, OtherRun
 from ..arguments import SECONDS, Count, count, durations, seed_value
 from ..campaign import MAX_RESTARTS
 from ..compute import Compute, open_pool

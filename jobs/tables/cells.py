@@ -10,7 +10,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
-from ...cluster.errors import InputError
+from ...errors import InputError
 from ..text import FilePath, decode, read_bytes
 
 MAX_BYTES = 200 * 2**20

@@ -3,7 +3,7 @@
 from collections.abc import Collection, Mapping
 from typing import Any
 
-from ...cluster.errors import InputError
+from ...errors import InputError
 from ...kernels.arrays import Floats
 from .cells import grids_of
 from .table import Dialect, Table, assign_roles, find_table, plain_heading, table_from_columns

@@ -9,7 +9,7 @@ from typing import Any, TypedDict
 
 import numpy as np
 
-from ...cluster.errors import InputError
+from ...errors import InputError
 from ...kernels.arrays import Floats
 from ..arguments import suggestion
 from .cells import SPACES, Cell, Grid, Row, to_cell

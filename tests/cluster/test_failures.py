@@ -10,7 +10,7 @@ import pytest
 from support import COMMAND, REFERENCE, chunks_done, contents, run, run_json, start, wait_for
 
 from wearout import jobs
-from wearout.cluster.store import Store
+from wearout.cluster.storage.store import Store
 
 QUIET = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
 

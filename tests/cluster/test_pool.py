@@ -4,8 +4,8 @@ import psutil
 import pytest
 from distributed import Client
 
-from wearout.cluster.clients import local_client
-from wearout.cluster.errors import InputError
+from wearout.cluster.workers.clients import local_client
+from wearout.errors import InputError
 from wearout.jobs.compute import open_pool
 
 

@@ -8,8 +8,8 @@ import pytest
 from distributed import Client
 from support import REFERENCE, chunks_done, contents, run, start, wait_for
 
-from wearout.cluster.clients import security_for
-from wearout.cluster.security import throwaway_keys
+from wearout.cluster.workers.clients import security_for
+from wearout.cluster.workers.security import throwaway_keys
 
 CLUSTER = 'kind = "slurm"\nmemory = "1GB"\nscheduler_interface = "lo"\nworker_interface = "lo"\nstart_timeout = 90\nlog_directory = "my logs"\n'
 

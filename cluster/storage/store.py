@@ -19,8 +19,8 @@ import google_crc32c
 import numpy as np
 from numpy.typing import NDArray
 
+from ...errors import InputError, RunError
 from . import objects
-from .errors import InputError, RunError
 from .layout import Layout
 
 FORMAT_VERSION = 1

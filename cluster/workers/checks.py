@@ -8,8 +8,8 @@ import uuid
 from collections.abc import Callable, Iterator
 from typing import TYPE_CHECKING, Any
 
-from . import objects
-from .errors import RunError
+from ...errors import RunError
+from ..storage import objects
 
 if TYPE_CHECKING:
     from distributed import Client

@@ -14,8 +14,8 @@ import dask
 from dask.system import CPU_COUNT
 from distributed import Client, LocalCluster, Security
 
+from ...errors import InputError, RunError
 from . import preload
-from .errors import InputError, RunError
 from .security import throwaway_keys, tls_settings
 from .specs import Scheduler
 

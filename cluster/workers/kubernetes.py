@@ -19,9 +19,9 @@ from typing import Any
 from dask.utils import parse_bytes
 from distributed import Client
 
+from ...errors import InputError, RunError
+from ..pool import CAPACITY
 from .clients import LOOPBACK, NO_DASHBOARD, security_for
-from .errors import InputError, RunError
-from .pool import CAPACITY
 from .security import throwaway_keys
 from .specs import Kubernetes
 

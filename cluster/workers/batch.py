@@ -15,9 +15,9 @@ from typing import Any
 import dask
 from distributed import Client
 
+from ...errors import InputError, RunError
+from ..pool import CAPACITY
 from .clients import NO_DASHBOARD, SETTINGS, require_extra, security_for
-from .errors import InputError, RunError
-from .pool import CAPACITY
 from .security import throwaway_keys
 from .specs import Batch
 

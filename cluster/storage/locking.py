@@ -9,7 +9,7 @@ import sys
 from collections.abc import Iterator
 from pathlib import Path
 
-from .errors import InputError
+from ...errors import InputError
 from .objects import is_url
 from .store import RECORDS
 

@@ -9,8 +9,8 @@ from collections.abc import Iterator
 import dask
 from distributed import Client
 
+from ...errors import InputError
 from .clients import NO_DASHBOARD, SETTINGS, require_extra
-from .errors import InputError
 from .security import throwaway_keys, tls_settings
 from .specs import Mpi
 

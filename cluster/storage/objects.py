@@ -13,7 +13,7 @@ import fsspec
 import numpy as np
 from numpy.typing import NDArray
 
-from .errors import InputError
+from ...errors import InputError
 
 Bytes = NDArray[np.uint8]
 

@@ -15,8 +15,8 @@ import numpy as np
 import zarr
 from zarr.codecs import Crc32cCodec
 
+from ...errors import InputError, OtherRun, RunError
 from . import objects
-from .errors import InputError, OtherRun, RunError
 from .layout import Layout
 from .locking import LOCK
 from .store import FORMAT_VERSION, RECORD_WIDTH, RECORDS, Store, fill_value

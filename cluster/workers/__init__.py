@@ -1,0 +1,1 @@
+"""Where tasks run: one module for each kind of cluster, and what they share."""
