@@ -6,7 +6,7 @@ from reliability.Fitters import Fit_Weibull_Mixture
 from scipy import optimize
 
 from wearout import jobs
-from wearout.jobs.life.read import read_life_data
+from wearout.inputs.life.read import read_life_data
 
 DATA = EXAMPLES / "gate-oxide.csv"
 OPTIMUM = -83.33133

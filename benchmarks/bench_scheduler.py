@@ -7,11 +7,11 @@ from harness import REFERENCE, report
 from wearout import jobs
 from wearout.cluster.pool import TASK_SECONDS_A_THREAD
 from wearout.cluster.workers.clients import local_client
-from wearout.jobs.compute import open_pool
-from wearout.jobs.device.lowering import lifetime_tape
-from wearout.jobs.device.read import load_device
+from wearout.inputs.device.lowering import lifetime_tape
+from wearout.inputs.device.read import load_device
 from wearout.jobs.population.tally import Tally
 from wearout.jobs.population.tasks import Generator
+from wearout.jobs.shared.compute import open_pool
 
 TASKS = 1000
 

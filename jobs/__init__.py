@@ -6,9 +6,7 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from ..errors import InputError, RunError
     from .anneal.minimize import minimize
-    from .catalogue import examples, models, write_example
-    from .checkup import doctor
-    from .compute import connect, job_script
+    from .catalogue.shipped import examples, models, write_example
     from .htol.fit import htol_fit
     from .htol.plan import htol_plan
     from .htol.power import htol_power
@@ -21,34 +19,36 @@ if TYPE_CHECKING:
     from .population.simulate import simulate, summarize
     from .population.stored import open_population
     from .population.sweep import sweep
-    from .saved import load_distribution
+    from .saved.load import load_distribution
     from .sensitivity.indices import sobol_indices
-    from .stores import status, verify
+    from .shared.compute import connect, job_script
     from .study.run import run_study
+    from .upkeep.checkup import doctor
+    from .upkeep.stores import status, verify
 
 # Imported on first use, so that a command loads only the libraries it needs.
 _HOMES = {
-    ".study.run": ("run_study",),
-    ".checkup": ("doctor",),
-    ".stores": ("status", "verify"),
-    ".compute": ("connect", "job_script"),
-    ".htol.virtual": ("htol_virtual",),
-    ".htol.sweep": ("htol_sweep",),
+    "..errors": ("InputError", "RunError"),
+    ".anneal.minimize": ("minimize",),
+    ".catalogue.shipped": ("examples", "models", "write_example"),
+    ".htol.fit": ("htol_fit",),
     ".htol.plan": ("htol_plan",),
     ".htol.power": ("htol_power",),
-    ".htol.fit": ("htol_fit",),
-    ".sensitivity.indices": ("sobol_indices",),
-    ".population.sweep": ("sweep",),
-    ".anneal.minimize": ("minimize",),
-    ".pde.spectrum": ("pde_spectrum",),
+    ".htol.sweep": ("htol_sweep",),
+    ".htol.virtual": ("htol_virtual",),
     ".maxent.fit": ("fit_maxent",),
-    ".saved": ("load_distribution",),
     ".mixture.fit": ("fit_mixture",),
-    "..cluster.errors": ("InputError", "RunError"),
-    ".catalogue": ("examples", "models", "write_example"),
+    ".pde.spectrum": ("pde_spectrum",),
     ".population.explain": ("explain",),
     ".population.simulate": ("simulate", "summarize"),
     ".population.stored": ("open_population",),
+    ".population.sweep": ("sweep",),
+    ".saved.load": ("load_distribution",),
+    ".sensitivity.indices": ("sobol_indices",),
+    ".shared.compute": ("connect", "job_script"),
+    ".study.run": ("run_study",),
+    ".upkeep.checkup": ("doctor",),
+    ".upkeep.stores": ("status", "verify"),
 }
 
 __all__ = [

@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable
 from typing import Any
 
-from ..jobs.arguments import SECONDS
+from ..inputs.arguments import SECONDS
 
 
 def number(value: Any, digits: int = 5) -> str:

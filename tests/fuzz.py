@@ -12,8 +12,8 @@ import atheris
 import numpy as np
 from support import compute
 
+from wearout.inputs.life.read import read_life_data
 from wearout.jobs import InputError
-from wearout.jobs.life.read import read_life_data
 from wearout.kernels.formulas import formula
 
 SEEDS = {
@@ -50,9 +50,9 @@ if __name__ == "__main__":
     target = sys.argv.pop(1)
     layers = (
         "wearout.kernels.formulas",
-        "wearout.jobs.tables",
-        "wearout.jobs.life",
-        "wearout.jobs.text",
+        "wearout.inputs.tables",
+        "wearout.inputs.life",
+        "wearout.inputs.text",
     )
     for name, module in list(sys.modules.items()):
         for value in vars(module).values() if name.startswith(layers) else ():

@@ -35,7 +35,7 @@ def _reporter() -> Callable[[], Versions]:
         if found["wearout"] != "missing":  # two checkouts can share a version number
             specs = (
                 importlib.util.find_spec(f"wearout.{layer}")
-                for layer in ("kernels", "cluster", "jobs")
+                for layer in ("kernels", "inputs", "cluster", "jobs")
             )
             files = (
                 file

@@ -15,10 +15,10 @@ import numba
 import numpy as np
 
 from ...errors import InputError
+from ...inputs.arguments import suggestion
+from ...inputs.schema import MAX_BYTES
+from ...inputs.text import decode, read_bytes
 from ...kernels.arrays import Floats
-from ..arguments import suggestion
-from ..schema import MAX_BYTES
-from ..text import decode, read_bytes
 
 _LOADING = threading.Lock()
 

@@ -13,14 +13,14 @@ from scipy.optimize import OptimizeResult
 from ...cluster.storage.layout import Layout, Variable
 from ...cluster.storage.store import Arrays, Location
 from ...errors import InputError
+from ...inputs.arguments import Count, optional_count, seed_value
 from ...kernels.annealing.annealer import INFEASIBLE
 from ...kernels.annealing.minimise import Box, anneal_tape, random_points, snapped
 from ...kernels.arrays import Floats
 from ...kernels.compiling.jit import is_loaded
-from ..arguments import Count, optional_count, seed_value
-from ..campaign import MAX_RESTARTS, Campaign, restart_layout
-from ..compute import Compute, open_pool
-from ..recipes import recipe
+from ..shared.campaign import MAX_RESTARTS, Campaign, restart_layout
+from ..shared.compute import Compute, open_pool
+from ..shared.recipes import recipe
 from .chains import TRACE_LENGTH, box_of, evaluations_of, schedule_for, tidy
 from .problem import Problem, load_problem
 from .restarts import Evaluator, Search, run_restarts

@@ -10,12 +10,12 @@ from typing import Any
 import pydantic
 
 from ...errors import InputError
+from ...inputs.arguments import suggestion
+from ...inputs.schema import Table, check_name, parse_toml, read_formula, read_toml_text, validate
+from ...inputs.text import SavedText
 from ...kernels.formulas.formula import CONSTANTS, Formula, from_tree
 from ...kernels.formulas.graph import Graph, GraphTooLarge, Term, constant
 from ...kernels.formulas.tape import Op, Tape
-from ..arguments import suggestion
-from ..schema import Table, check_name, parse_toml, read_formula, read_toml_text, validate
-from ..text import SavedText
 from .chains import Range, read_range
 from .functions import UsersFunction
 

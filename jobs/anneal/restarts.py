@@ -10,7 +10,7 @@ from ...kernels.annealing.annealer import INFEASIBLE, Chains
 from ...kernels.annealing.minimise import Box, polish_tape, snapped, tell
 from ...kernels.arrays import Floats
 from ...kernels.formulas.machine import evaluate
-from ..campaign import traces_of
+from ..shared.campaign import traces_of
 from .chains import best_points, box_of, evaluations_of, run_on_tape, schedule_for, start_chains
 from .problem import Problem
 

@@ -1,16 +1,14 @@
-"""The equations of an HTOL test, and the mistakes that people make in their inputs."""
+"""The equations of an HTOL test."""
 
 import math
 
 from scipy.special import betainc, gammaincinv
 
 from ...errors import InputError
+from ...inputs.htol.quantities import KELVIN
 from ...kernels.formulas.formula import BOLTZMANN
 
-KELVIN = 273.15
 LTPD_CONFIDENCE = 0.9
-HOTTEST_USE_C, HOTTEST_STRESS_C = 230, 320
-"""Beyond these, a temperature is taken for kelvin typed as Celsius."""
 
 
 def thermal_factor(ea: float, use_c: float, stress_c: float) -> float:
@@ -43,27 +41,3 @@ def ltpd_units(share: float, failures: int) -> tuple[int, int]:
         enough = betainc(failures + 1, middle - failures, share) >= LTPD_CONFIDENCE
         low, high = (low, middle) if enough else (middle, high)
     return high, by_chi_square
-
-
-def celsius(value: float, place: str, hottest: float) -> float:
-    if value > hottest:
-        raise InputError(
-            f"{place} is {value:g}, which looks like kelvin. Give Celsius: {value:g} K is {value - KELVIN:.5g} C."
-        )
-    if not value > -KELVIN:
-        raise InputError(
-            f"{place} is {value:g}. Give a temperature in Celsius, above absolute zero."
-        )
-    return value
-
-
-def activation_energy(value: float, place: str) -> float:
-    if not -1 <= value <= 5:
-        raise InputError(f"{place} is {value:g}. Give it in eV, such as 0.7.")
-    return value
-
-
-def positive(value: float, place: str, or_zero: bool = False) -> float:
-    if not (0 < value < 1e100 or (or_zero and value == 0)):
-        raise InputError(f"{place} is {value:g}. Give a positive number.")
-    return value

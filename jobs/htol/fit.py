@@ -8,10 +8,11 @@ import numpy as np
 import xarray as xr
 
 from ...errors import InputError
-from ..arguments import Count, count, probability
-from ..tables.table import Dialect
+from ...inputs.arguments import Count, count, probability
+from ...inputs.htol import quantities
+from ...inputs.htol.tables import read_lots, read_mission
+from ...inputs.tables.table import Dialect
 from . import acceleration as rule
-from .inputs import read_lots, read_mission
 
 
 def htol_fit(
@@ -116,7 +117,9 @@ def _heating(
         return 0.0
     if watts is None or resistance is None:
         raise InputError(f"{watts_name} and {resistance_name} go together. Give both or neither.")
-    return rule.positive(watts, watts_name, True) * rule.positive(resistance, resistance_name, True)
+    return quantities.positive(watts, watts_name, True) * quantities.positive(
+        resistance, resistance_name, True
+    )
 
 
 @dataclass(frozen=True)
@@ -131,7 +134,9 @@ class _Use:
             return (self.profile["use_c"] + self.heating).tolist()
         if self.celsius is None:
             raise InputError("The use temperature is missing. Give --use-c or --mission.")
-        return [rule.celsius(self.celsius, "--use-c", rule.HOTTEST_USE_C) + self.heating]
+        return [
+            quantities.celsius(self.celsius, "--use-c", quantities.HOTTEST_USE_C) + self.heating
+        ]
 
     def phases(self) -> list[tuple[float, float, float | None]]:
         """The share of time, junction temperature and volts of each."""
@@ -163,8 +168,10 @@ class _Row:
 
     def evaluate(self, use: _Use, is_test: bool, warnings: list[str]) -> dict[str, Any]:
         values, phases = self.values, use.phases()
-        ea = rule.activation_energy(self["ea"], self.place("ea"))
-        junction = rule.celsius(self["stress_c"], self.place("stress_c"), rule.HOTTEST_STRESS_C)
+        ea = quantities.activation_energy(self["ea"], self.place("ea"))
+        junction = quantities.celsius(
+            self["stress_c"], self.place("stress_c"), quantities.HOTTEST_STRESS_C
+        )
         junction += _heating(
             values["stress_watts"], values["r_ja"], self.place("stress_watts"), "--r-ja"
         )
@@ -217,7 +224,7 @@ class _Row:
         return labels | {
             "units": units,
             "failures": failures,
-            "hours": rule.positive(self["hours"], self.place("hours")),
+            "hours": quantities.positive(self["hours"], self.place("hours")),
         }
 
 

@@ -10,14 +10,15 @@ import numpy as np
 import pydantic
 
 from ...errors import InputError
+from ...inputs.arguments import SECONDS, count, duration, durations, probability, suggestion
+from ...inputs.device.device import Device, Phase
+from ...inputs.device.lowering import lower, within_size
+from ...inputs.device.overrides import with_overrides
+from ...inputs.htol import quantities
+from ...inputs.schema import Number, Table, validate
 from ...kernels.formulas.graph import Graph, Term
 from ...kernels.formulas.machine import sample
 from ...kernels.formulas.tape import Op, Tape
-from ..arguments import SECONDS, count, duration, durations, probability, suggestion
-from ..device.device import Device, Phase
-from ..device.lowering import lower, within_size
-from ..device.overrides import with_overrides
-from ..schema import Number, Table, validate
 from . import acceleration as rule
 
 SETTINGS = ("units", "hours", "failures", "confidence", "mission", "ea", "beta")
@@ -92,9 +93,9 @@ class Oven:
                 f"{place}failures is {failures}, and there are only {units} units. Lower it."
             )
         probability(table.confidence, f"{place}confidence")
-        rule.activation_energy(table.ea, f"{place}ea")
+        quantities.activation_energy(table.ea, f"{place}ea")
         hours, to_hours = (
-            rule.positive(table.hours, f"{place}hours"),
+            quantities.positive(table.hours, f"{place}hours"),
             SECONDS[device.time_unit] / 3600,
         )
         readouts = [
@@ -131,7 +132,7 @@ class Oven:
                 raise InputError(
                     f"{state.source}: htol.temperature: {table.temperature} is {kelvin:g}. It must be in kelvin."
                 )
-            return kelvin - rule.KELVIN, 0.0 if table.beta is None else self._median(
+            return kelvin - quantities.KELVIN, 0.0 if table.beta is None else self._median(
                 state, table.voltage, "voltage"
             )
 

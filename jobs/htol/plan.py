@@ -6,16 +6,16 @@ from typing import Any, Unpack
 import numpy as np
 import xarray as xr
 
+from ...inputs.arguments import Count, optional_count, seed_value
+from ...inputs.text import FilePath
 from ...kernels.annealing.minimise import anneal_tape
 from ...kernels.arrays import Floats
 from ...kernels.compiling.jit import is_loaded
 from ...kernels.formulas.graph import Graph
 from ...kernels.formulas.machine import sample
-from ..arguments import Count, optional_count, seed_value
-from ..campaign import MAX_RESTARTS
-from ..compute import Compute, open_pool
-from ..intervals import BOUNDS, share_interval
-from ..text import FilePath
+from ..shared.campaign import MAX_RESTARTS
+from ..shared.compute import Compute, open_pool
+from ..shared.intervals import BOUNDS, share_interval
 from . import optimise
 from .limits import binding_limits, check_stress, unreachable
 from .model import tabulate

@@ -10,16 +10,24 @@ import numpy as np
 from scipy.spatial import ConvexHull
 
 from ...errors import InputError
+from ...inputs.arguments import count, probability, suggestion
+from ...inputs.device.overrides import as_file_value
+from ...inputs.htol import quantities
+from ...inputs.schema import (
+    NonNegative,
+    Number,
+    Table,
+    parse_toml,
+    read_formula,
+    read_toml_text,
+    validate,
+)
+from ...inputs.text import FilePath, SavedText
+from ...inputs.values import Distribution, canonical, read_distribution
 from ...kernels.formulas.distributions import DesignGraph
 from ...kernels.formulas.formula import Formula, parse
 from ...kernels.formulas.machine import evaluate
 from ..anneal.chains import Range, read_range
-from ..arguments import count, probability, suggestion
-from ..device.overrides import as_file_value
-from ..schema import NonNegative, Number, Table, parse_toml, read_formula, read_toml_text, validate
-from ..text import FilePath, SavedText
-from ..values import Distribution, canonical, read_distribution
-from . import acceleration as rule
 from .power import CurrentFit, fit_current
 
 CHOICES = ("oven_c", "volts", "units", "hours")
@@ -117,16 +125,18 @@ class Plan:
 def check_value(name: str, value: float, place: str) -> float:
     """One input or choice, wherever it was given."""
     if name in ("oven_c", "max_junction_c", "case_c"):
-        return rule.celsius(
-            value, place, rule.HOTTEST_USE_C if name == "case_c" else rule.HOTTEST_STRESS_C
+        return quantities.celsius(
+            value,
+            place,
+            quantities.HOTTEST_USE_C if name == "case_c" else quantities.HOTTEST_STRESS_C,
         )
     if name in ("units", "failures"):
         return float(count(value, place, int(name == "units"), 10**9))
     if name == "ea":
-        return rule.activation_energy(value, place)
+        return quantities.activation_energy(value, place)
     if name == "confidence":
         return probability(value, place)
-    return rule.positive(value, place, or_zero=name not in ("hours", "target_fit"))
+    return quantities.positive(value, place, or_zero=name not in ("hours", "target_fit"))
 
 
 def known_name(key: str, option: str) -> str:

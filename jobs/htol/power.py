@@ -8,10 +8,10 @@ import xarray as xr
 from numpy.polynomial import Polynomial
 
 from ...errors import InputError
+from ...inputs.arguments import suggestion
+from ...inputs.htol.tables import read_currents
+from ...inputs.tables.table import Dialect
 from ...kernels.arrays import Floats
-from ..arguments import suggestion
-from ..tables.table import Dialect
-from .inputs import read_currents
 
 _LINEAR = ((0, 0), (1, 0), (0, 1))
 _SQUARES = (*_LINEAR, (2, 0), (0, 2))

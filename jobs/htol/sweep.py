@@ -12,11 +12,11 @@ import xarray as xr
 from ...cluster.storage.layout import Variable
 from ...cluster.storage.store import Arrays, Location
 from ...errors import InputError
-from ..arguments import Count, count, seed_value, suggestion
-from ..compute import Compute, open_pool
-from ..grid import Axes, Sweep, points_in, read_axes, shape_of, stacked
-from ..recipes import recipe
-from ..text import FilePath
+from ...inputs.arguments import Count, count, seed_value, suggestion
+from ...inputs.text import FilePath
+from ..shared.compute import Compute, open_pool
+from ..shared.grid import Axes, Sweep, points_in, read_axes, shape_of, stacked
+from ..shared.recipes import recipe
 from .limits import check_stress, unreachable
 from .model import tabulate
 from .optimise import Choice, cheapest_here

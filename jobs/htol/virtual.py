@@ -12,23 +12,23 @@ from scipy.special import betainc
 from ...cluster.storage.layout import Variable
 from ...cluster.storage.store import Arrays, Location
 from ...errors import InputError
+from ...inputs.arguments import Count, count, seed_value
+from ...inputs.device.device import Device, phase_meaning
+from ...inputs.device.lowering import lifetime_tape
+from ...inputs.device.overrides import as_file_value
+from ...inputs.device.plausibility import check_plausible
+from ...inputs.device.read import load_device
+from ...inputs.text import FilePath
 from ...kernels.arrays import Floats
 from ...kernels.formulas.grids import sum_outputs
 from ...kernels.formulas.tape import Tape
-from ..arguments import Count, count, seed_value
-from ..compute import Compute, open_pool
-from ..device.device import Device, phase_meaning
-from ..device.lowering import lifetime_tape
-from ..device.overrides import as_file_value
-from ..device.plausibility import check_plausible
-from ..device.read import load_device
-from ..grid import Axes, Sweep, corners, points_in, read_axes, stacked
-from ..intervals import BOUNDS, share_interval
 from ..population.simulate import MAX_SAMPLES
 from ..population.stored import device_attrs
 from ..population.tasks import Generator
-from ..recipes import recipe
-from ..text import FilePath
+from ..shared.compute import Compute, open_pool
+from ..shared.grid import Axes, Sweep, corners, points_in, read_axes, stacked
+from ..shared.intervals import BOUNDS, share_interval
+from ..shared.recipes import recipe
 from .acceleration import failure_bound
 from .oven import SETTINGS, Oven
 

@@ -14,8 +14,8 @@ from numpy.polynomial import chebyshev
 from scipy import linalg
 
 from ...errors import InputError
+from ...inputs.life.data import LifeData
 from ...kernels.arrays import Floats, Ints
-from ..life.data import LifeData
 from .distribution import MaxEnt, gauss_rule, panel_edges
 from .moments import on_scale, to_unit, weighted_sums
 from .solve import Fit, fitted_moments

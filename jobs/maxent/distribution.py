@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 from ...errors import InputError
 from ...kernels.arrays import Floats
 from ...kernels.reductions.entropy import invert_panels, panel_integrals
-from ..life.distribution import LifeDistribution
+from ..shared.distribution import LifeDistribution
 from .moments import on_scale, to_unit
 
 _NODES, _WEIGHTS = legendre.leggauss(8)

@@ -9,10 +9,8 @@ import numpy as np
 import xarray as xr
 
 from ...errors import InputError
+from ...inputs.arguments import Count, optional_count
 from ...kernels.reductions.entropy import MAX_ORDER
-from ..arguments import Count, optional_count
-from ..compute import open_pool
-from ..life.source import DataOptions, split_options
 from ..mixture.diagnosis import ties
 from ..mixture.distribution import Mixture
 from ..mixture.families import IMMORTAL, Component
@@ -20,6 +18,8 @@ from ..mixture.problem import pose
 from ..mixture.restarts import Annealing, Search
 from ..mixture.search import search_here
 from ..mixture.specification import Specification
+from ..shared.compute import open_pool
+from ..shared.source import DataOptions, split_options
 from .censored import censored_fits
 from .distribution import MaxEnt
 from .moments import SCALES

@@ -9,16 +9,16 @@ import numpy as np
 from ...cluster.pool import Pool
 from ...cluster.storage.store import Store
 from ...errors import InputError
+from ...inputs.life.data import LifeData
+from ...inputs.life.read import Reading, read_life_data
 from ...kernels.reductions.tally import count_one_cause, finite_range
-from ..life.data import LifeData
-from ..life.observed import Observed
-from ..life.read import Reading, read_life_data
-from ..life.source import as_population, stored_rows
 from ..mixture.diagnosis import check_estimable
 from ..population.histogram import Histogram
 from ..population.moments import Moments
 from ..population.stored import Population
 from ..population.tally import Tally
+from ..shared.observed import Observed
+from ..shared.source import as_population, stored_rows
 from .moments import SCALES, Summed, merged, on_scale, summed, weighted_sums
 
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ...kernels.arrays import Floats
-from ..life.observed import Observed
+from ..shared.observed import Observed
 from .solve import Fit
 
 TRUSTED_ERROR = 0.02

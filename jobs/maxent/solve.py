@@ -10,7 +10,7 @@ from numpy.polynomial import chebyshev
 
 from ...kernels.arrays import Floats
 from ...kernels.reductions.entropy import MAX_ORDER, solve_entropy
-from ..life.distribution import LifeDistribution
+from ..shared.distribution import LifeDistribution
 from .distribution import MaxEnt, gauss_rule, panel_edges
 from .moments import Summed
 

@@ -5,12 +5,12 @@ from collections.abc import Iterator
 import numpy as np
 
 from ...errors import InputError
+from ...inputs.life.data import LifeData
 from ...kernels.arrays import Floats
 from ...kernels.likelihoods.polish import VANISHED
 from ...kernels.likelihoods.regularity import LEAST_FAILURES
 from ...kernels.likelihoods.structures import SLOTS, Verdict
-from ..life.data import LifeData
-from ..life.observed import Observed
+from ..shared.observed import Observed
 from .coordinates import SLOT_OF
 from .distribution import Mixture
 from .families import IMMORTAL, Component

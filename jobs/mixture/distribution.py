@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..life.distribution import LifeDistribution
+from ..shared.distribution import LifeDistribution
 from .families import Component
 
 _quietly = np.errstate(all="ignore")

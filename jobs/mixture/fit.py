@@ -9,17 +9,17 @@ from scipy.special import ndtri
 
 from ...cluster.storage.store import Location
 from ...errors import InputError
+from ...inputs.arguments import Count, Time, durations, optional_count, probability, seed_value
+from ...inputs.life.data import LifeData
+from ...inputs.life.read import read_life_data
 from ...kernels.compiling.jit import is_loaded
 from ...kernels.likelihoods.search import anneal
 from ...kernels.likelihoods.structures import MAX_COMPONENTS
-from ..arguments import Count, Time, durations, optional_count, probability, seed_value
-from ..campaign import MAX_RESTARTS
-from ..compute import open_pool
-from ..intervals import BOUNDS
-from ..life.data import LifeData
-from ..life.observed import Observed
-from ..life.read import read_life_data
-from ..life.source import DataOptions, as_population, split_options, stored_rows
+from ..shared.campaign import MAX_RESTARTS
+from ..shared.compute import open_pool
+from ..shared.intervals import BOUNDS
+from ..shared.observed import Observed
+from ..shared.source import DataOptions, as_population, split_options, stored_rows
 from . import diagnosis, result, uncertainty
 from .families import IMMORTAL
 from .optima import Outcome

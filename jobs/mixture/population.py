@@ -10,9 +10,9 @@ from ...cluster.storage.store import Store
 from ...kernels.arrays import Floats
 from ...kernels.likelihoods.search import derivatives_at, polish_all
 from ...kernels.likelihoods.structures import Rows, Settings, new_work, pack_rows
-from ..life.source import NEVER_AFTER
 from ..population.histogram import Histogram
 from ..population.stored import Population
+from ..shared.source import NEVER_AFTER
 from .distribution import Mixture
 from .optima import Outcome
 

@@ -5,13 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ...inputs.life.data import LifeData
 from ...kernels.arrays import Floats
 from ...kernels.likelihoods.regularity import GAMMA_LIMITS, SIGMA_LIMITS, WEIBULL_LIMITS
 from ...kernels.likelihoods.starts import Landmarks
 from ...kernels.likelihoods.structures import LOCATION, SHAPE, SLOTS, WEIGHT, Form, Rows, pack_rows
 from ...kernels.maths.vmath import logs
-from ..life.data import LifeData
-from ..life.empirical import failure_steps, kaplan_meier
+from ..shared.empirical import failure_steps, kaplan_meier
 from .coordinates import Coordinates, coordinates_for
 from .specification import Specification
 

@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from ...inputs.life.data import LifeData
 from ...kernels.arrays import Floats
-from ..life.data import LifeData
-from ..life.distribution import LifeDistribution
-from ..life.empirical import failure_steps
+from ..shared.distribution import LifeDistribution
+from ..shared.empirical import failure_steps
 
 
 def replicate(data: LifeData, truth: LifeDistribution, rng: np.random.Generator) -> LifeData:

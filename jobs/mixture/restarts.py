@@ -7,6 +7,7 @@ import numpy as np
 
 from ...cluster.storage.store import Arrays
 from ...errors import InputError
+from ...inputs.arguments import Count, count, probability
 from ...kernels.annealing.annealer import Chains, Schedule, new_chains
 from ...kernels.arrays import Floats, Ints
 from ...kernels.likelihoods import search
@@ -20,8 +21,7 @@ from ...kernels.likelihoods.structures import (
     Verdict,
     new_work,
 )
-from ..arguments import Count, count, probability
-from ..campaign import traces_of
+from ..shared.campaign import traces_of
 from .problem import Problem
 
 _TUNED_LEVELS = 6

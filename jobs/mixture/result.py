@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 
 from ...cluster.storage.store import Arrays
+from ...inputs.life.data import LifeData
 from ...kernels.arrays import Floats
-from ..life.data import LifeData
 from .diagnosis import REASONS
 from .distribution import Mixture
 from .families import IMMORTAL, Component

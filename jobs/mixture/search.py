@@ -7,10 +7,10 @@ import os
 from ...cluster.pool import Pool
 from ...cluster.storage.layout import Variable
 from ...cluster.storage.store import Location
+from ...inputs.life.data import LifeData
 from ...kernels.likelihoods.structures import Verdict
-from ..campaign import Campaign, restart_layout
-from ..life.data import LifeData
-from ..recipes import recipe
+from ..shared.campaign import Campaign, restart_layout
+from ..shared.recipes import recipe
 from .families import IMMORTAL
 from .optima import Outcome, sort_out
 from .restarts import Search, run_restarts

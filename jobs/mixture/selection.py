@@ -9,9 +9,9 @@ import numpy as np
 
 from ...cluster.pool import Pool
 from ...errors import InputError
+from ...inputs.life.data import LifeData
 from ...kernels.likelihoods.regularity import LEAST_FAILURES
 from ...kernels.likelihoods.structures import MAX_COMPONENTS
-from ..life.data import LifeData
 from .diagnosis import distinct_failures
 from .distribution import Mixture
 from .families import IMMORTAL, PARAMETERS

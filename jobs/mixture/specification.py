@@ -7,10 +7,10 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from ...errors import InputError
+from ...inputs.arguments import suggestion
+from ...inputs.schema import Table, parse_toml, read_toml_text, validate
+from ...inputs.text import FilePath
 from ...kernels.likelihoods.structures import MAX_COMPONENTS
-from ..arguments import suggestion
-from ..schema import Table, parse_toml, read_toml_text, validate
-from ..text import FilePath
 from .families import IMMORTAL, PARAMETERS
 
 Limits = dict[str, tuple[float, float]]

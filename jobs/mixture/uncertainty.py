@@ -7,10 +7,10 @@ import numpy as np
 from scipy.special import expit, logit
 
 from ...cluster.pool import Pool
+from ...inputs.life.data import LifeData
 from ...kernels.arrays import Floats
 from ...kernels.likelihoods.search import polish_all
 from ...kernels.likelihoods.structures import Verdict, new_work, pack_rows
-from ..life.data import LifeData
 from .distribution import Mixture
 from .problem import Problem, row_groups
 

@@ -8,13 +8,13 @@ import numpy as np
 
 from ...cluster.pool import Pool
 from ...errors import InputError
+from ...inputs.life.read import Reading, read_life_data
+from ...inputs.tables.cells import grids_of
+from ...inputs.tables.table import Table, find_table, plain_heading, table_from_columns
 from ...kernels.arrays import Floats
-from ..life.observed import Observed
-from ..life.read import Reading, read_life_data
-from ..life.source import as_population, stored_rows
 from ..mixture.diagnosis import check_estimable
-from ..tables.cells import grids_of
-from ..tables.table import Table, find_table, plain_heading, table_from_columns
+from ..shared.observed import Observed
+from ..shared.source import as_population, stored_rows
 
 LEAST_CELLS = 5
 _CELLS = 400

@@ -8,8 +8,8 @@ import numpy as np
 import xarray as xr
 
 from ...errors import InputError
-from ..compute import open_pool
-from ..life.source import DataOptions, split_options
+from ..shared.compute import open_pool
+from ..shared.source import DataOptions, split_options
 from .curve import Curve, load_curve
 from .peaks import Hill, exact_lognormal, exact_normal, published_normal, significant_hills
 from .smoothing import Smooth, smooth

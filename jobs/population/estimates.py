@@ -8,10 +8,10 @@ import numpy as np
 import xarray as xr
 from scipy.special import betainc, stdtrit
 
+from ...inputs.arguments import SECONDS
+from ...inputs.device.device import Device
 from ...kernels.arrays import Floats
-from ..arguments import SECONDS
-from ..device.device import Device
-from ..intervals import BOUNDS, CONFIDENCE, Z, share_interval
+from ..shared.intervals import BOUNDS, CONFIDENCE, Z, share_interval
 from .histogram import Histogram
 from .tally import Tally
 

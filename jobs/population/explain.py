@@ -10,12 +10,12 @@ import xarray as xr
 
 from ...cluster.storage.store import Location
 from ...errors import InputError, RunError
+from ...inputs.arguments import Count, count
+from ...inputs.device.device import NEVER
+from ...inputs.device.lowering import lower
+from ...inputs.device.recompute import recompute
 from ...kernels.formulas.graph import Graph
-from ..arguments import Count, count
-from ..compute import Compute, open_pool
-from ..device.device import NEVER
-from ..device.lowering import lower
-from ..device.recompute import recompute
+from ..shared.compute import Compute, open_pool
 from .stored import Population
 from .tasks import earliest_failures
 

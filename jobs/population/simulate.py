@@ -12,14 +12,14 @@ from ...cluster.storage.layout import Layout
 from ...cluster.storage.prepare import check_chunking
 from ...cluster.storage.store import Location
 from ...errors import InputError
+from ...inputs.arguments import Count, Time, count, durations, seed_value
+from ...inputs.device.lowering import lifetime_tape
+from ...inputs.device.plausibility import check_plausible
+from ...inputs.device.read import load_device
+from ...inputs.text import FilePath
 from ...kernels.formulas.machine import sample
-from ..arguments import Count, Time, count, durations, seed_value
-from ..compute import Compute, open_pool
-from ..device.lowering import lifetime_tape
-from ..device.plausibility import check_plausible
-from ..device.read import load_device
-from ..recipes import recipe
-from ..text import FilePath
+from ..shared.compute import Compute, open_pool
+from ..shared.recipes import recipe
 from .estimates import summary_of
 from .stored import Population, device_attrs, population_layout, seconds_a_chunk
 from .tally import Tally

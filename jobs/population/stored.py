@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING, Any, Self
 from ...cluster.pool import Pool, Result, Shared
 from ...cluster.storage.layout import Layout, Variable
 from ...cluster.storage.store import Location, Store
-from ..device.device import NEVER, Device
-from ..device.overrides import with_overrides
-from ..device.read import flag_of, parse_device
+from ...inputs.device.device import NEVER, Device
+from ...inputs.device.overrides import with_overrides
+from ...inputs.device.read import flag_of, parse_device
 from .histogram import Histogram
 from .tally import Tally
 from .tasks import tally_chunks

@@ -10,16 +10,16 @@ import xarray as xr
 from ...cluster.storage.layout import Variable
 from ...cluster.storage.store import Arrays, Location
 from ...errors import InputError
-from ..arguments import Count, Time, count, durations, seed_value
-from ..compute import Compute, open_pool
-from ..device.device import Device
-from ..device.lowering import lifetime_tape
-from ..device.overrides import with_overrides
-from ..device.plausibility import check_plausible
-from ..device.read import load_device
-from ..grid import Axes, Sweep, corners, points_in, read_axes, stacked
-from ..recipes import recipe
-from ..text import FilePath
+from ...inputs.arguments import Count, Time, count, durations, seed_value
+from ...inputs.device.device import Device
+from ...inputs.device.lowering import lifetime_tape
+from ...inputs.device.overrides import with_overrides
+from ...inputs.device.plausibility import check_plausible
+from ...inputs.device.read import load_device
+from ...inputs.text import FilePath
+from ..shared.compute import Compute, open_pool
+from ..shared.grid import Axes, Sweep, corners, points_in, read_axes, stacked
+from ..shared.recipes import recipe
 from .estimates import ALWAYS, supported_levels, thin_sample_doubts
 from .histogram import Histogram
 from .simulate import DEFAULT_CHUNK

@@ -6,10 +6,10 @@ import numpy as np
 
 from ...cluster.chunked import ChunkedJob
 from ...cluster.storage.store import Arrays, Store
+from ...inputs.device.device import Device
+from ...inputs.device.recompute import invalid_life
 from ...kernels.formulas.compete import compete
 from ...kernels.formulas.tape import Tape
-from ..device.device import Device
-from ..device.recompute import invalid_life
 from .tally import Tally
 
 

@@ -11,15 +11,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...errors import InputError
+from ...inputs.device.device import Device
+from ...inputs.device.lowering import Lowered, lower, within_size
+from ...inputs.device.recompute import describe_invalid
 from ...kernels.arrays import Floats
 from ...kernels.formulas.distributions import DesignGraph
 from ...kernels.formulas.graph import Graph, Term, constant
 from ...kernels.formulas.grids import sum_outputs
 from ...kernels.formulas.machine import evaluate
 from ...kernels.formulas.tape import Op, Tape
-from ..device.device import Device
-from ..device.lowering import Lowered, lower, within_size
-from ..device.recompute import describe_invalid
 
 OUTPUTS = ("lifetime", "log-lifetime", "failure")
 _ROWS_AT_ONCE = 4096

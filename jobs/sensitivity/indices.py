@@ -12,15 +12,15 @@ import xarray as xr
 from scipy.special import stdtrit
 
 from ...errors import InputError
+from ...inputs.arguments import Count, Time, count, duration, seed_value
+from ...inputs.device.device import Device, scope_of
+from ...inputs.device.plausibility import check_plausible
+from ...inputs.device.read import load_device
+from ...inputs.text import FilePath
 from ...kernels.arrays import Floats
 from ...kernels.formulas.grids import sum_outputs
-from ..arguments import Count, Time, count, duration, seed_value
-from ..compute import Compute, open_pool
-from ..device.device import Device, scope_of
-from ..device.plausibility import check_plausible
-from ..device.read import load_device
-from ..intervals import BOUNDS, CONFIDENCE
-from ..text import FilePath
+from ..shared.compute import Compute, open_pool
+from ..shared.intervals import BOUNDS, CONFIDENCE
 from .design import OUTPUTS, Question, replicate_means, scrambled_design
 
 MAX_DRAWN = 500

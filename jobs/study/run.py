@@ -14,12 +14,11 @@ from ...cluster.storage.locking import locked
 from ...cluster.storage.objects import is_url
 from ...cluster.storage.store import Location, Store, resolve
 from ...errors import InputError, OtherRun
-from ..arguments import SECONDS, Count, count, durations, seed_value
-from ..campaign import MAX_RESTARTS
-from ..compute import Compute, open_pool
-from ..device.device import Device, phase_meaning
-from ..device.plausibility import check_plausible
-from ..device.read import load_device
+from ...inputs.arguments import SECONDS, Count, count, durations, seed_value
+from ...inputs.device.device import Device, phase_meaning
+from ...inputs.device.plausibility import check_plausible
+from ...inputs.device.read import load_device
+from ...inputs.text import FilePath
 from ..htol.oven import Oven
 from ..htol.virtual import htol_virtual, sweep_axes
 from ..maxent.fit import fit_maxent
@@ -27,7 +26,8 @@ from ..mixture.fit import fit_mixture
 from ..mixture.specification import specify
 from ..population.simulate import MAX_SAMPLES, simulate
 from ..sensitivity.indices import sobol_indices
-from ..text import FilePath
+from ..shared.campaign import MAX_RESTARTS
+from ..shared.compute import Compute, open_pool
 from .memo import FOLDER, Memo
 from .settings import Study, study_settings
 

@@ -4,8 +4,8 @@ from typing import Any, Literal
 
 import pydantic
 
-from ..device.device import Device
-from ..schema import Number, Table, validate
+from ...inputs.device.device import Device
+from ...inputs.schema import Number, Table, validate
 
 
 class Stage(Table):

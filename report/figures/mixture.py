@@ -7,9 +7,9 @@ import xarray as xr
 from matplotlib.figure import Figure
 from scipy.special import ndtri
 
+from ...inputs.life.data import LifeData
 from ...jobs import load_distribution
-from ...jobs.life.data import LifeData
-from ...jobs.life.empirical import plotting_positions
+from ...jobs.shared.empirical import plotting_positions
 from . import panels, short_name, time_axis
 
 _PAPERS = {"Weibull": lambda p: np.log(-np.log1p(-p)), "Lognormal": ndtri}

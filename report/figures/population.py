@@ -6,8 +6,8 @@ import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure
 
-from ...jobs.arguments import SECONDS
-from ...jobs.intervals import share_interval
+from ...inputs.arguments import SECONDS
+from ...jobs.shared.intervals import share_interval
 from . import literal, panels
 
 _FAILURES_FOR_HAZARD = 10

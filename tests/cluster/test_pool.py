@@ -6,7 +6,7 @@ from distributed import Client
 
 from wearout.cluster.workers.clients import local_client
 from wearout.errors import InputError
-from wearout.jobs.compute import open_pool
+from wearout.jobs.shared.compute import open_pool
 
 
 def offset(amount, items):

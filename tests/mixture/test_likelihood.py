@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import integrate, special, stats
 
-from wearout.jobs.life.data import LifeData
+from wearout.inputs.life.data import LifeData
 from wearout.jobs.mixture.problem import pose
 from wearout.jobs.mixture.restarts import Annealing, Search
 from wearout.jobs.mixture.search import search_here

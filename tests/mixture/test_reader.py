@@ -7,8 +7,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from wearout.inputs.life.read import read_life_data
 from wearout.jobs import InputError
-from wearout.jobs.life.read import read_life_data
 
 INF = np.inf
 ROWS = [(12.5, 12.5, 1), (1250, 1250, 2), (3300, INF, 3)]

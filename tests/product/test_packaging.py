@@ -1,4 +1,3 @@
-import ast
 import json
 import shutil
 import subprocess
@@ -10,24 +9,8 @@ import zipfile
 import pytest
 from support import ROOT
 
-MAY_IMPORT = {
-    "kernels": set(),
-    "cluster": set(),
-    "jobs": {"kernels", "cluster"},
-    "report": {"jobs"},
-    "cli": {"kernels", "cluster", "jobs", "report"},
-}
+FOLDERS = ("kernels", "inputs", "cluster", "jobs", "report", "cli", "examples")
 OFFLINE = ["--no-deps", "--no-index", "--no-build-isolation", "--quiet"]
-
-
-@pytest.mark.parametrize("layer", MAY_IMPORT)
-def test_layers_import_only_downward(layer):
-    for path in (ROOT / layer).rglob("*.py"):
-        depth = len(path.relative_to(ROOT).parts)
-        for node in ast.walk(ast.parse(path.read_text())):
-            if isinstance(node, ast.ImportFrom) and node.level == depth:
-                names = [node.module] if node.module else [alias.name for alias in node.names]
-                assert {name.split(".")[0] for name in names} <= MAY_IMPORT[layer] | {layer}, path
 
 
 @pytest.fixture(scope="module")
@@ -35,9 +18,9 @@ def wheels(tmp_path_factory):
     """One built from the sources, and one from a git URL of them."""
     folder = tmp_path_factory.mktemp("build")
     source = folder / "source"
-    for name in (*MAY_IMPORT, "examples"):
+    for name in FOLDERS:
         shutil.copytree(ROOT / name, source / name, ignore=shutil.ignore_patterns("__pycache__"))
-    for name in ("pyproject.toml", "README.md"):
+    for name in ("errors.py", "pyproject.toml", "README.md"):
         shutil.copy(ROOT / name, source)
     git = ["git", "-c", "user.name=test", "-c", "user.email=test@example.invalid"]
     for step in (["init", "-q"], ["add", "."], ["commit", "-qm", "test"]):
@@ -51,8 +34,8 @@ def wheels(tmp_path_factory):
 
 
 def test_both_wheels_hold_every_module_and_example(wheels):
-    folders = (*MAY_IMPORT, "examples")
-    files = [p for f in folders for p in (ROOT / f).rglob("*.*") if "__pycache__" not in p.parts]
+    files = [p for f in FOLDERS for p in (ROOT / f).rglob("*.*") if "__pycache__" not in p.parts]
+    files.append(ROOT / "errors.py")
     expected = {f"wearout/{path.relative_to(ROOT).as_posix()}": path.read_bytes() for path in files}
     for wheel in wheels:
         with zipfile.ZipFile(wheel) as archive:

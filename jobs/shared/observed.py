@@ -7,9 +7,9 @@ from typing import Any, Self
 
 import numpy as np
 
+from ...inputs.life.data import LifeData
 from ...kernels.arrays import Floats
 from ..population.histogram import Histogram
-from .data import LifeData
 from .empirical import kaplan_meier, steps_of, turnbull
 
 

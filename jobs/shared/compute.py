@@ -9,12 +9,12 @@ from collections.abc import Iterator
 from contextlib import AbstractContextManager
 from typing import TYPE_CHECKING, Any, TypedDict, Unpack
 
-from ..cluster.pool import Pool
-from ..cluster.workers import specs
-from ..errors import InputError
-from .arguments import count, suggestion
-from .schema import parse_toml, read_toml_text, validate
-from .text import FilePath
+from ...cluster.pool import Pool
+from ...cluster.workers import specs
+from ...errors import InputError
+from ...inputs.arguments import count, suggestion
+from ...inputs.schema import parse_toml, read_toml_text, validate
+from ...inputs.text import FilePath
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -41,7 +41,7 @@ def read_cluster(path: FilePath) -> specs.Spec:
 
 
 def _launch(spec: specs.Spec | None, workers: int | None) -> AbstractContextManager[Client]:
-    from ..cluster.workers import batch, clients, kubernetes, mpi
+    from ...cluster.workers import batch, clients, kubernetes, mpi
 
     match spec:
         case specs.Batch():
@@ -102,7 +102,7 @@ def connect(**compute: Unpack[Compute]) -> Iterator[Client]:
 
 def job_script(cluster: FilePath) -> str:
     """What a cluster file would submit: the job script, or the Kubernetes manifests."""
-    from ..cluster.workers import batch, kubernetes
+    from ...cluster.workers import batch, kubernetes
 
     match spec := read_cluster(cluster):
         case specs.Batch():

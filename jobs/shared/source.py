@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 
 from ...errors import InputError
-from ..compute import Compute
+from ...inputs.life.data import LifeData
+from ...inputs.life.read import Reading
 from ..population.histogram import Histogram
 from ..population.stored import Population
-from .data import LifeData
-from .read import Reading
+from .compute import Compute
 
 WHOLE_BELOW = 20_000
 """A store of up to so many devices is simply read."""

@@ -4,10 +4,10 @@ from importlib import resources
 from pathlib import Path
 from typing import Any
 
-from ..errors import InputError
-from .arguments import suggestion
-from .device.models import MODELS
-from .text import FilePath
+from ...errors import InputError
+from ...inputs.arguments import suggestion
+from ...inputs.device.models import MODELS
+from ...inputs.text import FilePath
 
 _COMPANIONS = {"htol-measured": ("htol-current",), "electromigration": ("electromigration-bounds",)}
 

@@ -3,10 +3,10 @@
 import json
 from typing import Any
 
-from ..cluster.storage.store import Store
-from ..errors import InputError
+from ...cluster.storage.store import Store
+from ...errors import InputError
+from ...inputs.text import SavedText
 from .compute import Compute
-from .text import SavedText
 
 _JOBS = ("simulate", "sweep", "htol_sweep", "htol_virtual", "fit_mixture", "minimize")
 _PLACE_OPTIONS = {"out", "overwrite", *Compute.__optional_keys__, "objective"}
@@ -28,7 +28,7 @@ def recipe(job: str, first: Any, **arguments: Any) -> dict[str, str]:
 
 def rerun(store: Store, compute: Compute) -> None:
     """Runs the job again, which redoes only the chunks that are missing or damaged."""
-    from .. import jobs
+    from ... import jobs
 
     saved = json.loads(store.attrs.get("recipe", "{}"))
     if saved.get("job") not in _JOBS or _PLACE_OPTIONS & set(saved["arguments"]):

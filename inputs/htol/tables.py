@@ -9,7 +9,7 @@ from ...errors import InputError
 from ...kernels.arrays import Floats
 from ..tables.numeric import read_columns
 from ..tables.table import Dialect, Table, text_of, words
-from .acceleration import HOTTEST_STRESS_C, HOTTEST_USE_C, KELVIN
+from .quantities import HOTTEST_STRESS_C, HOTTEST_USE_C, KELVIN
 
 _TEMPERATURE = "temperature, temperature c, temp, temp c, t"
 _VOLTS = "volts, voltage, v, vdd"

@@ -4,11 +4,11 @@ import contextlib
 import os
 from typing import Any, Unpack
 
-from ..cluster.storage.objects import is_url
-from ..cluster.storage.store import Location, resolve
-from ..cluster.workers import checks
-from ..errors import InputError
-from .compute import Compute, open_pool
+from ...cluster.storage.objects import is_url
+from ...cluster.storage.store import Location, resolve
+from ...cluster.workers import checks
+from ...errors import InputError
+from ..shared.compute import Compute, open_pool
 
 
 def doctor(out: Location | None = None, **compute: Unpack[Compute]) -> dict[str, Any]:

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ...errors import InputError
-from ..text import FilePath
+from ...inputs.text import FilePath
 
 FORMAT_VERSION = 1
 _MAGNITUDE = np.int64(2**63 - 1)

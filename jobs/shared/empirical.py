@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...inputs.life.data import LifeData
 from ...kernels.arrays import Floats
-from .data import LifeData
 
 _TURNBULL_STEPS = 5000
 _MOST_POINTS = 2000

@@ -7,16 +7,16 @@ from typing import Any, Literal
 import numpy as np
 import pydantic
 
-from ..errors import InputError
-from ..kernels.reductions.entropy import MAX_ORDER
-from .arguments import suggestion
-from .life.distribution import FORMAT_VERSION, LifeDistribution
-from .maxent.distribution import MaxEnt
-from .maxent.solve import fitted_moments
-from .mixture.distribution import Mixture
-from .mixture.families import IMMORTAL, PARAMETERS, Component
-from .schema import MAX_BYTES, NonNegative, Number, Positive, Table, validate
-from .text import decode, read_bytes
+from ...errors import InputError
+from ...inputs.arguments import suggestion
+from ...inputs.schema import MAX_BYTES, NonNegative, Number, Positive, Table, validate
+from ...inputs.text import decode, read_bytes
+from ...kernels.reductions.entropy import MAX_ORDER
+from ..maxent.distribution import MaxEnt
+from ..maxent.solve import fitted_moments
+from ..mixture.distribution import Mixture
+from ..mixture.families import IMMORTAL, PARAMETERS, Component
+from ..shared.distribution import FORMAT_VERSION, LifeDistribution
 
 
 class _Component(Table):

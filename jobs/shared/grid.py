@@ -9,13 +9,13 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from ..cluster.chunked import ChunkedJob
-from ..cluster.pool import Pool
-from ..cluster.storage.layout import Layout, Variable
-from ..cluster.storage.prepare import check_chunking
-from ..cluster.storage.store import Arrays, Location
-from ..errors import InputError
-from .arguments import count
+from ...cluster.chunked import ChunkedJob
+from ...cluster.pool import Pool
+from ...cluster.storage.layout import Layout, Variable
+from ...cluster.storage.prepare import check_chunking
+from ...cluster.storage.store import Arrays, Location
+from ...errors import InputError
+from ...inputs.arguments import count
 
 MAX_AXES = 10
 MAX_AXIS_POINTS = 100_000

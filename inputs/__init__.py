@@ -1,0 +1,1 @@
+"""What users hand us, made into checked objects."""

@@ -1,0 +1,1 @@
+"""What HTOL jobs read: lots, missions, currents, and the checks on their values."""

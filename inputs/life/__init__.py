@@ -1,0 +1,1 @@
+"""Reading censored life data."""

@@ -1,1 +1,0 @@
-"""Censored life data, and the distributions that are fitted to it."""

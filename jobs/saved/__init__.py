@@ -1,0 +1,1 @@
+"""Fitted distributions, back from a file or a result."""

@@ -1,0 +1,1 @@
+"""What the questions share: the pool, campaigns, grids, recipes, and samples of lives."""

@@ -1,0 +1,1 @@
+"""Whether stores and clusters are sound."""
