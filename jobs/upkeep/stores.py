@@ -5,7 +5,7 @@ from typing import Any, Unpack
 from ...cluster.storage.prepare import damaged_metadata
 from ...cluster.storage.store import Location, Store
 from ..shared.compute import Compute, open_pool
-from ..shared.recipes import rerun
+from .repair import rerun
 
 
 def status(store: Location) -> dict[str, Any]:
