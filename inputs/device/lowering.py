@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
 from ...errors import InputError
-from ...kernels.formulas.formula import Formula
+from ...kernels.formulas.formula import Formula, term_of
 from ...kernels.formulas.graph import Graph, GraphTooLarge, Term, constant
 from ...kernels.formulas.tape import Op, Tape
 from ..values import Distribution
@@ -75,7 +75,7 @@ def _over_mission(
         least = functools.reduce(functools.partial(graph.apply, Op.MIN), each)
         total = _miner(graph, each, [phase.share for phase in device.phases])
         # A bad life in one phase must not vanish in the sum.
-        lives[name] = graph.formula("where(least > 0, total, least)", least=least, total=total)
+        lives[name] = term_of(graph, "where(least > 0, total, least)", least=least, total=total)
     return values, lives
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ...kernels.arrays import Floats
-from ...kernels.formulas.formula import Formula, operands_of
+from ...kernels.formulas.formula import Formula, operands_of, term_of
 from ...kernels.formulas.graph import Graph, Term, constant
 from ...kernels.formulas.hoisting import evaluate_broadcast
 from ...kernels.formulas.tape import Op
@@ -42,20 +42,20 @@ def _self_heated(graph: Graph, plan: Plan, terms: Terms) -> Term:
 
     def excess(junction: Term) -> Term:
         watts = plan.watts.lower(graph, terms | {"junction_c": junction})
-        return graph.formula(
-            "oven_c + r_ja * watts - junction", **terms, watts=watts, junction=junction
+        return term_of(
+            graph, "oven_c + r_ja * watts - junction", **terms, watts=watts, junction=junction
         )
 
     before, heat_before = terms["oven_c"], excess(terms["oven_c"])
-    now = graph.formula("before + min(heat, 1)", before=before, heat=heat_before)
+    now = term_of(graph, "before + min(heat, 1)", before=before, heat=heat_before)
     for _ in range(_HEATING_STEPS):
         heat = excess(now)
-        step = graph.formula(
+        step = term_of(graph,
             "where(abs(heat) < 1e-11, 0, min(heat / max((heat_before - heat) / (now - before), 1e-3), 25))",
             heat=heat, heat_before=heat_before, now=now, before=before,
         )  # fmt: skip
         before, heat_before, now = now, heat, graph.add(now, step)
-    return graph.formula("where(abs(heat) < 1e-7, now, inf)", heat=excess(now), now=now)
+    return term_of(graph, "where(abs(heat) < 1e-7, now, inf)", heat=excess(now), now=now)
 
 
 def with_stress(graph: Graph, plan: Plan, terms: Terms) -> Terms:
@@ -65,26 +65,28 @@ def with_stress(graph: Graph, plan: Plan, terms: Terms) -> Terms:
         watts = plan.watts.lower(graph, terms | {"junction_c": junction})
     else:
         watts = plan.watts.lower(graph, terms)
-        junction = graph.formula(_JUNCTION, **terms, watts=watts)
+        junction = term_of(graph, _JUNCTION, **terms, watts=watts)
     terms = terms | {"watts": watts, "junction_c": junction}
     faces = [
-        graph.formula("a * oven_c + b * volts + c", **terms, a=a, b=b, c=c) for a, b, c in plan.hull
+        term_of(graph, "a * oven_c + b * volts + c", **terms, a=a, b=b, c=c)
+        for a, b, c in plan.hull
     ]
-    af = graph.formula(_FACTOR, **terms)
+    af = term_of(graph, _FACTOR, **terms)
     outside = functools.reduce(
-        functools.partial(graph.apply, Op.MAX), faces, graph.formula("max(-watts, 0)", watts=watts)
+        functools.partial(graph.apply, Op.MAX), faces, term_of(graph, "max(-watts, 0)", watts=watts)
     )
     return terms | {
         "af": af,
         "outside": outside,
-        "too_hot": graph.formula("min(max(junction_c - max_junction_c, 0), 1e6)", **terms),
+        "too_hot": term_of(graph, "min(max(junction_c - max_junction_c, 0), 1e6)", **terms),
     }
 
 
 def with_verdict(graph: Graph, plan: Plan, terms: Terms) -> Terms:
     """Adds fit, cost, and the violation: 0 exactly where a plan keeps every limit."""
-    terms = terms | {"fit": graph.formula(_FIT, **terms)}
-    violation = graph.formula(
+    terms = terms | {"fit": term_of(graph, _FIT, **terms)}
+    violation = term_of(
+        graph,
         "min(max(fit / target_fit - 1, 0), 1e6) + too_hot + 100 * min(outside, 1e6) + max(failures - units, 0)",
         **terms,
     )
@@ -96,10 +98,10 @@ def _at_least(graph: Graph, wanted: Term, span: Range) -> Term:
     if span.step:
         steps = graph.apply(
             Op.CEILING,
-            graph.formula("(wanted - low) / step", wanted=wanted, low=span.low, step=span.step),
+            term_of(graph, "(wanted - low) / step", wanted=wanted, low=span.low, step=span.step),
         )
-        wanted = graph.formula("low + step * steps", steps=steps, low=span.low, step=span.step)
-    return graph.formula("min(max(wanted, low), top)", wanted=wanted, low=span.low, top=span.top)
+        wanted = term_of(graph, "low + step * steps", steps=steps, low=span.low, step=span.step)
+    return term_of(graph, "min(max(wanted, low), top)", wanted=wanted, low=span.low, top=span.top)
 
 
 def completed(graph: Graph, plan: Plan, terms: Terms) -> Terms:
@@ -109,10 +111,10 @@ def completed(graph: Graph, plan: Plan, terms: Terms) -> Terms:
         plan.ranges["units"],
         plan.ranges["hours"],
     )
-    needed = graph.formula("margin * 1e9 * bound / (af * target_fit)", **terms, margin=_MARGIN)
+    needed = term_of(graph, "margin * 1e9 * bound / (af * target_fit)", **terms, margin=_MARGIN)
     fewest = _at_least(
         graph,
-        graph.formula("max(needed / top, failures)", **terms, needed=needed, top=hours.top),
+        term_of(graph, "max(needed / top, failures)", **terms, needed=needed, top=hours.top),
         units,
     )
     terms["units"] = graph.apply(Op.MAX, terms["units"], fewest)
@@ -125,15 +127,17 @@ def completed(graph: Graph, plan: Plan, terms: Terms) -> Terms:
 def _where_known(graph: Graph, plan: Plan, terms: Terms) -> Terms:
     """The junction and FIT, but NaN where the power model does not hold, and for the FIT in runaway."""
     if "junction_c" in plan.watts.names:
-        junction = graph.formula(
-            "where(junction_c < inf, where(outside > 0, 0 / 0, junction_c), inf)", **terms
+        junction = term_of(
+            graph, "where(junction_c < inf, where(outside > 0, 0 / 0, junction_c), inf)", **terms
         )
-        fit = graph.formula("where(junction < inf, fit, 0 / 0)", **terms, junction=junction)
+        fit = term_of(graph, "where(junction < inf, fit, 0 / 0)", **terms, junction=junction)
     else:  # by way of the power, which has few axes
-        watts = graph.formula("where(outside > 0, 0 / 0, watts)", **terms)
-        junction = graph.formula(_JUNCTION, **terms | {"watts": watts})
-        fit = graph.formula(
-            _FIT, **terms | {"af": graph.formula(_FACTOR, **terms | {"junction_c": junction})}
+        watts = term_of(graph, "where(outside > 0, 0 / 0, watts)", **terms)
+        junction = term_of(graph, _JUNCTION, **terms | {"watts": watts})
+        fit = term_of(
+            graph,
+            _FIT,
+            **terms | {"af": term_of(graph, _FACTOR, **terms | {"junction_c": junction})},
         )
     return {"known_junction_c": junction, "known_fit": fit}
 

@@ -10,6 +10,7 @@ from ...errors import InputError
 from ...kernels.annealing.annealer import INFEASIBLE
 from ...kernels.annealing.minimise import Box, polish_tape
 from ...kernels.arrays import Floats
+from ...kernels.formulas.formula import term_of
 from ...kernels.formulas.graph import Graph, GraphTooLarge, constant
 from ...kernels.formulas.tape import Tape
 from ..anneal.chains import Range, best_points, box_of, run_on_tape, tidy
@@ -61,7 +62,7 @@ class Annealing:
             if least_fit:
                 terms = with_verdict(graph, plan, with_stress(graph, plan, terms))
                 outputs = [
-                    graph.formula(text, **terms)
+                    term_of(graph, text, **terms)
                     for text in ("log(fit)", "too_hot + 100 * min(outside, 1e6)")
                 ]
             else:

@@ -16,6 +16,7 @@ from ...inputs.device.lowering import lower, within_size
 from ...inputs.device.overrides import with_overrides
 from ...inputs.htol import quantities
 from ...inputs.schema import Number, Table, validate
+from ...kernels.formulas.formula import term_of
 from ...kernels.formulas.graph import Graph, Term
 from ...kernels.formulas.machine import sample
 from ...kernels.formulas.tape import Op, Tape
@@ -159,14 +160,14 @@ class Oven:
             return functools.reduce(functools.partial(graph.apply, Op.MIN), terms)
 
         def within(life: Term, hours: float) -> Term:
-            return graph.formula("where(life <= time, 1, 0)", life=life, time=hours * per_hour)
+            return term_of(graph, "where(life <= time, 1, 0)", life=life, time=hours * per_hour)
 
         def winners(causes: dict[str, Term], life: Term, counted: Term) -> list[Term]:
             """A tie goes to the earlier cause, as in a simulation."""
             found = []
             for own in causes.values():
                 found.append(
-                    graph.formula("where(own <= life, left, 0)", own=own, life=life, left=counted)
+                    term_of(graph, "where(own <= life, left, 0)", own=own, life=life, left=counted)
                 )
                 counted = graph.subtract(counted, found[-1])
             return found
@@ -187,12 +188,13 @@ class Oven:
                 for name in use.mechanisms
             ]
             ratios = [
-                graph.formula("where(max(use, oven) < inf, log(use / oven), 0)", **pair)
+                term_of(graph, "where(max(use, oven) < inf, log(use / oven), 0)", **pair)
                 for pair in pairs
             ]
             groups = {
                 "valid": [
-                    graph.formula(
+                    term_of(
+                        graph,
                         "where(x > 0, 1, 0)",
                         x=least([*use.mechanisms.values(), *oven.mechanisms.values()]),
                     )
@@ -200,9 +202,9 @@ class Oven:
                 "readouts": [within(oven_life, hours) for hours in self.readouts],
                 "oven": winners(oven.causes, oven_life, in_oven),
                 "field": field,
-                "unseen": [graph.formula("x * (1 - seen)", x=x, seen=in_oven) for x in field],
+                "unseen": [term_of(graph, "x * (1 - seen)", x=x, seen=in_oven) for x in field],
                 "finite": [
-                    graph.formula("where(max(use, oven) < inf, 1, 0)", **pair) for pair in pairs
+                    term_of(graph, "where(max(use, oven) < inf, 1, 0)", **pair) for pair in pairs
                 ],
                 "log_ratio": ratios,
                 "log_ratio_squared": [graph.multiply(x, x) for x in ratios],

@@ -16,6 +16,7 @@ from ...inputs.device.lowering import Lowered, lower, within_size
 from ...inputs.device.recompute import describe_invalid
 from ...kernels.arrays import Floats
 from ...kernels.formulas.distributions import DesignGraph
+from ...kernels.formulas.formula import term_of
 from ...kernels.formulas.graph import Graph, Term, constant
 from ...kernels.formulas.grids import sum_outputs
 from ...kernels.formulas.machine import evaluate
@@ -57,8 +58,12 @@ class Question:
                 for lives in (lowered.mechanisms, lowered.causes)
             )
             terms.append(
-                graph.formula(
-                    f"where(least > 0, {form}, 0 / 0)", least=least, life=life, time=self.time
+                term_of(
+                    graph,
+                    f"where(least > 0, {form}, 0 / 0)",
+                    least=least,
+                    life=life,
+                    time=self.time,
                 )
             )
         return terms
@@ -98,7 +103,8 @@ class Question:
             )
             changes = [graph.subtract(f, a) for f in mixed]
             moments = [
-                graph.formula(text, a=a, b=b) for text in ("(a + b) * 0.5", "(a * a + b * b) * 0.5")
+                term_of(graph, text, a=a, b=b)
+                for text in ("(a + b) * 0.5", "(a * a + b * b) * 0.5")
             ]
             return graph.tape(
                 [

@@ -2,6 +2,7 @@
 
 import math
 
+from .formula import term_of
 from .graph import Graph, Term, constant, negate
 from .tape import Op
 
@@ -88,7 +89,8 @@ class DesignGraph(Graph):
         return self.input(int(name))
 
     def triangular(self, name: str, low: float, mode: float, high: float) -> Term:
-        return self.formula(
+        return term_of(
+            self,
             "low + width * where(u < peak, 0, 1) + width * where(u < peak, 1, -1)"
             " * sqrt(where(u < peak, u * peak, (1 - u) * (1 - peak)))",
             u=self.uniform(name),

@@ -79,6 +79,12 @@ def parse(text: str) -> Formula:
     return from_tree(root, text)
 
 
+def term_of(graph: Graph, text: str, /, **values: Term | float) -> Term:
+    """A formula of our own, over terms and numbers."""
+    terms = {name: x if isinstance(x, Term) else constant(x) for name, x in values.items()}
+    return parse(text).lower(graph, terms)
+
+
 def from_tree(root: ast.expr, text: str = "") -> Formula:
     return Formula(tuple(_checked_nodes(root, text))[::-1])
 

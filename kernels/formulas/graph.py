@@ -139,14 +139,6 @@ class Graph:
                 product = self.multiply(product, base)
         return product if n > 0 else self.reciprocal(product)
 
-    def formula(self, text: str, **values: Term | float) -> Term:
-        """A formula of our own, over terms and numbers."""
-        from .formula import parse  # it builds on this module
-
-        return parse(text).lower(
-            self, {k: v if isinstance(v, Term) else constant(v) for k, v in values.items()}
-        )
-
     def tape(self, outputs: Sequence[Term], given: Mapping[int, int] | None = None) -> Tape:
         """The program that computes `outputs`, and nothing else. `given` nodes are read from input rows."""
         results = [

@@ -5,6 +5,7 @@ from hypothesis import strategies as st
 from support import REFERENCE, run, run_json, stored
 
 from wearout import jobs
+from wearout.kernels.formulas.formula import term_of
 from wearout.kernels.formulas.graph import Graph
 from wearout.kernels.formulas.grids import evaluate_grid
 
@@ -13,7 +14,7 @@ from wearout.kernels.formulas.grids import evaluate_grid
 def test_the_grid_kernel_broadcasts_as_numpy_does(axes):
     rng, graph, shape = np.random.default_rng(0), Graph(), tuple(axis[0] for axis in axes)
     x, y = (rng.random([axis[0] if axis[i] else 1 for axis in axes]) for i in (1, 2))
-    tape = graph.tape([graph.formula("x - 2 * y", x=graph.input(0), y=graph.input(1))])
+    tape = graph.tape([term_of(graph, "x - 2 * y", x=graph.input(0), y=graph.input(1))])
     np.testing.assert_array_equal(
         evaluate_grid(tape, [x, y], shape)[0], np.broadcast_to(x - 2 * y, shape)
     )
