@@ -1,7 +1,7 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(abspath $(VENV))/bin
-LAYERS := kernels inputs cluster jobs report cli
+LAYERS := errors kernels inputs cluster jobs report cli
 
 .PHONY: demo test test-systems lint benchmarks
 
@@ -23,7 +23,7 @@ lint: $(VENV)/installed-test
 	$(BIN)/ruff format --check .
 	folder=$$(mktemp -d) && trap 'rm -r "$$folder"' EXIT && ln -s "$(CURDIR)" "$$folder/wearout" && \
 		cd "$$folder" && $(BIN)/mypy --config-file wearout/pyproject.toml \
-		--cache-dir "$(CURDIR)/.mypy_cache" -m wearout.errors $(LAYERS:%=-p wearout.%)
+		--cache-dir "$(CURDIR)/.mypy_cache" $(LAYERS:%=-p wearout.%)
 
 benchmarks: $(VENV)/installed-benchmark
 	for script in benchmarks/bench_*.py; do $(BIN)/python $$script || exit 1; done

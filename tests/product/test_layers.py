@@ -7,6 +7,7 @@ import pytest
 from support import ROOT
 
 MAY_IMPORT = {
+    "errors": (),
     "kernels": (),
     "inputs": ("errors", "kernels.arrays", "kernels.formulas"),
     "cluster": ("errors",),

@@ -9,7 +9,7 @@ import zipfile
 import pytest
 from support import ROOT
 
-FOLDERS = ("kernels", "inputs", "cluster", "jobs", "report", "cli", "examples")
+FOLDERS = ("errors", "kernels", "inputs", "cluster", "jobs", "report", "cli", "examples")
 OFFLINE = ["--no-deps", "--no-index", "--no-build-isolation", "--quiet"]
 
 
@@ -20,7 +20,7 @@ def wheels(tmp_path_factory):
     source = folder / "source"
     for name in FOLDERS:
         shutil.copytree(ROOT / name, source / name, ignore=shutil.ignore_patterns("__pycache__"))
-    for name in ("errors.py", "pyproject.toml", "README.md"):
+    for name in ("pyproject.toml", "README.md"):
         shutil.copy(ROOT / name, source)
     git = ["git", "-c", "user.name=test", "-c", "user.email=test@example.invalid"]
     for step in (["init", "-q"], ["add", "."], ["commit", "-qm", "test"]):
@@ -35,7 +35,6 @@ def wheels(tmp_path_factory):
 
 def test_both_wheels_hold_every_module_and_example(wheels):
     files = [p for f in FOLDERS for p in (ROOT / f).rglob("*.*") if "__pycache__" not in p.parts]
-    files.append(ROOT / "errors.py")
     expected = {f"wearout/{path.relative_to(ROOT).as_posix()}": path.read_bytes() for path in files}
     for wheel in wheels:
         with zipfile.ZipFile(wheel) as archive:
