@@ -15,14 +15,14 @@ from wearout.kernels.formulas.tape import LANES, Tape
 SMALL_KERNEL = """
 import logging, numpy as np
 logging.basicConfig(level="INFO")
-from wearout.kernels.tally import count_until
+from wearout.kernels.reductions.tally import count_until
 print(count_until(np.arange(9.0), np.array([4.5])))
 """
 LIFETIME_DIGEST = f"""
 import hashlib
-from wearout.jobs.device.lowering import lifetime_tape
-from wearout.jobs.device.read import load_device
-from wearout.kernels.machine import sample
+from wearout.inputs.device.lowering import lifetime_tape
+from wearout.inputs.device.read import load_device
+from wearout.kernels.formulas.machine import sample
 device = load_device({str(REFERENCE)!r}, {{"T": {{"dist": "normal", "mean": 330, "sd": 5}}}})
 print(hashlib.sha256(sample(lifetime_tape(device), 0, 0, 9999).tobytes()).hexdigest())
 """
