@@ -52,7 +52,8 @@ def read_range(raw: Any, place: str) -> Range:
     )
     if len(parts) not in (2, 3) or not is_number:
         raise InputError(
-            f"{place}: is {repr(raw)[:60]}. Give [low, high], [low, high, step] or one number, all finite."
+            f"{place}: is {repr(raw)[:60]}. Give [low, high], [low, high, step] or one number, "
+            "all finite."
         )
     found = Range(*map(float, parts))
     if found.low > found.high:

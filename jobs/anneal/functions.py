@@ -20,6 +20,8 @@ from ...inputs.schema import MAX_BYTES
 from ...inputs.text import decode, read_bytes
 from ...kernels.arrays import Floats
 
+Objective = str | Callable[..., Any]
+
 _LOADING = threading.Lock()
 
 
@@ -60,7 +62,7 @@ class UsersFunction:
     source: str = ""
 
     @classmethod
-    def of(cls, objective: str | Callable[..., Any], variables: list[str]) -> Self:
+    def of(cls, objective: Objective, variables: list[str]) -> Self:
         if callable(objective):
             return cls(getattr(objective, "__name__", "the function"), variables, objective)
         file, _, name = str(objective).rpartition(":")
@@ -106,8 +108,8 @@ class UsersFunction:
                     for name, x in zip(self.variables, point.tolist(), strict=True)
                 )
                 raise InputError(
-                    f"{self.name} raised {_described(error)} at {at}. Correct it, or return NaN where it is "
-                    "undefined. With --out, finished restarts are kept."
+                    f"{self.name} raised {_described(error)} at {at}. Correct it, or return NaN "
+                    "where it is undefined. With --out, finished restarts are kept."
                 ) from None
 
         def each(points: Floats) -> Floats:

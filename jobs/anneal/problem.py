@@ -3,7 +3,7 @@
 import ast
 import graphlib
 import os
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -17,7 +17,7 @@ from ...kernels.formulas.formula import CONSTANTS, Formula, from_tree
 from ...kernels.formulas.graph import Graph, GraphTooLarge, Term, constant
 from ...kernels.formulas.tape import Op, Tape
 from .chains import Range, read_range
-from .functions import UsersFunction
+from .functions import Objective, UsersFunction
 
 MAX_VARIABLES = 100
 
@@ -53,10 +53,7 @@ class Problem:
 
 
 def load_problem(
-    problem: Any,
-    bounds: Any,
-    objective: str | Callable[..., Any] | None,
-    constraints: Sequence[Any],
+    problem: Any, bounds: Any, objective: Objective | None, constraints: Sequence[Objective]
 ) -> Problem:
     warnings: list[str] = []
     if bounds is None:
@@ -64,71 +61,67 @@ def load_problem(
             raise InputError("A function needs bounds. Give a (low, high) pair for each variable.")
         source = str(problem)
         problem = SavedText(source, read_toml_text(problem, warnings))
-        file = validate(_ProblemFile, parse_toml(problem.text, source), source)
+        table = parse_toml(problem.text, source)
     else:
-        variables = (
-            dict(bounds)
+        pairs = (
+            bounds.items()
             if isinstance(bounds, Mapping)
-            else {f"x{i}": pair for i, pair in enumerate(bounds)}
+            else ((f"x{i}", x) for i, x in enumerate(bounds))
         )
         source, objective = "The problem", problem if callable(problem) else objective
-        file = validate(
-            _ProblemFile,
-            {"formula": None if callable(problem) else problem, "variables": variables},
-            source,
-        )
+        table = {"formula": None if callable(problem) else problem, "variables": dict(pairs)}
+    file = validate(_ProblemFile, table, source)
     if file.formula is None and objective is None:
         raise InputError(
-            f'{source}: has no objective. Add formula = "...", or give --objective file.py:function.'
+            f'{source}: has no objective. Add formula = "...", '
+            "or give --objective file.py:function."
         )
     if file.formula is not None and objective is not None:
         warnings.append("--objective takes the place of the file's formula.")
-    if not 1 <= len(file.variables) <= MAX_VARIABLES:
-        raise InputError(
-            f"{source}: has {len(file.variables)} variables. Give 1 to {MAX_VARIABLES}."
-        )
-    ranges = {
-        check_name(name, f"{source}: variables.{name}"): read_range(
-            raw, f"{source}: variables.{name}"
-        )
-        for name, raw in file.variables.items()
-    }
-    texts = [*file.constraints, *(c for c in constraints if isinstance(c, str))]
-    formulas = {
-        "formula": read_formula(
-            "0" if objective is not None else file.formula or "", source, "formula"
-        )
-    }
-    formulas |= {
-        f"constraint {i}": _excess(text, source, f"constraint {i}")
-        for i, text in enumerate(texts, 1)
-    }
-    named = {
-        check_name(name, f"{source}: parameters.{name}", ranges): read_formula(
-            str(raw), source, f"parameters.{name}"
-        )
-        for name, raw in file.parameters.items()
-    }
-    _check_names(source, ranges, named, formulas, must_use_all=objective is None)
+    constraints = [constraints] if isinstance(constraints, str) else constraints
+    ranges = _ranges(file, source)
+    named, formulas = _formulas(file, source, ranges, objective, constraints)
+    spans = {name: list(span[: 3 if span.step else 2]) for name, span in ranges.items()}
     return Problem(
         source,
         ranges,
         _compile(source, list(ranges), named, list(formulas.values())),
         None if objective is None else UsersFunction.of(objective, list(ranges)),
         tuple(UsersFunction.of(c, list(ranges)) for c in constraints if not isinstance(c, str)),
-        [
-            ranges,
-            {name: formula.canonical for name, formula in (named | formulas).items()},
-            list(ranges),
-        ],
+        [ranges, {name: x.canonical for name, x in (named | formulas).items()}, list(ranges)],
         tuple(warnings),
-        (
-            problem,
-            None
-            if bounds is None
-            else {name: list(span[: 3 if span.step else 2]) for name, span in ranges.items()},
-        ),
+        (problem, None if bounds is None else spans),
     )
+
+
+def _ranges(file: _ProblemFile, source: str) -> dict[str, Range]:
+    if not 1 <= len(file.variables) <= MAX_VARIABLES:
+        raise InputError(
+            f"{source}: has {len(file.variables)} variables. Give 1 to {MAX_VARIABLES}."
+        )
+    places = {name: f"{source}: variables.{name}" for name in file.variables}
+    return {check_name(k, places[k]): read_range(x, places[k]) for k, x in file.variables.items()}
+
+
+def _formulas(
+    file: _ProblemFile,
+    source: str,
+    ranges: dict[str, Range],
+    objective: Objective | None,
+    constraints: Sequence[Objective],
+) -> tuple[dict[str, Formula], dict[str, Formula]]:
+    """The named parts; and the objective, then each constraint's excess."""
+    text = "0" if objective is not None else file.formula or ""
+    formulas, named = {"formula": read_formula(text, source, "formula")}, {}
+    for i, text in enumerate(
+        [*file.constraints, *(c for c in constraints if isinstance(c, str))], 1
+    ):
+        formulas[f"constraint {i}"] = _excess(text, source, f"constraint {i}")
+    for key, raw in file.parameters.items():
+        name = check_name(key, f"{source}: parameters.{key}", ranges)
+        named[name] = read_formula(str(raw), source, f"parameters.{key}")
+    _check_names(source, ranges, named, formulas, must_use_all=objective is None)
+    return named, formulas
 
 
 def _excess(text: str, source: str, place: str) -> Formula:
@@ -159,7 +152,8 @@ def _check_names(
             used.add(name)
             if name not in ranges and name not in named:
                 raise InputError(
-                    f"{source}: {place}: '{name}' is unknown. {suggestion(name, [*ranges, *named, *CONSTANTS])}"
+                    f"{source}: {place}: '{name}' is unknown. "
+                    f"{suggestion(name, [*ranges, *named, *CONSTANTS])}"
                 )
     for name in (*ranges, *named) if must_use_all else ():
         if name not in used:

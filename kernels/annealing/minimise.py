@@ -1,4 +1,4 @@
-"""The annealer on a tape whose outputs are an objective and the amount by which limits are broken."""
+"""The annealer on a tape whose outputs are an objective and how far limits are broken."""
 
 import math
 from typing import NamedTuple
@@ -101,7 +101,7 @@ def anneal_tape(
 def _gradient(
     tape: Tape, registers: Floats, box: Box, x: Floats, inputs: Floats, values: Floats, out: Floats
 ) -> None:
-    """Central differences in one run of the tape, in shares of each range; 0 where a limit holds."""
+    """Central differences in one run of the tape, in shares of each range; 0 at a limit."""
     size = len(x)
     for j in range(size):
         row, h = inputs[j], 1e-7 * (box.high[j] - box.low[j]) + 1e-12 * abs(x[j])

@@ -25,8 +25,13 @@ def kernel(function: Function) -> Function:
 
 
 def is_loaded(compiled: Any) -> bool:
-    """Jobs run a kernel once before local workers do, so that one process compiles it, and says so."""
     return bool(compiled.signatures)
+
+
+def compile_here(compiled: Any, trial: Callable[[], object]) -> None:
+    """Run a small trial of a kernel before local workers do: one process compiles, and says so."""
+    if not compiled.signatures:
+        trial()
 
 
 def routine(function: Function) -> Function:

@@ -94,7 +94,11 @@ def test_a_campaign_grows_to_the_same_bits(minimize, tmp_path):
 
 
 def test_an_objective_that_raises_keeps_finished_restarts(write, tmp_path):
-    source = "calls = 0\ndef f(p):\n    global calls\n    calls += 1\n    if calls == 1:\n        print('noise')\n    assert calls < {}, 'out of licences'\n    return p @ p\n"
+    source = (
+        "calls = 0\ndef f(p):\n    global calls\n    calls += 1\n"
+        "    if calls == 1:\n        print('noise')\n"
+        "    assert calls < {}, 'out of licences'\n    return p @ p\n"
+    )
     script = write(source.format(25_000), ".py")
     command = (
         "anneal",
