@@ -74,7 +74,8 @@ def ms(time):
 
 if __name__ == "__main__":
     print(
-        "| Function | Runs | Restarts | ms | ms, one call | dual_annealing | ms | differential_evolution | ms |"
+        "| Function | Runs | Restarts | ms | ms, one call | dual_annealing | ms | "
+        "differential_evolution | ms |"
     )
     ratios = []
     with one_core() as running, tempfile.TemporaryDirectory() as folder:
@@ -88,7 +89,8 @@ if __name__ == "__main__":
             ]
             cells = " | ".join(f"{count}/{RUNS} | {ms(spent)}" for count, spent in peers)
             print(
-                f"| {function} | {runs}/{OUR_RUNS} | {share:.1%} | {ms(time)} | {ms(wait)} | {cells} |",
+                f"| {function} | {runs}/{OUR_RUNS} | {share:.1%} | {ms(time)} | {ms(wait)} | "
+                f"{cells} |",
                 flush=True,
             )
             if peers[0][0]:

@@ -61,9 +61,13 @@ def duration(value: Time, unit: str | None, name: str) -> float:
     return number
 
 
+def listed(values: Time | Iterable[Time]) -> Iterable[Time]:
+    """One number or text stands for a list of it."""
+    return values if isinstance(values, Iterable) and not isinstance(values, str) else [values]
+
+
 def durations(values: Time | Iterable[Time], unit: str | None, name: str) -> list[float]:
-    listed = values if isinstance(values, Iterable) and not isinstance(values, str) else [values]
-    return sorted({duration(value, unit, name) for value in listed})
+    return sorted({duration(value, unit, name) for value in listed(values)})
 
 
 def nearest(name: str, known: Iterable[str]) -> str | None:

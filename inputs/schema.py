@@ -115,6 +115,7 @@ def check_name(key: str, place: str, taken: Container[str] = ()) -> str:
         raise InputError(f"{place}: that name is taken. Rename it.")
     if not name.isidentifier():
         raise InputError(
-            f"{place}: a formula cannot use that name. Use letters, digits and underscores, starting with a letter."
+            f"{place}: a formula cannot use that name. Use letters, digits and underscores, "
+            "starting with a letter."
         )
     return name

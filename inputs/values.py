@@ -59,7 +59,10 @@ class Triangular(Uniform):
 
 def _empty_range(low: float, high: float, centre: float, spread: float) -> str | None:
     if low == high or max(low - centre, centre - high) > _FARTHEST_SIGMAS * spread:
-        return "the distribution has no probability between low and high. Widen them or check the units."
+        return (
+            "the distribution has no probability between low and high. "
+            "Widen them or check the units."
+        )
     return None
 
 

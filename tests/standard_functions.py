@@ -22,7 +22,8 @@ FORMS = {
     "ackley": (
         32.768,
         lambda d: (
-            f"20 + exp(1) - 20 * exp(-0.2 * sqrt({_sum('{z}**2', d)} / {d})) - exp({_sum('cos(2 * pi * {z})', d)} / {d})"
+            f"20 + exp(1) - 20 * exp(-0.2 * sqrt({_sum('{z}**2', d)} / {d})) - "
+            f"exp({_sum('cos(2 * pi * {z})', d)} / {d})"
         ),
         lambda z: (
             20
@@ -70,7 +71,8 @@ FORMS = {
     "eggholder": (
         512,
         lambda d: (
-            "959.640662720851 - (z1 + 47) * sin(sqrt(abs(z0 / 2 + z1 + 47))) - z0 * sin(sqrt(abs(z0 - z1 - 47)))"
+            "959.640662720851 - (z1 + 47) * sin(sqrt(abs(z0 / 2 + z1 + 47))) - z0 * "
+            "sin(sqrt(abs(z0 - z1 - 47)))"
         ),
         lambda z: (
             959.640662720851

@@ -9,7 +9,7 @@ from typing import NamedTuple
 from ...errors import InputError
 from ...kernels.formulas.formula import Formula, term_of
 from ...kernels.formulas.graph import Graph, GraphTooLarge, Term, constant
-from ...kernels.formulas.tape import Op, Tape
+from ...kernels.formulas.tape import Tape
 from ..values import Distribution
 from .device import Device, scope_of
 from .names import evaluation_order
@@ -72,7 +72,7 @@ def _over_mission(
     lives = {}
     for name in phases[0].mechanisms:
         each = [lowered.mechanisms[name] for lowered in phases]
-        least = functools.reduce(functools.partial(graph.apply, Op.MIN), each)
+        least = graph.least(each)
         total = _miner(graph, each, [phase.share for phase in device.phases])
         # A bad life in one phase must not vanish in the sum.
         lives[name] = term_of(graph, "where(least > 0, total, least)", least=least, total=total)

@@ -59,8 +59,8 @@ def evaluation_order(device: Device) -> list[str]:
         cycle = error.args[1][::-1]
         raise InputError(
             f"{device.source}: {place_of(cycle[0])}: the formula is circular "
-            f"({' needs '.join(cycle[:12])}). Break the circle; to build on a shared value inside a "
-            "mechanism, give the shared one another name."
+            f"({' needs '.join(cycle[:12])}). Break the circle; to build on a shared value inside "
+            "a mechanism, give the shared one another name."
         ) from None
 
 

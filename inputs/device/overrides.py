@@ -57,7 +57,8 @@ def _check_reach(device: Device, given: dict[str, Any], option: str) -> None:
             {key, key.rpartition(".")[0]} & set(phase.values) for phase in device.phases
         ):
             raise InputError(
-                f"{option} {key}: every phase sets its own. Name one: {device.phases[0].name}.{key}."
+                f"{option} {key}: every phase sets its own. Name one: "
+                f"{device.phases[0].name}.{key}."
             )
 
 

@@ -35,7 +35,8 @@ def with_phases(device: Device, tables: dict[str, dict[str, Any]]) -> Device:
     total = math.fsum(phase.share for phase in phases)
     if phases and abs(total - 1) > 1e-6:
         raise InputError(
-            f"{device.source}: the phases' shares add up to {total:.7g}. Make them fractions that add up to 1."
+            f"{device.source}: the phases' shares add up to {total:.7g}. Make them fractions that "
+            "add up to 1."
         )
     oven = None
     if "htol" in device.tables:
@@ -45,7 +46,8 @@ def with_phases(device: Device, tables: dict[str, dict[str, Any]]) -> Device:
         )
         if not (stress and isinstance(stress, dict) and isinstance(idle, list)):
             raise InputError(
-                f"{device.source}: htol: needs a table like stress = {{ T = 398.15 }}, and not_driven must be a list."
+                f"{device.source}: htol: needs a table like stress = {{ T = 398.15 }}, "
+                "and not_driven must be a list."
             )
         oven = _phase(device, "htol.stress", 1.0, stress, idle, "htol.not_driven")
     # A value that every phase sets needs no other.
@@ -58,7 +60,8 @@ def with_phases(device: Device, tables: dict[str, dict[str, Any]]) -> Device:
     for address in everywhere.keys() - device.values.keys():
         if oven and address not in oven.values:
             raise InputError(
-                f"{device.source}: htol.stress: {address} has a value only in the phases. Give it one here."
+                f"{device.source}: htol.stress: {address} has a value only in the phases. Give it "
+                "one here."
             )
     device = dataclasses.replace(
         device,
@@ -84,7 +87,8 @@ def _phase(
     for name in idle:
         if name not in names and (not isinstance(name, str) or name not in device.causes):
             raise InputError(
-                f"{device.source}: {idle_place}: there is no mechanism '{name}'. {suggestion(str(name), names)}"
+                f"{device.source}: {idle_place}: there is no mechanism '{name}'. "
+                f"{suggestion(str(name), names)}"
             )
     return Phase(
         place,

@@ -68,9 +68,10 @@ def _shadowed_overrides(device: Device) -> Iterator[str]:
 def _looks_like_celsius(device: Device, scope: str, formula: Formula, value: float) -> InputError:
     names = ", ".join(device.inputs_of(formula, scope).values())
     return InputError(
-        f"{device.source}: {f'mechanisms.{scope}' if scope else 'parameters'}: the temperature from "
-        f"{names} is about {value:.4g}, which looks like Celsius. Give kelvin ({value:.4g} C is "
-        f"{value + 273.15:.5g} K). If it really is that cold, put cryogenic = true at the top of the file."
+        f"{device.source}: {f'mechanisms.{scope}' if scope else 'parameters'}: the temperature "
+        f"from {names} is about {value:.4g}, which looks like Celsius. Give kelvin ({value:.4g} C "
+        f"is {value + 273.15:.5g} K). If it really is that cold, put cryogenic = true at the top "
+        "of the file."
     )
 
 
@@ -90,7 +91,7 @@ def _temperatures(device: Device) -> Iterator[tuple[str, Formula, float]]:
 
 
 def _kelvin_divisors(formula: Formula, scope: str) -> Iterator[tuple[str, Formula, float]]:
-    """In a user's formula: X in `/ (k_B * X)` or `/ k_B / X`, and temperatures that divide in exp."""
+    """X in `/ (k_B * X)` or `/ k_B / X`, and temperatures that divide in exp."""
     in_exponent: set[ast.expr] = set()
     for node in reversed(formula.steps):
         if node in in_exponent or (isinstance(node, ast.Call) and _is(node.func, "exp")):

@@ -121,7 +121,8 @@ def _check_causes(device: Device) -> None:
         if len(members) > 1 and any(member.accumulates is None for member in members):
             raise InputError(
                 f"{device.source}: mechanisms.{cause}: another mechanism accumulates into "
-                f"'{cause}', but this one does not. Add accumulates = \"{cause}\" here, or rename one."
+                f"'{cause}', but this one does not. Add accumulates = \"{cause}\" here, or rename "
+                "one."
             )
         if flag_of(cause) in flags:
             raise InputError(f"{device.source}: the cause name '{cause}' is taken. Rename it.")

@@ -32,7 +32,10 @@ def thin_sample_doubts(samples: int) -> list[str]:
     thin = ", ".join(
         f"{100 * p:g}%" for p in ALWAYS if min(p, 1 - p) * samples < _SUPPORTING_DEVICES
     )
-    doubt = f"With {samples:,} devices, the quantiles at {thin} each rest on under {_SUPPORTING_DEVICES}. Raise --samples."
+    doubt = (
+        f"With {samples:,} devices, the quantiles at {thin} each rest on under "
+        f"{_SUPPORTING_DEVICES}. Raise --samples."
+    )
     return [doubt] if thin else []
 
 
@@ -158,7 +161,8 @@ def _doubts(histogram: Histogram) -> list[str]:
     doubts = thin_sample_doubts(samples)
     if m.size < samples:
         doubts.append(
-            f"{samples - m.size:,} of {samples:,} devices never fail, so the mean and spread are infinite."
+            f"{samples - m.size:,} of {samples:,} devices never fail, so the mean and spread are "
+            "infinite."
         )
     if m.size >= 1000 and m.squares > 0 and m.fourths / m.squares**2 > 0.05:
         doubts.append(

@@ -10,7 +10,7 @@ import xarray as xr
 
 from ...cluster.storage.store import Location
 from ...errors import InputError, RunError
-from ...inputs.arguments import Count, count
+from ...inputs.arguments import Count, count, listed
 from ...inputs.device.device import NEVER
 from ...inputs.device.lowering import lower
 from ...inputs.device.recompute import recompute
@@ -29,21 +29,45 @@ def explain(
     earliest: Count | None = None,
     **compute: Unpack[Compute],
 ) -> xr.Dataset:
-    """The parameters and each mechanism's life, recomputed, for the devices at `index`.
+    """Why stored devices failed when they did, recomputed from the seed and their index.
 
-    Without `index`, for the `earliest` few failures (by default one).
+    Parameters
+    ----------
+    store : path or URL
+        A finished store from `simulate`.
+    index : int or ints, optional
+        The devices, numbered from 0.
+    earliest : int, optional
+        In place of `index`: the first so many to fail. By default one.
+    **compute
+        Where it runs; see `connect`.
+
+    Returns
+    -------
+    xarray.Dataset
+        For each device: `lifetime`, `failed_by`, `parameters`, `mechanism_life` and `cause_life`.
+
+    Examples
+    --------
+    >>> from wearout import jobs
+    >>> _ = jobs.simulate(jobs.write_example("logic-chip"), 1e5, out="run.zarr")
+    >>> jobs.explain("run.zarr", earliest=2)["failed_by"].values.tolist()
+    ['gate_oxide', 'gate_oxide']
     """
     if index is not None and earliest is not None:
         raise InputError("INDEX and --earliest both choose devices. Give only one.")
     population = Population.open(store)
-    device = population.device
     if index is None:
         wanted = count(1 if earliest is None else earliest, "--earliest", 1, MAX_DEVICES)
         indices = _earliest(population, wanted, compute)
     else:
-        listed = index if isinstance(index, Iterable) and not isinstance(index, str) else [index]
-        indices = [count(i, "INDEX", 0, population.samples - 1) for i in listed]
+        indices = [count(i, "INDEX", 0, population.samples - 1) for i in listed(index)]
         count(len(indices), "The number of indices", 1, MAX_DEVICES)
+    return _explanation(population, indices)
+
+
+def _explanation(population: Population, indices: list[int]) -> xr.Dataset:
+    device = population.device
     values, mechanisms, causes = recompute(device, population.seed, indices)
     cause_lives = np.array(list(causes.values()))
     lifetime = cause_lives.min(axis=0)

@@ -2,22 +2,23 @@
 
 import hashlib
 from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import replace
 from typing import Any, Unpack
 
 import numpy as np
 import xarray as xr
 
 from ...cluster.chunked import ChunkedJob
+from ...cluster.pool import Pool
 from ...cluster.storage.layout import Layout
-from ...cluster.storage.prepare import check_chunking
 from ...cluster.storage.store import Location
 from ...errors import InputError
-from ...inputs.arguments import Count, Time, count, durations, seed_value
-from ...inputs.device.lowering import lifetime_tape
+from ...inputs.arguments import Count, Time, count, durations, optional_count, seed_value
 from ...inputs.device.plausibility import check_plausible
 from ...inputs.device.read import load_device
 from ...inputs.text import FilePath
 from ...kernels.formulas.machine import sample
+from ..shared.chunks import chunked_job
 from ..shared.compute import Compute, open_pool
 from ..shared.recipes import recipe
 from .estimates import summary_of
@@ -26,7 +27,6 @@ from .tally import Tally
 from .tasks import Generator, Simulation, draw_region, simulate_chunks
 
 MAX_SAMPLES = 10**12
-DEFAULT_CHUNK = 1_000_000
 _TRIAL_DEVICES = 4096
 
 
@@ -43,56 +43,78 @@ def simulate(
     overwrite: bool = False,
     **compute: Unpack[Compute],
 ) -> xr.Dataset:
-    """Draw `samples` devices from a device file and return their summary.
+    """Draw a population from a device file, and summarise it.
 
-    With `out` they are stored there, and a second call resumes or grows the store. `at` gives
-    times for reliability, ppm and FIT, as numbers in the device's unit or as text like "10y".
+    Parameters
+    ----------
+    device : path
+        The device file.
+    samples : int, or a float such as 1e6
+        How many devices. A larger number grows a stored population.
+    seed : int
+        With a device's index, it settles all of that device's draws.
+    overrides : mapping, optional
+        Values in place of the file's, such as {"T": 350, "tddb.Ea": 1.9, "T.mode": 330}.
+    at : time or times
+        For reliability, ppm and FIT: numbers in the device's unit, or text such as "10y".
+    chunk_size : int, optional
+        Devices in a chunk; by default a million. It changes no device.
+    mechanism_lives : bool
+        Also store each mechanism's life.
+    out : path or URL, optional
+        A Zarr store for the results. The same call then resumes an interrupted run.
+    overwrite : bool
+        Replace a store that holds another run.
+    **compute
+        Where it runs; see `connect`.
+
+    Returns
+    -------
+    xarray.Dataset
+        The variables of `summarize`.
+
+    Examples
+    --------
+    >>> from wearout import jobs
+    >>> summary = jobs.simulate(jobs.write_example("logic-chip"), 1e5, at="10y")
+    >>> print(summary["ppm"].round().values, summary["causes"].idxmax().item())
+    [4330.] solder
     """
     samples, seed = count(samples, "--samples", 1, MAX_SAMPLES), seed_value(seed)
+    size = optional_count(chunk_size, "--chunk-size", 1, 10**8)
     if mechanism_lives and out is None:
         raise InputError("--mechanism-lives adds to a store. Give --out too.")
     model = load_device(device, overrides)
-    times = durations(at, model.time_unit, "--at")
-    warnings = check_plausible(model)
-    generator = Generator(model, lifetime_tape(model), seed)
-    default = (
-        DEFAULT_CHUNK // (1 + len(model.mechanisms) // 4) if mechanism_lives else DEFAULT_CHUNK
-    )
-    size = default if chunk_size is None else count(chunk_size, "--chunk-size", 1, 10**8)
+    times, warnings = durations(at, model.time_unit, "--at"), check_plausible(model)
+    generator = Generator.of(model, seed)
     layout = population_layout(model, samples, size, mechanism_lives, _identity(generator, samples))
+    attrs = device_attrs(model, seed)
+    attrs |= recipe("simulate", model.saved, seed=seed, overrides=model.overrides)
     with open_pool(**compute) as pool:
-        store = None
-        if out is None:
-            check_chunking(layout)
-        else:
-            saved = recipe("simulate", model.saved, seed=seed, overrides=model.overrides)
-            store = pool.open_store(out, layout, device_attrs(model, seed) | saved, overwrite)
-            layout = store.layout
-            warnings += _store_notes(layout, samples, None if chunk_size is None else size)
-        job = ChunkedJob(
-            draw_region, (generator, "mechanism_life" in layout.variables), layout, store
-        )
-        plan = Simulation(job, len(model.causes), samples, times)
-        chunks = range(-(-samples // layout.chunks["device"]))
-        reused = 0
-
-        def tallies() -> Iterator[Tally]:
-            nonlocal reused
-            seconds = seconds_a_chunk(layout)
-            for tally, found in pool.map(
-                simulate_chunks, plan, chunks, label="Simulating", seconds=seconds
-            ):
-                reused += found
-                yield tally
-
-        summary = summary_of(Tally.combine(tallies()), model, seed, times, warnings)
-    if store:
-        summary.attrs |= {"store": store.location, "chunks": len(chunks), "chunks_reused": reused}
+        job = chunked_job(pool, draw_region, generator, layout, out, attrs, overwrite)
+        tally = _run(pool, job, generator, samples, times)
+    warnings += _store_notes(job.layout, samples, size)
+    summary = summary_of(tally, model, seed, times, warnings)
+    if job.store:
+        chunks = len(tally.moments)
+        summary.attrs.update(store=job.store.location, chunks=chunks, chunks_reused=tally.reused)
     return summary
 
 
+def _run(
+    pool: Pool, job: ChunkedJob, generator: Generator, samples: int, times: list[float]
+) -> Tally:
+    # A store that holds each mechanism's life goes on doing so, whatever this run asks for.
+    generator = replace(generator, keeps_mechanisms="mechanism_life" in job.layout.variables)
+    plan = Simulation(replace(job, plan=generator), len(generator.device.causes), samples, times)
+    chunks, seconds = range(-(-samples // job.layout.chunks["device"])), seconds_a_chunk(job.layout)
+    return Tally.combine(
+        pool.map(simulate_chunks, plan, chunks, label="Simulating", seconds=seconds)
+    )
+
+
 def _identity(generator: Generator, samples: int) -> dict[str, Any]:
-    """A trial run also finds most bad lives, and compiles the kernels once for all local workers."""
+    """A trial run also finds most bad lives, and compiles the kernels for local workers."""
     device = generator.device
     trial = generator.draw(0, min(samples, _TRIAL_DEVICES))
     Tally.combine(Tally.of(trial, len(device.causes)) for _ in range(2))
@@ -118,7 +140,32 @@ def _store_notes(layout: Layout, samples: int, chunk_size: int | None) -> Iterat
 def summarize(
     store: Location, *, at: Time | Iterable[Time] = (), **compute: Unpack[Compute]
 ) -> xr.Dataset:
-    """The summary of a stored population, reduced chunk by chunk. `at` is as in `simulate`."""
+    """The summary of a stored population, reduced chunk by chunk.
+
+    Parameters
+    ----------
+    store : path or URL
+        A finished store from `simulate`.
+    at : time or times
+        For reliability, ppm and FIT: numbers in the device's unit, or text such as "10y".
+    **compute
+        Where it runs; see `connect`.
+
+    Returns
+    -------
+    xarray.Dataset
+        `mean`, `std`, `mean_of_failing` and `never_fails`; `quantiles` by probability; `causes`
+        and `sites`, also as `early_causes` and `early_sites` among the first 1% to fail;
+        `reliability`, `ppm` and `fit` by time. Each has its 95% `..._interval`. Also `samples`,
+        a `histogram` by bin and cause, and `attrs["warnings"]`.
+
+    Examples
+    --------
+    >>> from wearout import jobs
+    >>> _ = jobs.simulate(jobs.write_example("logic-chip"), 1e5, out="run.zarr")
+    >>> print(f"{jobs.summarize('run.zarr')['quantiles'].sel(probability=0.01):.3g} h")
+    1.2e+05 h
+    """
     population = Population.open(store)
     device = population.device
     times = durations(at, device.time_unit, "--at")

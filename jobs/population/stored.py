@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     import xarray as xr
 
 KIND = "population"
+DEFAULT_CHUNK = 1_000_000
 
 
 def cause_flags(device: Device) -> dict[str, Any]:
@@ -27,7 +28,11 @@ def cause_flags(device: Device) -> dict[str, Any]:
 
 
 def population_layout(
-    device: Device, samples: int, chunk_size: int, mechanism_lives: bool, identity: dict[str, Any]
+    device: Device,
+    samples: int,
+    chunk_size: int | None,
+    mechanism_lives: bool,
+    identity: dict[str, Any],
 ) -> Layout:
     unit = {"units": device.time_unit}
     variables = {
@@ -38,7 +43,8 @@ def population_layout(
     if mechanism_lives:
         variables["mechanism_life"] = Variable(("mechanism", "device"), attrs=unit)
         coords["mechanism"] = [mechanism.name for mechanism in device.mechanisms]
-    return Layout(KIND, {"device": samples}, {"device": chunk_size}, variables, identity, coords)
+    size = chunk_size or DEFAULT_CHUNK // (1 + len(device.mechanisms) // 4 * mechanism_lives)
+    return Layout(KIND, {"device": samples}, {"device": size}, variables, identity, coords)
 
 
 def device_attrs(device: Device, seed: int) -> dict[str, Any]:
@@ -93,7 +99,26 @@ class Population:
 
 
 def open_population(store: Location) -> "xr.Dataset":
-    """A finished store as a lazy, chunked Dataset. An unfinished one is refused."""
+    """The devices of a stored population, lazily.
+
+    Parameters
+    ----------
+    store : path or URL
+        A store from `simulate`. An unfinished one is refused.
+
+    Returns
+    -------
+    xarray.Dataset
+        `lifetime` and `cause` by device, and `mechanism_life` if it was stored. A cause is a code
+        whose name is in `attrs["flag_meanings"]`.
+
+    Examples
+    --------
+    >>> from wearout import jobs
+    >>> _ = jobs.simulate(jobs.write_example("logic-chip"), 1e5, out="run.zarr")
+    >>> int((jobs.open_population("run.zarr")["lifetime"] < 87_600).sum())
+    433
+    """
     import xarray as xr
 
     return xr.open_zarr(Population.open(store).store.location, consolidated=False)

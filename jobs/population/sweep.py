@@ -1,7 +1,7 @@
 """Whole populations over a grid of a device's parameters, on common random numbers."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Unpack
 
 import numpy as np
@@ -12,7 +12,6 @@ from ...cluster.storage.store import Arrays, Location
 from ...errors import InputError
 from ...inputs.arguments import Count, Time, count, durations, seed_value
 from ...inputs.device.device import Device
-from ...inputs.device.lowering import lifetime_tape
 from ...inputs.device.overrides import with_overrides
 from ...inputs.device.plausibility import check_plausible
 from ...inputs.device.read import load_device
@@ -20,10 +19,9 @@ from ...inputs.text import FilePath
 from ..shared.compute import Compute, open_pool
 from ..shared.grid import Axes, Sweep, corners, points_in, read_axes, stacked
 from ..shared.recipes import recipe
-from .estimates import ALWAYS, supported_levels, thin_sample_doubts
+from .estimates import supported_levels, thin_sample_doubts
 from .histogram import Histogram
-from .simulate import DEFAULT_CHUNK
-from .stored import cause_flags, device_attrs
+from .stored import DEFAULT_CHUNK, cause_flags, device_attrs
 from .tally import Tally
 from .tasks import Generator
 
@@ -36,13 +34,12 @@ class _Plan:
     axes: Axes
     samples: int
     seed: int
-    levels: list[float]
     times: list[float]
 
 
 def _at_point(plan: _Plan, point: dict[str, float]) -> dict[str, Any]:
     device = with_overrides(plan.device, point, "--vary")
-    generator, causes = Generator(device, lifetime_tape(device), plan.seed), len(device.causes)
+    generator, causes = Generator.of(device, plan.seed), len(device.causes)
     starts = range(0, plan.samples, DEFAULT_CHUNK)
     try:
         tally = Tally.combine(
@@ -57,7 +54,7 @@ def _at_point(plan: _Plan, point: dict[str, float]) -> dict[str, Any]:
     moments, shares = histogram.moments, histogram.earliest_by_cause(plan.samples) / plan.samples
     found = {
         "mean": moments.mean * moments.unit if moments.size == plan.samples else np.inf,
-        "quantiles": histogram.quantile(plan.levels),
+        "quantiles": histogram.quantile(supported_levels(plan.samples)),
         "causes": shares,
         "dominant": shares.argmax() if moments.size else causes,
         "never_fails": 1 - moments.size / plan.samples,
@@ -81,69 +78,85 @@ def sweep(
     overwrite: bool = False,
     **compute: Unpack[Compute],
 ) -> xr.Dataset:
-    """Quantiles, ppm and cause shares of `samples` devices at each point of a grid.
+    """Whole populations over a grid of a device's parameters, on common random numbers.
 
-    `vary` maps names, as in `overrides`, to values or to text such as "320:400:9".
+    Parameters
+    ----------
+    device : path
+        The device file.
+    vary : mapping
+        Names, as in `overrides`, to lists of values or to text such as "320:400:9".
+    samples : int
+        Devices at each point.
+    at : time or times
+        For ppm: numbers in the device's unit, or text such as "10y".
+    seed : int
+        The same for every point, so that curves are smooth.
+    overrides : mapping, optional
+        Values in place of the file's, such as {"T": 350, "tddb.Ea": 1.9, "T.mode": 330}.
+    out : path or URL, optional
+        A Zarr store for the results. The same call then resumes an interrupted run.
+    overwrite : bool
+        Replace a store that holds another run.
+    **compute
+        Where it runs; see `connect`.
+
+    Returns
+    -------
+    xarray.Dataset
+        Over the axes: `mean`, `quantiles`, `causes`, the `dominant` cause's code, `never_fails`,
+        and with `at`, `ppm`.
+
+    Examples
+    --------
+    >>> from wearout import jobs
+    >>> swept = jobs.sweep(jobs.write_example("logic-chip"), {"heating": [5, 25]}, at="10y")
+    >>> swept["ppm"].values.ravel().round().tolist()
+    [4180.0, 6610.0]
     """
     samples, seed = count(samples, "--samples", 1, 10**10), seed_value(seed)
     model, axes = load_device(device, overrides), read_axes(vary)
     if not axes:
         raise InputError("A sweep needs an axis. Give one, such as --vary T=320:400:9.")
-    plan = _Plan(
-        model,
-        axes,
-        samples,
-        seed,
-        supported_levels(samples),
-        durations(at, model.time_unit, "--at"),
-    )
+    plan = _Plan(model, axes, samples, seed, durations(at, model.time_unit, "--at"))
     warnings = thin_sample_doubts(samples)
     for corner in corners(axes):
         warnings += check_plausible(with_overrides(model, corner, "--vary"))
-    _at_point(
-        _Plan(model, axes, min(samples, 1024), seed, [*ALWAYS], []),
-        {k: axis[0] for k, axis in axes.items()},
-    )
-    unit = {"units": model.time_unit}
+    _at_point(replace(plan, samples=min(samples, 1024)), next(corners(axes)))
+    with open_pool(**compute) as pool:
+        result, _ = _sweep_of(plan).run(pool, out, overwrite)
+    del result.attrs["device_file"], result.attrs["overrides"]
+    return result.assign_attrs(warnings=list(dict.fromkeys(warnings)))
+
+
+def _sweep_of(plan: _Plan) -> Sweep:
+    device, samples, seed, times = plan.device, plan.samples, plan.seed, plan.times
+    unit, seconds = {"units": device.time_unit}, 5e-3 + 5e-8 * samples
     variables = {
         "mean": Variable((), attrs=unit),
         "quantiles": Variable(("probability",), attrs=unit),
         "causes": Variable(("cause",)),
-        "dominant": Variable((), "int8", cause_flags(model)),
+        "dominant": Variable((), "int8", cause_flags(device)),
         "never_fails": Variable(()),
     }
-    coords: dict[str, list[Any]] = {"probability": plan.levels, "cause": list(model.causes)}
-    if plan.times:
-        variables["ppm"], coords["time"] = Variable(("time",)), plan.times
+    coords: dict[str, list[Any]] = {
+        "probability": supported_levels(samples),
+        "cause": list(device.causes),
+    }
+    if times:
+        variables["ppm"], coords["time"] = Variable(("time",)), times
     identity = {
-        "device (file or --set)": model.fingerprint,
+        "device (file or --set)": device.fingerprint,
         "seed": seed,
         "--samples": samples,
-        "--at": plan.times,
+        "--at": times,
     }
-    attrs, seconds = device_attrs(model, seed) | {"samples": samples}, 5e-3 + 5e-8 * samples
-    with open_pool(**compute) as pool:
-        job = Sweep(
-            KIND,
-            axes,
-            variables,
-            _sweep_region,
-            plan,
-            seconds,
-            int(0.25 / seconds),
-            identity,
-            attrs,
-            coords,
-            recipe(
-                "sweep",
-                model.saved,
-                vary=axes,
-                samples=samples,
-                at=plan.times,
-                seed=seed,
-                overrides=model.overrides,
-            ),
-        )
-        result, _ = job.run(pool, out, overwrite)
-    del result.attrs["device_file"], result.attrs["overrides"]
-    return result.assign_attrs(warnings=list(dict.fromkeys(warnings)))
+    attrs = device_attrs(device, seed) | {"samples": samples}
+    saved = recipe(
+        "sweep", device.saved, vary=plan.axes, samples=samples, at=times, seed=seed,
+        overrides=device.overrides,
+    )  # fmt: skip
+    return Sweep(
+        KIND, plan.axes, variables, _sweep_region, plan, seconds, int(0.25 / seconds), identity,
+        attrs, coords, saved,
+    )  # fmt: skip

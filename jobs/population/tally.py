@@ -19,6 +19,8 @@ class Tally:
     moments: list[Moments]
     failed_by: Ints
     """Exact counts of failures at the times asked for."""
+    reused: int = 0
+    """Chunks that a store already had."""
 
     @classmethod
     def of(cls, chunk: Arrays, causes: int, times: Sequence[float] = ()) -> Self:
@@ -41,6 +43,7 @@ class Tally:
                 for a in (t.keys, t.counts)
             )
             total.keys, total.counts = merge_bins(*arrays)
+            total.reused += part.reused
             total.moments += part.moments
             total.failed_by = total.failed_by + part.failed_by
         return total

@@ -1,12 +1,14 @@
 """What workers do with the chunks of a population."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 
 from ...cluster.chunked import ChunkedJob
 from ...cluster.storage.store import Arrays, Store
 from ...inputs.device.device import Device
+from ...inputs.device.lowering import lifetime_tape
 from ...inputs.device.recompute import invalid_life
 from ...kernels.formulas.compete import compete
 from ...kernels.formulas.tape import Tape
@@ -18,11 +20,16 @@ class Generator:
     device: Device
     tape: Tape
     seed: int
+    keeps_mechanisms: bool = False
 
-    def draw(self, start: int, stop: int, mechanism_lives: bool = False) -> Arrays:
+    @classmethod
+    def of(cls, device: Device, seed: int) -> Self:
+        return cls(device, lifetime_tape(device), seed)
+
+    def draw(self, start: int, stop: int) -> Arrays:
         size, mechanisms = stop - start, len(self.device.mechanisms)
         lifetime, cause = np.empty(size), np.empty(size, np.int8)
-        lives = np.empty((mechanisms if mechanism_lives else 0, size))
+        lives = np.empty((mechanisms if self.keeps_mechanisms else 0, size))
         registers = self.tape.new_registers()
         invalid = compete(
             self.tape, registers, mechanisms, self.seed, start, lifetime, cause, lives
@@ -32,9 +39,8 @@ class Generator:
         return {"lifetime": lifetime, "cause": cause, "mechanism_life": lives}
 
 
-def draw_region(plan: tuple[Generator, bool], region: dict[str, slice]) -> Arrays:
-    generator, mechanism_lives = plan
-    return generator.draw(region["device"].start, region["device"].stop, mechanism_lives)
+def draw_region(generator: Generator, region: dict[str, slice]) -> Arrays:
+    return generator.draw(region["device"].start, region["device"].stop)
 
 
 @dataclass(frozen=True)
@@ -46,19 +52,14 @@ class Simulation:
     times: list[float]
 
 
-def simulate_chunks(plan: Simulation, chunks: range) -> tuple[Tally, int]:
-    """The chunks' tally, and how many of them the store already had."""
-    reused = 0
-
+def simulate_chunks(plan: Simulation, chunks: range) -> Tally:
     def tally(index: int) -> Tally:
-        nonlocal reused
         arrays, was_stored = plan.job.chunk(index)
-        reused += was_stored
         wanted = plan.samples - plan.job.layout.region(index)["device"].start
         kept = {name: arrays[name][:wanted] for name in ("lifetime", "cause")}
-        return Tally.of(kept, plan.causes, plan.times)
+        return replace(Tally.of(kept, plan.causes, plan.times), reused=int(was_stored))
 
-    return Tally.combine(map(tally, chunks)), reused
+    return Tally.combine(map(tally, chunks))
 
 
 def tally_chunks(plan: tuple[Store, int, list[float]], chunks: range) -> Tally:

@@ -4,7 +4,6 @@ Two samples A and B, and for each factor A with that factor from B, are lowered 
 Whatever a factor does not touch is then shared, not computed again.
 """
 
-import functools
 from collections.abc import Iterator
 from dataclasses import dataclass
 
@@ -20,7 +19,7 @@ from ...kernels.formulas.formula import term_of
 from ...kernels.formulas.graph import Graph, Term, constant
 from ...kernels.formulas.grids import sum_outputs
 from ...kernels.formulas.machine import evaluate
-from ...kernels.formulas.tape import Op, Tape
+from ...kernels.formulas.tape import Tape
 
 OUTPUTS = ("lifetime", "log-lifetime", "failure")
 _ROWS_AT_ONCE = 4096
@@ -53,10 +52,7 @@ class Question:
         }[self.output]
         terms = []
         for lowered in self.lowered(graph):
-            least, life = (
-                functools.reduce(functools.partial(graph.apply, Op.MIN), lives.values())
-                for lives in (lowered.mechanisms, lowered.causes)
-            )
+            least, life = (graph.least(x.values()) for x in (lowered.mechanisms, lowered.causes))
             terms.append(
                 term_of(
                     graph,
@@ -88,8 +84,8 @@ class Question:
             raise describe_invalid(self.device, "a device", values, lives)
         if np.isinf(responses).any():
             raise InputError(
-                f"{self.device.source}: some devices never fail, so the life has no variance to share out. "
-                "Ask about failure before a time instead: --output failure --at TIME."
+                f"{self.device.source}: some devices never fail, so the life has no variance to "
+                "share out. Ask about failure before a time instead: --output failure --at TIME."
             )
         return responses
 
@@ -135,7 +131,8 @@ def replicate_means(plan: tuple[Question, Tape, int, int], replicates: range) ->
             if not np.isfinite(total).all():
                 question.pilot(design)
                 raise InputError(
-                    f"{question.device.source}: the variance of the life overflows. Use --output log-lifetime."
+                    f"{question.device.source}: the variance of the life overflows. Use --output "
+                    "log-lifetime."
                 )
         means.append(total / size)
     return means

@@ -18,7 +18,9 @@ from ...inputs.device.plausibility import check_plausible
 from ...inputs.device.read import load_device
 from ...inputs.text import FilePath
 from ...kernels.arrays import Floats
+from ...kernels.compiling.jit import compile_here
 from ...kernels.formulas.grids import sum_outputs
+from ...kernels.formulas.tape import Tape
 from ..shared.compute import Compute, open_pool
 from ..shared.intervals import BOUNDS, CONFIDENCE
 from .design import OUTPUTS, Question, replicate_means, scrambled_design
@@ -43,8 +45,37 @@ def sobol_indices(
 ) -> xr.Dataset:
     """The share of an output's variance that each drawn parameter explains, alone and in all.
 
-    `output` is "lifetime" (the default), "log-lifetime", or "failure" before the time `at`.
-    With `by="mechanism"`, a mechanism's own parameters count as one. `samples` is rounded up.
+    Parameters
+    ----------
+    device : path
+        The device file.
+    samples : int
+        Base samples, which are rounded up by at most 7%.
+    output : "lifetime", "log-lifetime" or "failure", optional
+        Whose variance to share out: by default the lifetime's, or with `at`, that of failure.
+    at : time, optional
+        The time by which failure counts, such as "10y".
+    by : "parameter" or "mechanism"
+        By mechanism, each one's own parameters count as one factor.
+    seed : int
+        For the scrambling of the designs.
+    overrides : mapping, optional
+        Values in place of the file's, such as {"T": 350, "tddb.Ea": 1.9, "T.mode": 330}.
+    **compute
+        Where it runs; see `connect`.
+
+    Returns
+    -------
+    xarray.Dataset
+        `first_order` and `total` by factor, each with its 95% `..._interval`; the `samples` used,
+        and the output's `std`.
+
+    Examples
+    --------
+    >>> from wearout import jobs
+    >>> indices = jobs.sobol_indices(jobs.write_example("plastic-package"), 4096)
+    >>> indices["total"].idxmax().item()
+    'T'
     """
     samples, seed = count(samples, "--samples", 32, 10**11), seed_value(seed)
     output = output or ("lifetime" if at is None else "failure")
@@ -56,27 +87,29 @@ def sobol_indices(
         raise InputError("--output failure and --at TIME go together. Give both or neither.")
     model = load_device(device, overrides)
     warnings = check_plausible(model)
-    question = Question(
-        model,
-        _factors(model, by),
-        output,
-        0.0 if at is None else duration(at, model.time_unit, "--at"),
-    )
+    time = 0.0 if at is None else duration(at, model.time_unit, "--at")
+    question = Question(model, _factors(model, by), output, time)
+    tape, scale = _scaled_tape(question, seed)
+    size = min(1 << (samples // _LEAST_REPLICATES).bit_length() - 1, _LARGEST_DESIGN)
+    plan, replicates = (question, tape, seed, size), range(-(-samples // size))
+    compile_here(sum_outputs, lambda: replicate_means((question, tape, seed, 1), range(1)))
+    with open_pool(**compute) as pool:
+        seconds = 0.01 + 6e-7 * size
+        parts = pool.map(replicate_means, plan, replicates, label="Sensitivity", seconds=seconds)
+        means = np.array([row for part in parts for row in part])
+    return _result(question, means, size, scale, warnings).assign_attrs(by=by, seed=seed)
+
+
+def _scaled_tape(question: Question, seed: int) -> tuple[Tape, float]:
+    """A pilot brings the responses near 1, so that their squares neither overflow nor cancel."""
     pilot = question.pilot(next(scrambled_design(question, seed, 0, _PILOT)))[:2]
     scale = float(np.ptp(pilot)) or float(abs(pilot).max()) or 1.0
-    tape = question.sums_tape(float((pilot / scale).mean() * scale), scale)
-    sum_outputs(tape, tape.new_registers(), np.empty((0, 1)), 0, 0, 0)  # compiles once, here
-    size = min(1 << (samples // _LEAST_REPLICATES).bit_length() - 1, _LARGEST_DESIGN)
-    with open_pool(**compute) as pool:
-        plan, replicates = (question, tape, seed, size), range(-(-samples // size))
-        parts = pool.map(
-            replicate_means,
-            plan,
-            replicates,
-            label="Sensitivity",
-            seconds=0.01 + 6e-7 * size,
-        )
-        means = np.array([row for part in parts for row in part])
+    return question.sums_tape(float((pilot / scale).mean() * scale), scale), scale
+
+
+def _result(
+    question: Question, means: Floats, size: int, scale: float, warnings: list[str]
+) -> xr.Dataset:
     variance = means[:, 1].mean() - means[:, 0].mean() ** 2
     left_out = (means.sum(axis=0) - means) / (len(means) - 1)
     if not (left_out[:, 1] - left_out[:, 0] ** 2).min() > 1e-12 * means[:, 1].mean() + 1e-26:
@@ -94,12 +127,10 @@ def sobol_indices(
         },
         coords={"factor": list(question.factors), "bound": BOUNDS},
         attrs={
-            "name": model.name,
-            "time_unit": model.time_unit,
-            "output": output,
+            "name": question.device.name,
+            "time_unit": question.device.time_unit,
+            "output": question.output,
             "at": question.time,
-            "by": by,
-            "seed": seed,
             "confidence": CONFIDENCE,
             "warnings": [*warnings, *_doubts(list(question.factors), values, jackknife)],
         },
@@ -109,8 +140,9 @@ def sobol_indices(
 def _factors(device: Device, by: str) -> dict[str, list[str]]:
     if not 1 <= len(device.drawn) <= MAX_DRAWN:
         raise InputError(
-            f"{device.source}: has {len(device.drawn)} distributions, and a sensitivity study needs 1 to "
-            f"{MAX_DRAWN}. With none the output is constant: give some parameter a distribution."
+            f"{device.source}: has {len(device.drawn)} distributions, and a sensitivity study "
+            f"needs 1 to {MAX_DRAWN}. With none the output is constant: give some parameter a "
+            "distribution."
         )
     factors: dict[str, list[str]] = {}
     for address in device.drawn:
@@ -124,9 +156,13 @@ def _factors(device: Device, by: str) -> dict[str, list[str]]:
 def _constant(question: Question) -> InputError:
     cure = "Check that the distributions have some spread and reach the life."
     if question.output == "failure":
-        cure = f"Almost all devices, or almost none, fail by {question.time:g}. Move --at, or raise --samples."
+        cure = (
+            f"Almost all devices, or almost none, fail by {question.time:g}. Move --at, or raise "
+            "--samples."
+        )
     return InputError(
-        f"{question.device.source}: the output is constant, so it has no variance to share out. {cure}"
+        f"{question.device.source}: the output is constant, so it has no variance to share out. "
+        f"{cure}"
     )
 
 
@@ -149,6 +185,12 @@ def _doubts(names: list[str], values: Floats, jackknife: Floats) -> Iterator[str
         and total[a] - total[b] < _margin(jackknife[:, 1, a] - jackknife[:, 1, b])
     ]
     if unclear:
-        yield f"The sample is too small to rank {', '.join(unclear[:5])}. Raise --samples, unless they are equal."
+        yield (
+            f"The sample is too small to rank {', '.join(unclear[:5])}. Raise --samples, unless "
+            "they are equal."
+        )
     if (widest := _margin(jackknife).max()) > 0.05:
-        yield f"Some indices are known only to {widest:.2f}. Raise --samples; for a heavy tail use --output log-lifetime."
+        yield (
+            f"Some indices are known only to {widest:.2f}. Raise --samples; for a heavy tail use "
+            "--output log-lifetime."
+        )

@@ -10,9 +10,9 @@ import numpy as np
 from ...cluster.chunked import ChunkedJob
 from ...cluster.pool import Pool
 from ...cluster.storage.layout import Layout, Variable
-from ...cluster.storage.prepare import check_chunking
 from ...cluster.storage.store import Arrays, Location
 from ...kernels.annealing.annealer import TRACE_FIELDS, Chains
+from .chunks import chunked_job
 
 MAX_RESTARTS = 1_000_000
 TRACES_RETURNED = 64
@@ -56,21 +56,22 @@ class Campaign:
 
     def grow(self, pool: Pool, restarts: int) -> Arrays:
         """The first `restarts` results, and the traces of the first few."""
-        layout, store = dataclasses.replace(self.layout, sizes={"restart": restarts}), None
-        check_chunking(layout)
-        if self.out is not None:
-            store = pool.open_store(self.out, layout, self.attrs, self.overwrite)
-            layout, self.location = store.layout, store.location
-        width = layout.chunks["restart"]
+        wanted = dataclasses.replace(self.layout, sizes={"restart": restarts})
+        job = chunked_job(
+            pool, self.compute, self.plan, wanted, self.out, self.attrs, self.overwrite
+        )
+        width, self.location = (
+            job.layout.chunks["restart"],
+            job.store.location if job.store else None,
+        )
         del self._chunks[self._size // width :]  # a part-filled chunk is done again, whole
-        job = ChunkedJob(self.compute, self.plan, layout, store)
         self._chunks += self._run(pool, job, range(len(self._chunks), -(-restarts // width)))
         self._size = restarts
         return {
             name: np.concatenate([chunk[name] for chunk in self._chunks if name in chunk])[
                 : min(restarts, TRACES_RETURNED) if name.startswith("trace_") else restarts
             ]
-            for name in layout.variables
+            for name in job.layout.variables
         }
 
     def _run(self, pool: Pool, job: ChunkedJob, chunks: range) -> Iterator[Arrays]:

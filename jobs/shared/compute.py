@@ -7,7 +7,7 @@ import functools
 import os
 from collections.abc import Iterator
 from contextlib import AbstractContextManager
-from typing import TYPE_CHECKING, Any, TypedDict, Unpack
+from typing import TYPE_CHECKING, TypedDict, Unpack
 
 from ...cluster.pool import Pool
 from ...cluster.workers import specs
@@ -71,9 +71,8 @@ def open_pool(
     if len(given := [name for name, value in places.items() if value is not None]) > 1:
         raise InputError(f"{' and '.join(given)} each say where to run. Give only one.")
     if client is not None:
-        return Pool(
-            lambda: contextlib.nullcontext(client), _is_in_this_installation(client), progress
-        )
+        is_local = type(client.cluster).__name__ == "LocalCluster"
+        return Pool(lambda: contextlib.nullcontext(client), is_local, progress)
     spec = None if cluster is None else read_cluster(cluster)
     if scheduler is not None:
         key = (
@@ -89,19 +88,64 @@ def open_pool(
     return pool
 
 
-def _is_in_this_installation(client: Any) -> bool:
-    return type(client.cluster).__name__ == "LocalCluster"
-
-
 @contextlib.contextmanager
 def connect(**compute: Unpack[Compute]) -> Iterator[Client]:
-    """A Dask client for several jobs, so that a cluster is started only once."""
+    """A Dask client for several jobs, so that a cluster is started only once.
+
+    Every job that runs on Dask takes these options too. Give at most one of the first four; with
+    none, the work runs on threads of this process.
+
+    Parameters
+    ----------
+    client : distributed.Client, optional
+        A client that you have already.
+    workers : int, optional
+        Start so many local processes. A script then needs the `__main__` guard.
+    scheduler : str, optional
+        The address of a running scheduler, or its scheduler file.
+    cluster : path, optional
+        A cluster file: Slurm, PBS, SGE, LSF, Kubernetes, MPI, or a scheduler with TLS.
+    progress : bool
+        Show a progress bar on standard error.
+
+    Yields
+    ------
+    distributed.Client
+        To pass to jobs as `client`. A cluster that was started here is closed afterwards.
+
+    Examples
+    --------
+    >>> from wearout import jobs
+    >>> with jobs.connect() as client:
+    ...     best = jobs.minimize("(x - 2)**2", {"x": (0, 5)}, restarts=8, client=client)
+    >>> best.x.round(6).tolist()
+    [2.0]
+    """
     with open_pool(**compute) as pool:
         yield pool.client
 
 
 def job_script(cluster: FilePath) -> str:
-    """What a cluster file would submit: the job script, or the Kubernetes manifests."""
+    """What a cluster file would submit. Nothing is started.
+
+    Parameters
+    ----------
+    cluster : path
+        A cluster file.
+
+    Returns
+    -------
+    str
+        The job script, or the Kubernetes manifests.
+
+    Examples
+    --------
+    >>> import pathlib
+    >>> from wearout import jobs
+    >>> _ = pathlib.Path("slurm.toml").write_text('kind = "slurm"\\nwalltime = "02:00:00"')
+    >>> "#SBATCH -t 02:00:00" in jobs.job_script("slurm.toml")
+    True
+    """
     from ...cluster.workers import batch, kubernetes
 
     match spec := read_cluster(cluster):

@@ -9,13 +9,12 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from ...cluster.chunked import ChunkedJob
 from ...cluster.pool import Pool
 from ...cluster.storage.layout import Layout, Variable
-from ...cluster.storage.prepare import check_chunking
 from ...cluster.storage.store import Arrays, Location
 from ...errors import InputError
 from ...inputs.arguments import count
+from .chunks import chunked_job
 
 MAX_AXES = 10
 MAX_AXIS_POINTS = 100_000
@@ -32,38 +31,36 @@ def read_axes(vary: Mapping[str, Any], option: str = "--vary") -> Axes:
 
 
 def _axis(raw: Any, place: str) -> list[float]:
-    form = f"{place}: cannot read {str(raw)[:60]!r}. Write low:high:points, low:high:points:log, or a,b,c."
     try:
         if isinstance(raw, str) and ":" in raw:
-            first, last, points, *scale = (part.strip() for part in raw.split(":"))
-            size, low, high = (
-                count(points, f"{place}: the number of points", 2, MAX_AXIS_POINTS),
-                float(first),
-                float(last),
-            )
-            if (
-                scale not in ([], ["log"])
-                or not math.isfinite(high - low)
-                or (scale and min(low, high) <= 0)
-            ):
-                raise InputError(form)
-            values = [
-                float(f"{x:.14g}")
-                for x in (np.geomspace if scale else np.linspace)(low, high, size)
-            ]
+            values = _spaced(place, *(part.strip() for part in raw.split(":")))
         else:
             values = [float(x) for x in (raw.split(",") if isinstance(raw, str) else np.ravel(raw))]
     except InputError:
         raise
     except (ValueError, TypeError):
-        raise InputError(form) from None
-    if (
-        not 1 <= len(values) <= MAX_AXIS_POINTS
-        or not np.isfinite(values).all()
-        or len(set(values)) < len(values)
-    ):
+        raise InputError(
+            f"{place}: cannot read {str(raw)[:60]!r}. Write low:high:points, low:high:points:log, "
+            "or a,b,c."
+        ) from None
+    is_sound = np.isfinite(values).all() and len(set(values)) == len(values)
+    if not (is_sound and 1 <= len(values) <= MAX_AXIS_POINTS):
         raise InputError(f"{place}: give 1 to {MAX_AXIS_POINTS:,} finite values, each once.")
     return sorted(values)
+
+
+def _spaced(
+    place: str, first: str, last: str, points: str, scale: str | None = None
+) -> list[float]:
+    size = count(points, f"{place}: the number of points", 2, MAX_AXIS_POINTS)
+    low, high = float(first), float(last)
+    if (
+        scale not in (None, "log")
+        or not math.isfinite(high - low)
+        or (scale and min(low, high) <= 0)
+    ):
+        raise ValueError
+    return [float(f"{x:.14g}") for x in (np.geomspace if scale else np.linspace)(low, high, size)]
 
 
 def points_in(axes: Axes, region: dict[str, slice]) -> Iterator[dict[str, float]]:
@@ -146,18 +143,15 @@ class Sweep:
 
         A large grid that is not stored gives only its digests.
         """
-        layout, store = self.layout, None
-        is_small = layout.chunk_count * layout.chunk_bytes <= IN_MEMORY_BYTES
-        if out is not None:
-            store = pool.open_store(out, layout, self.attrs | self.recipe, overwrite)
-            layout = store.layout
-        elif not is_small and digest is None:
+        is_small = self.layout.chunk_count * self.layout.chunk_bytes <= IN_MEMORY_BYTES
+        if out is None and not is_small and digest is None:
             raise InputError(
-                f"The grid's {math.prod(layout.sizes.values()):,} points are too many to hold in memory. "
-                "Give --out, or use fewer points."
+                f"The grid's {math.prod(self.layout.sizes.values()):,} points are too many to "
+                "hold in memory. Give --out, or use fewer points."
             )
-        check_chunking(layout)
-        job, chunks = ChunkedJob(self.compute, self.plan, layout, store), range(layout.chunk_count)
+        stored = self.attrs | self.recipe
+        job = chunked_job(pool, self.compute, self.plan, self.layout, out, stored, overwrite)
+        layout, store, chunks = job.layout, job.store, range(job.layout.chunk_count)
         seconds = self.seconds_a_point * math.prod(layout.chunks.values())
         attrs = self.attrs | {"axes": list(self.axes), "store": store.location if store else ""}
         digest = digest or len

@@ -2,7 +2,7 @@
 
 import functools
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -112,6 +112,9 @@ class Graph:
     def divide(self, a: Term, b: Term) -> Term:
         return self.apply(Op.DIVIDE, a, b)
 
+    def least(self, terms: Iterable[Term]) -> Term:
+        return functools.reduce(functools.partial(self.apply, Op.MIN), terms)
+
     def reciprocal(self, a: Term) -> Term:
         return self.divide(constant(1), a)
 
@@ -140,7 +143,7 @@ class Graph:
         return product if n > 0 else self.reciprocal(product)
 
     def tape(self, outputs: Sequence[Term], given: Mapping[int, int] | None = None) -> Tape:
-        """The program that computes `outputs`, and nothing else. `given` nodes are read from input rows."""
+        """The program for `outputs` and nothing else. `given` nodes are read from input rows."""
         results = [
             term.node
             if term.factor == 1.0

@@ -72,15 +72,7 @@ def evaluate_grid(tape: Tape, inputs: Sequence[Floats], shape: tuple[int, ...]) 
     at = np.cumsum([0, *(array.size for array in arrays)])[:-1]
     table = np.concatenate([np.empty(0), *(array.ravel() for array in arrays)])
     out = np.empty((len(tape.outputs), math.prod(shape)))
-    _evaluate_grid(
-        tape,
-        tape.new_registers(),
-        table,
-        at,
-        strides,
-        np.array(sizes),
-        out,
-    )
+    _evaluate_grid(tape, tape.new_registers(), table, at, strides, np.array(sizes), out)
     return out.reshape(len(out), *shape)
 
 

@@ -111,7 +111,7 @@ def _dot(typing_context: Any, a: Any, b: Any, length: Any) -> Any:
 
 
 def _chebyshev_products(typing_context: Any, x: Any, length: Any) -> Any:
-    """The sums of T0 T1, T1 T1, T1 T2, T2 T2 and so on, kept in registers. `length` is as in `dot`."""
+    """The sums of T0 T1, T1 T1, T1 T2, T2 T2 and so on, in registers. `length` is as in `dot`."""
     result = types.UniTuple(types.float64, CHEBYSHEV_PRODUCTS)
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:

@@ -33,7 +33,10 @@ def test_intervals_hold_the_truth_about_as_often_as_claimed(write, client):
 
 
 def test_a_product_in_closed_form_by_parameter_mechanism_and_log(write, client):
-    table = 'formula = "s * a * b"\na = { dist = "triangular", low = 1, mode = 2, high = 6 }\nb = { dist = "lognormal", median = 1, sigma = 0.3 }'
+    table = (
+        'formula = "s * a * b"\na = { dist = "triangular", low = 1, mode = 2, high = 6 }\n'
+        'b = { dist = "lognormal", median = 1, sigma = 0.3 }'
+    )
     device = write(device_text(parameters=f"s = {weibull(2, 4)}", m=table))
     peers = stats.weibull_min(4, scale=2), stats.triang(0.2, 1, 5), stats.lognorm(0.3)
     c = np.array([peer.var() / peer.mean() ** 2 for peer in peers])
