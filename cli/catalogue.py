@@ -3,7 +3,7 @@
 import click
 
 from .. import jobs
-from ..report.blocks import Block, Table
+from ..report.shared.blocks import Block, Table
 from . import options
 from .output import print_blocks, print_json
 

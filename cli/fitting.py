@@ -73,7 +73,8 @@ def mixture(
 ) -> None:
     """Find the failure mechanisms in life data, and the units typical of each.
 
-    DATA is a CSV, TSV or xlsx file with time,status,count or start,end,count; or a population store.
+    DATA is a CSV, TSV or xlsx file with time,status,count or start,end,count; or a population
+    store.
     """
     if memberships and Path(arguments["data"]).is_dir():
         raise click.UsageError(
@@ -83,10 +84,10 @@ def mixture(
     if save:
         jobs.load_distribution(fit).save(save)
     if memberships:
-        from ..report.memberships import write_memberships
+        from ..report.mixture.memberships import write_memberships
 
         write_memberships(fit, memberships)
-    show(fit, "mixture", as_json, plot, report)
+    show(fit, as_json, plot, report)
 
 
 @click.command()
@@ -115,7 +116,7 @@ def maxent(as_json: bool, plot: Path | None, save: Path | None, **arguments: Any
     result = jobs.fit_maxent(**arguments)
     if save:
         jobs.load_distribution(result).save(save)
-    show(result, "maxent", as_json, plot)
+    show(result, as_json, plot)
 
 
 @click.command()
@@ -133,7 +134,7 @@ def pde(as_json: bool, plot: Path | None, **arguments: Any) -> None:
 
     DATA is a population store, a life-data file, or a table of value,share.
     """
-    show(jobs.pde_spectrum(**arguments), "pde", as_json, plot)
+    show(jobs.pde_spectrum(**arguments), as_json, plot)
 
 
 COMMANDS = (mixture, maxent, pde)

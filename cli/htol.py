@@ -50,7 +50,7 @@ def htol() -> None:
 @options.as_json
 def fit(as_json: bool, **arguments: Any) -> None:
     """The FIT and MTTF that a test shows."""
-    show(jobs.htol_fit(**arguments), "htol_fit", as_json)
+    show(jobs.htol_fit(**arguments), as_json)
 
 
 @htol.command()
@@ -66,7 +66,7 @@ def power(as_json: bool, plot: Path | None, **arguments: Any) -> None:
 
     TABLE has the columns oven_c, volts and current (A) or current (mA).
     """
-    show(jobs.htol_power(**arguments), "htol_power", as_json, plot)
+    show(jobs.htol_power(**arguments), as_json, plot)
 
 
 @htol.command()
@@ -83,7 +83,7 @@ def power(as_json: bool, plot: Path | None, **arguments: Any) -> None:
 @options.as_json
 def plan(as_json: bool, report: Path | None, plot: Path | None, **arguments: Any) -> None:
     """The cheapest test that shows a FIT target."""
-    show(jobs.htol_plan(**arguments), "htol_plan", as_json, plot, report)
+    show(jobs.htol_plan(**arguments), as_json, plot, report)
 
 
 @htol.command()
@@ -104,7 +104,7 @@ def plan(as_json: bool, report: Path | None, plot: Path | None, **arguments: Any
 @options.as_json
 def sweep(as_json: bool, plot: Path | None, **arguments: Any) -> None:
     """How much a plan rests on its assumptions."""
-    show(jobs.htol_sweep(**arguments), "htol_sweep", as_json, plot)
+    show(jobs.htol_sweep(**arguments), as_json, plot)
 
 
 @htol.command()
@@ -119,7 +119,7 @@ def sweep(as_json: bool, plot: Path | None, **arguments: Any) -> None:
 @options.as_json
 def virtual(as_json: bool, plot: Path | None, **arguments: Any) -> None:
     """Put a simulated population in the oven of its [htol] table."""
-    show(jobs.htol_virtual(**arguments), "htol_virtual", as_json, plot)
+    show(jobs.htol_virtual(**arguments), as_json, plot)
 
 
 COMMANDS = (htol,)

@@ -11,13 +11,12 @@ import click
 from .. import jobs
 from .output import print_json
 
-Decorator = Callable[[Any], Any]
-
-FIGURE_FORMATS = (".png", ".svg", ".pdf")
+Command = Callable[..., None]
+Decorator = Callable[[Command], Command]
 
 
 def together(*decorators: Decorator) -> Decorator:
-    def apply(command: Any) -> Any:
+    def apply(command: Command) -> Command:
         for decorator in reversed(decorators):
             command = decorator(command)
         return command
@@ -25,7 +24,9 @@ def together(*decorators: Decorator) -> Decorator:
     return apply
 
 
-def assignments(context: Any, parameter: Any, pairs: tuple[str, ...]) -> dict[str, str]:
+def assignments(
+    context: click.Context, parameter: click.Parameter, pairs: tuple[str, ...]
+) -> dict[str, str]:
     result: dict[str, str] = {}
     for pair in pairs:
         name, equals, value = (part.strip() for part in pair.partition("="))
@@ -40,7 +41,7 @@ def assignments(context: Any, parameter: Any, pairs: tuple[str, ...]) -> dict[st
 def output_file(name: str, suffixes: tuple[str, ...], text: str) -> Decorator:
     """Checked before the job starts, so that a long run is not lost to a mistyped path."""
 
-    def check(context: Any, parameter: Any, path: Path | None) -> Path | None:
+    def check(context: click.Context, parameter: click.Parameter, path: Path | None) -> Path | None:
         if path is None:
             return None
         if path.suffix.lower() not in suffixes:
@@ -55,7 +56,7 @@ def output_file(name: str, suffixes: tuple[str, ...], text: str) -> Decorator:
 
 
 def plot(what: str) -> Decorator:
-    return output_file("--plot", FIGURE_FORMATS, f"Draw {what} (.png, .svg or .pdf).")
+    return output_file("--plot", (".png", ".svg", ".pdf"), f"Draw {what} (.png, .svg or .pdf).")
 
 
 def samples(text: str, default: str | None = None) -> Decorator:
@@ -83,7 +84,7 @@ def vary(examples: str) -> Decorator:
     )
 
 
-def _unless_dry_run(command: Callable[..., None]) -> Callable[..., None]:
+def _unless_dry_run(command: Command) -> Command:
     @functools.wraps(command)
     def run(dry_run: bool, **arguments: Any) -> None:
         if not dry_run:

@@ -12,12 +12,14 @@ from typing import Any
 
 import click
 
-from ..report import figure_of, view_named
-from ..report.blocks import Block, Table
-from ..report.files import writing
+from .. import report
+from ..report.shared.blocks import Block, Table
+from ..report.shared.files import writing
+from ..report.shared.view import Result, attributes
+from ..report.views import view_of
 
 
-def plain(value: Any) -> Any:
+def plain(value: Any) -> object:
     """JSON data, with null for NaN and infinity."""
     if isinstance(value, Mapping):
         return {str(key): plain(item) for key, item in value.items()}
@@ -35,30 +37,20 @@ def print_json(document: Mapping[str, Any]) -> None:
     click.echo(json.dumps(content, indent=2, allow_nan=False))
 
 
-def show(
-    result: Any, view: str, as_json: bool, plot: Path | None = None, report: Path | None = None
-) -> None:
-    """Files come first, so that a closed pipe cannot lose them; the result is printed even if they fail."""
-    module = view_named(view)
+def show(result: Result, as_json: bool, plot: Path | None = None, page: Path | None = None) -> None:
+    """Files first, so that a closed pipe cannot lose them. If they fail, it still prints."""
+    view = view_of(result)
     try:
-        if plot:
-            from ..report.figures import render
-
+        if plot and view.figure:
             with writing(plot):
-                render(figure_of(view, result), plot, plot.suffix[1:].lower())
-        if report:
-            from ..report.pages import write_page
-
-            write_page(
-                view_named(f"pages.{view}").build(result),
-                report,
-                shlex.join(["wearout", *sys.argv[1:]]),
-            )
+                plot.write_bytes(view.figure(result).rendered(plot.suffix[1:].lower()))
+        if page:
+            report.page(result, page, command=shlex.join(["wearout", *sys.argv[1:]]))
     finally:
         if as_json:
-            print_json(module.document(result))
+            print_json(view.document(result))
         else:
-            print_blocks(module.blocks(result), getattr(result, "attrs", result)["warnings"])
+            print_blocks(view.blocks(result), attributes(result)["warnings"])
 
 
 @contextlib.contextmanager
@@ -95,7 +87,7 @@ def _print_table(content: Table) -> None:
 
     grid = table.Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
     for column, header in enumerate(content.headers):
-        side: Any = "left" if column < content.text_columns else "right"
+        side: console.JustifyMethod = "left" if column < content.text_columns else "right"
         grid.add_column(text.Text(_printable(header)), justify=side, overflow="fold")
     for row in content.rows:
         grid.add_row(*(text.Text(_printable(cell)) for cell in row))

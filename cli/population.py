@@ -30,7 +30,7 @@ def simulate(as_json: bool, plot: Path | None, **arguments: Any) -> None:
     With --out the devices are stored. The same command then resumes an interrupted run, and a
     larger --samples grows the population.
     """
-    show(jobs.simulate(**arguments), "population", as_json, plot)
+    show(jobs.simulate(**arguments), as_json, plot)
 
 
 @click.command()
@@ -41,7 +41,7 @@ def simulate(as_json: bool, plot: Path | None, **arguments: Any) -> None:
 @options.as_json
 def summary(as_json: bool, plot: Path | None, **arguments: Any) -> None:
     """Summarise a stored population."""
-    show(jobs.summarize(**arguments), "population", as_json, plot)
+    show(jobs.summarize(**arguments), as_json, plot)
 
 
 @click.command()
@@ -55,7 +55,7 @@ def explain(index: tuple[str, ...], as_json: bool, **arguments: Any) -> None:
 
     Devices are numbered from 0.
     """
-    show(jobs.explain(index=index or None, **arguments), "explanation", as_json)
+    show(jobs.explain(index=index or None, **arguments), as_json)
 
 
 COMMANDS = (simulate, summary, explain)

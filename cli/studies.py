@@ -33,7 +33,7 @@ from .output import only_results_on_stdout, show
 @options.as_json
 def sensitivity(as_json: bool, plot: Path | None, **arguments: Any) -> None:
     """Which parameters drive a device's life: Sobol indices."""
-    show(jobs.sobol_indices(**arguments), "sensitivity", as_json, plot)
+    show(jobs.sobol_indices(**arguments), as_json, plot)
 
 
 @click.command()
@@ -49,7 +49,7 @@ def sensitivity(as_json: bool, plot: Path | None, **arguments: Any) -> None:
 @options.as_json
 def sweep(as_json: bool, plot: Path | None, **arguments: Any) -> None:
     """Whole populations over a grid of a device's parameters."""
-    show(jobs.sweep(**arguments), "sweep", as_json, plot)
+    show(jobs.sweep(**arguments), as_json, plot)
 
 
 @click.command()
@@ -74,7 +74,7 @@ def anneal(as_json: bool, plot: Path | None, **arguments: Any) -> None:
     """Minimise your own objective by multi-start annealing."""
     with only_results_on_stdout():
         result = jobs.minimize(**arguments)
-    show(result, "anneal", as_json, plot)
+    show(result, as_json, plot)
 
 
 @click.command()
@@ -91,7 +91,7 @@ def run(as_json: bool, **arguments: Any) -> None:
     Finished stages are reused; a changed input replaces only what depends on it.
     """
     study = jobs.run_study(**arguments)
-    show(study, "study", as_json, report=Path(study["folder"], "report.html"))
+    show(study, as_json, page=Path(study["folder"], "report.html"))
 
 
 COMMANDS = (run, sensitivity, sweep, anneal)

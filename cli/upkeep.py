@@ -15,7 +15,7 @@ from .output import show
 @options.as_json
 def status(store: str, as_json: bool) -> None:
     """Show how much of a store is done."""
-    show(jobs.status(store), "stores", as_json)
+    show(jobs.status(store), as_json)
 
 
 @click.command()
@@ -26,7 +26,7 @@ def status(store: str, as_json: bool) -> None:
 def verify(as_json: bool, **arguments: Any) -> None:
     """Check every chunk of a store. Exits with 1 if any is unsound."""
     state = jobs.verify(**arguments)
-    show(state, "stores", as_json)
+    show(state, as_json)
     sys.exit(0 if state["ok"] else 1)
 
 
@@ -37,7 +37,7 @@ def verify(as_json: bool, **arguments: Any) -> None:
 def doctor(as_json: bool, **arguments: Any) -> None:
     """Check a cluster's workers. Exits with 1 if any is unfit."""
     found = jobs.doctor(**arguments)
-    show(found, "doctor", as_json)
+    show(found, as_json)
     sys.exit(0 if found["ok"] else 1)
 
 

@@ -1,17 +1,9 @@
-"""How results are shown.
+"""How results are shown. `figure` and `page` are public; everything below them may change.
 
-Each kind of result is a view: a module here with `document` (its JSON) and `blocks` (its text and
-tables), and any of the same name in `figures` (`draw`) and `pages` (`build`). They are imported
-by name when needed, since matplotlib and xarray are slow to load.
+Each kind of result has one place here, which names its JSON, tables, figure and page in a `VIEW`.
+Importing a view loads neither matplotlib nor jinja2: only drawing and writing a page do.
 """
 
-import importlib
-from typing import Any
+from .results import figure, page
 
-
-def view_named(view: str) -> Any:
-    return importlib.import_module(f".{view}", __name__)
-
-
-def figure_of(view: str, result: Any) -> Any:
-    return view_named(f"figures.{view}").draw(result)
+__all__ = ["figure", "page"]

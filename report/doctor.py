@@ -3,9 +3,8 @@
 from collections.abc import Iterator
 from typing import Any
 
-from .blocks import Block, Table
-
-document = dict
+from .shared.blocks import Block, Table
+from .shared.view import View
 
 
 def blocks(found: dict[str, Any]) -> Iterator[Block]:
@@ -13,4 +12,8 @@ def blocks(found: dict[str, Any]) -> Iterator[Block]:
     rows = [(w["address"], str(w["threads"]), w["problem"] or "fine") for w in found["workers"]]
     yield Table(("Worker", "Threads", "State"), rows, text_columns=3)
     if found["ok"]:
-        yield f"Every worker has these versions{' and can write to ' + found['checked'] if found['checked'] else ''}."
+        writes = f" and can write to {found['checked']}" if found["checked"] else ""
+        yield f"Every worker has these versions{writes}."
+
+
+VIEW = View("Cluster check", dict, blocks)

@@ -5,8 +5,9 @@ from typing import Any
 
 import xarray as xr
 
-from .blocks import Block, Table, by_label
-from .wording import familiar, number
+from .shared.blocks import Block, Table, by_label
+from .shared.view import View
+from .shared.wording import familiar, number
 
 
 def _each(devices: xr.Dataset) -> Iterator[xr.Dataset]:
@@ -51,3 +52,6 @@ def blocks(devices: xr.Dataset) -> Iterator[Block]:
         if one["varies"].any():
             drawn = by_label(one["parameters"][one["varies"].values])
             yield Table(("Parameter", "Value"), [(k, number(x, 6)) for k, x in drawn.items()])
+
+
+VIEW = View("Single devices", document, blocks)

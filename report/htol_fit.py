@@ -5,8 +5,9 @@ from typing import Any
 
 import xarray as xr
 
-from .blocks import Block, Table, records, scalars
-from .wording import familiar, number, percent
+from .shared.blocks import Block, Table, records, scalars
+from .shared.view import View
+from .shared.wording import familiar, number, percent
 
 _LABELS = {
     "use_junction_c": "Junction in use (C)",
@@ -67,3 +68,6 @@ def blocks(result: xr.Dataset) -> Iterator[Block]:
             f"LTPD {number(result['ltpd_percent'])}% at 90% confidence, accepting {int(result['ltpd_failures'])} failures: "
             f"{int(result['ltpd_units_binomial']):,} units by the binomial, {int(result['ltpd_units_chi_square']):,} by chi-square (Poisson)."
         )
+
+
+VIEW = View("HTOL test result", document, blocks)

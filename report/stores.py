@@ -3,9 +3,8 @@
 from collections.abc import Iterator
 from typing import Any
 
-from .blocks import Block
-
-document = dict
+from .shared.blocks import Block
+from .shared.view import View
 
 
 def blocks(state: dict[str, Any]) -> Iterator[Block]:
@@ -34,3 +33,6 @@ def blocks(state: dict[str, Any]) -> Iterator[Block]:
     yield (
         "Every chunk is sound." if state["ok"] else "The store is not sound. Mend it with --repair."
     )
+
+
+VIEW = View("State of a store", dict, blocks)

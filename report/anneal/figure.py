@@ -1,0 +1,32 @@
+"""How the chains cooled, and where the restarts ended."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy.optimize import OptimizeResult
+
+from ..shared import drawing
+from ..shared.drawing import panels
+
+
+def draw(result: OptimizeResult) -> drawing.Canvas:
+    figure, (cooling, ends) = panels(
+        f"{result.restarts:,} restarts; least value {result.fun:.8g}", 2
+    )
+    cooling.plot(
+        result.traces["level"].T,
+        result.traces["energy"].T - result.fun,
+        color="C0",
+        alpha=0.3,
+        linewidth=0.8,
+    )
+    cooling.set(title="Chains before their polish", xlabel="Temperature level")
+    excess = np.sort(result.values_by_restart) - result.fun
+    ends.step(100 * np.arange(1, len(excess) + 1) / len(excess), excess, where="pre")
+    ends.set(title="Where restarts ended", xlabel="Restarts, best first (%)")
+    for panel in (cooling, ends):
+        panel.set_yscale(
+            "symlog", linthresh=1e-4 * float(np.median(result.traces["temperature"][:, 0]))
+        )
+        panel.set(ylabel="Above the least value", ylim=(0, None))
+    return figure

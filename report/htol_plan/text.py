@@ -1,0 +1,91 @@
+"""The cheapest HTOL plan, as JSON and as tables."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from ..shared.blocks import Block, Table, records, scalars
+from ..shared.wording import number, percent, span
+
+_LABELS = {
+    "oven_c": "Oven (C)",
+    "volts": "Volts",
+    "units": "Units",
+    "hours": "Hours",
+    "watts": "Power (W)",
+    "junction_c": "Junction (C)",
+    "af": "Acceleration",
+    "fit": "FIT shown",
+    "cost": "Cost",
+}
+
+
+def document(plan: xr.Dataset) -> dict[str, Any]:
+    values = scalars(plan)
+    usual = {
+        name.removeprefix("usual_"): values.pop(name)
+        for name in list(values)
+        if name.startswith("usual_")
+    }
+    interval = (
+        {"probability_interval": plan["probability_interval"]} if "probability" in plan else {}
+    )
+    attrs = {key: value for key, value in plan.attrs.items() if key != "input_file"}
+    return {
+        **values,
+        **interval,
+        **attrs,
+        "usual": usual,
+        "trade_off": records(plan, "trade", "trade_"),
+    }
+
+
+def headline(plan: xr.Dataset) -> str:
+    attrs = plan.attrs
+    allowed = f"at most {attrs['failures']:g} fail" if attrs["failures"] else "none fails"
+    return (
+        f"Test {int(plan['units']):,} units for {number(plan['hours'], 6)} h at {number(plan['oven_c'])} C and {number(plan['volts'])} V. "
+        f"If {allowed}, that shows {number(plan['fit'])} FIT at {percent(attrs['confidence'])} confidence; the target is {attrs['target_fit']:g}."
+    )
+
+
+def blocks(plan: xr.Dataset) -> Iterator[Block]:
+    yield headline(plan)
+    rows = [
+        (label, number(plan[name]), number(plan[f"usual_{name}"]))
+        for name, label in _LABELS.items()
+    ]
+    yield Table(
+        ("", "This plan", "The usual test"),
+        [*rows, ("Meets the limits", "yes", "yes" if plan["usual_feasible"] else "no")],
+    )
+    restarts = (
+        f"{int(plan['restarts_at_best'])} of {int(plan['restarts'])} annealing restarts reached it"
+    )
+    yield (
+        f"This is the proven optimum: every plan on the grid was checked, and {restarts}."
+        if plan.attrs["proven"]
+        else f"This is the best plan found: {restarts}."
+    )
+    yield f"Binding limits: {'; '.join(plan.attrs['binding']) or 'none'}."
+    if "probability" in plan:
+        yield (
+            f"The plan is made at the medians of {', '.join(plan.attrs['uncertain'])}. Over their distributions it keeps its "
+            f"limits with probability {percent(plan['probability'], 3)} ({span(plan['probability_interval'], lambda p: percent(p, 3))})."
+        )
+    trade = records(plan, "trade", "trade_")
+    chosen = {
+        *np.linspace(0, len(trade) - 1, 6).round().astype(int),
+        int(np.argmax(plan["trade_units"].values == int(plan["units"]))),
+    }
+    rows = [
+        (
+            f"{t['units']:,}",
+            number(t["hours"], 6),
+            number(t["cost"]) if t["in_range"] else "out of range",
+        )
+        for t in (trade[i] for i in sorted(chosen))
+    ]
+    yield Table(("Units at this stress", "Hours needed", "Cost"), rows, text_columns=0)

@@ -1,0 +1,97 @@
+"""A mixture on probability paper, its density, and the annealing's convergence."""
+
+from __future__ import annotations
+
+import numpy as np
+import xarray as xr
+from scipy.special import ndtri
+
+from ... import jobs
+from ...inputs.life.data import LifeData
+from ...jobs.shared.empirical import plotting_positions
+from ..shared import drawing
+from ..shared.drawing import panels, short_name, time_axis
+
+_PAPERS = {"Weibull": lambda p: np.log(-np.log1p(-p)), "Lognormal": ndtri}
+_TICKS = np.array([1e-7, 1e-6, 1e-5, 1e-4, 1e-3, 2e-3, 5e-3, 0.01, 0.02, 0.05,
+                   0.1, 0.2, 0.3, 0.5, 0.7, 0.9, 0.99, 0.9999])  # fmt: skip
+
+
+def draw(fit: xr.Dataset) -> drawing.Canvas:
+    figure, axes = panels(
+        f"{short_name(fit.attrs['source'])}: {', '.join(fit['family'].values)}", 2, rows=2
+    )
+    data = LifeData(fit["start"].values, fit["end"].values, fit["count"].values.astype(float))
+    positions = plotting_positions(data)
+    for panel, paper in zip(axes, _PAPERS, strict=False):
+        _paper(panel, paper, fit, *positions)
+    _density(axes[2], fit, data)
+    for panel in axes[:3]:
+        time_axis(panel, fit.attrs["time_unit"])
+        panel.legend(fontsize="small")
+    _convergence(axes[3], fit)
+    return figure
+
+
+def _paper(
+    panel: drawing.Axes,
+    paper: str,
+    fit: xr.Dataset,
+    time: np.ndarray,
+    share: np.ndarray,
+    method: str,
+) -> None:
+    def height(p: np.ndarray | float) -> np.ndarray:
+        return _PAPERS[paper](np.clip(p, 1e-15, 1 - 1e-15))
+
+    label = f"{fit.attrs['confidence']:.0%} band"
+    panel.fill_between(
+        fit["curve_time"], *height(fit["curve_interval"].values.T), alpha=0.25, label=label
+    )
+    panel.plot(fit["curve_time"], height(fit["curve"].values), label="fit")
+    inside = share < 1 - 1e-12
+    heights = height(share[inside])
+    panel.plot(time[inside], heights, "k.", markersize=4, label=method)
+    if inside.any():
+        panel.set_ylim(heights.min() - 0.7, heights.max() + 0.5)
+    low, high = panel.get_ylim()
+    ticks: list[float] = []
+    for tick in _TICKS:
+        if low < height(tick) < high and (
+            not ticks or height(tick) - height(ticks[-1]) > (high - low) / 14
+        ):
+            ticks.append(tick)
+    panel.set_yticks(height(np.array(ticks)), [f"{100 * tick:g}" for tick in ticks])
+    panel.set(title=f"{paper} paper", ylabel="Failed (%)")
+
+
+def _density(panel: drawing.Axes, fit: xr.Dataset, data: LifeData) -> None:
+    mixture, curve = jobs.load_distribution(fit), fit["curve_time"].values
+    t = np.exp(np.interp(np.linspace(0, len(curve) - 1, 800), np.arange(len(curve)), np.log(curve)))
+    density = np.log(10) * t * mixture.pdf(t)
+    if fit.sizes["component"] > 1:
+        shares = np.nan_to_num(mixture.membership(t, t))  # type: ignore[attr-defined]
+        for k, family in enumerate(fit["family"].values):
+            if family != "immortal":
+                panel.fill_between(t, density * shares[:, k], alpha=0.45, label=f"{k + 1} {family}")
+    panel.plot(t, density, "k", linewidth=1, label="all")
+    failures = data.middle[~data.survived]
+    if len(failures) <= 500 and data.exact.any():
+        panel.plot(failures, np.zeros(len(failures)), "k|", label="failures")
+    panel.set(title="Density", ylabel="Share of units per decade of time")
+
+
+def _convergence(panel: drawing.Axes, fit: xr.Dataset) -> None:
+    best = float(fit["loglik"])
+    panel.plot(
+        fit["trace_level"].T, fit["trace_energy"].T + best, color="C0", alpha=0.35, linewidth=0.8
+    )
+    panel.axhline(0, color="k", linestyle="--", linewidth=1, label="best regular optimum")
+    panel.set_yscale("symlog", linthresh=1)
+    panel.set_ylim(bottom=min(float(fit["trace_energy"].min()) + best, 0) - 0.3)
+    panel.set(
+        title=f"Annealing: {fit.sizes['chain']} chains before their polish",
+        xlabel="Temperature level",
+        ylabel="Log-likelihood short of the best",
+    )
+    panel.legend(fontsize="small")

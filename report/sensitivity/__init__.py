@@ -1,0 +1,6 @@
+"""Sobol indices."""
+
+from ..shared.view import View
+from . import figure, text
+
+VIEW = View("Sensitivity", text.document, text.blocks, figure.draw)

@@ -1,0 +1,1 @@
+"""What the views share: wording, tables, drawing and the page's frame."""

@@ -1,0 +1,58 @@
+"""One self-contained HTML page: the answer, then the evidence, then how to get it again."""
+
+from __future__ import annotations
+
+import base64
+import datetime
+import platform
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, NamedTuple
+
+from .blocks import Block
+from .files import writing
+
+if TYPE_CHECKING:
+    from .canvas import Canvas
+
+_LIBRARIES = ("wearout", "numba", "numpy", "scipy", "dask", "zarr")
+
+
+class Section(NamedTuple):
+    title: str
+    about: str
+    figure: Canvas | None
+    blocks: Iterable[Block]
+
+
+class Page(NamedTuple):
+    title: str
+    answers: list[tuple[str, str]]
+    """A question and its answer in plain words."""
+    doubts: list[str]
+    sections: list[Section]
+    facts: Mapping[str, object]
+    files: Mapping[str, str]
+
+
+def write_page(page: Page, path: Path, command: str) -> None:
+    from importlib import metadata, resources
+
+    import jinja2
+
+    environment = jinja2.Environment(
+        autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
+    )
+    environment.filters["base64"] = lambda data: base64.b64encode(data).decode()
+    template = environment.from_string(
+        resources.files(__package__).joinpath("page.html").read_text("utf-8")
+    )
+    versions = ", ".join(f"{name} {metadata.version(name)}" for name in _LIBRARIES)
+    facts = {
+        **page.facts,
+        "Versions": f"{versions}, Python {platform.python_version()}",
+        "Written": datetime.date.today(),
+    }
+    text = template.render(page=page, facts=facts, command=command)
+    with writing(path):
+        path.write_text(text, "utf-8", "replace")

@@ -1,0 +1,57 @@
+"""Numbers as people read them."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterable
+from typing import TYPE_CHECKING, SupportsFloat
+
+from ...inputs.arguments import SECONDS
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+
+def number(value: SupportsFloat, digits: int = 5) -> str:
+    value = float(value)
+    if math.isnan(value):
+        return "-"
+    if math.isinf(value):
+        return "infinite" if value > 0 else "-infinite"
+    return f"{value + 0.0:.{digits}g}".replace("e+0", "e").replace("e+", "e").replace("e-0", "e-")
+
+
+def percent(share: SupportsFloat, digits: int = 4) -> str:
+    share = float(share)
+    if 0.99 < share < 1:  # never round a failure away
+        digits = max(digits, 2 - math.floor(math.log10(1 - share)))
+    return "-" if math.isnan(share) else f"{number(100 * share, digits)}%"
+
+
+def span(interval: Iterable[SupportsFloat], show: Callable[[float], str] = number) -> str:
+    low, high = map(float, interval)
+    return "-" if math.isnan(low) else f"{show(low)} to {show(high)}"
+
+
+def familiar(time: SupportsFloat, unit: str) -> str:
+    """A time in the largest unit of which it is at least one."""
+    seconds = float(time) * SECONDS[unit]
+    if not math.isfinite(seconds):
+        return ""
+    best = max((u for u in SECONDS if SECONDS[u] <= seconds), key=SECONDS.__getitem__, default="s")
+    amount = float(f"{seconds / SECONDS[best]:.3g}")
+    return f"{amount:,.0f} {best}" if 1000 <= amount < 1e9 else f"{number(amount, 3)} {best}"
+
+
+def fixed(value: SupportsFloat, decimals: int) -> str:
+    return f"{float(value):.{decimals}f}" if abs(float(value)) < 1e15 else number(value)
+
+
+def data_read(result: xr.Dataset) -> str:
+    """What was read, so that a misread file shows at once."""
+    columns = ", ".join(
+        f"{role} from '{name}'" for role, name in result.attrs["columns"].items() if role != name
+    )
+    held = result if "failures" in result else result.attrs
+    counts = f"{int(held['failures']):,} failures, {int(held['survivors']):,} survivors"
+    return f"{result.attrs['source']}: {counts}" + (f" ({columns})" if columns else "")

@@ -1,0 +1,66 @@
+"""A study's page."""
+
+from typing import Any
+
+import xarray as xr
+
+from ..maxent.text import scores, verdict
+from ..shared.pages import Page, Section
+from ..shared.wording import number
+from .text import VIEWS, answers
+
+_SECTIONS = {
+    "population": (
+        "Lives and causes",
+        "Each simulated device fails by whichever cause reaches it first.",
+    ),
+    "sensitivity": (
+        "What drives the life",
+        "The share of the spread that each parameter explains, alone and together with others.",
+    ),
+    "oven": (
+        "The virtual oven",
+        "The same devices in use and under the HTOL stress. A field failure is unseen if that device would have passed the test.",
+    ),
+    "maxent": (
+        "A distribution to reuse",
+        "A maximum-entropy density fitted to the population, beside the usual families.",
+    ),
+    "mixture": (
+        "As life data would show it",
+        "A few standard distributions fitted to the lives alone, and how they line up with the true causes.",
+    ),
+}
+
+
+def _section(stage: str, result: xr.Dataset) -> Section:
+    """A view's first block is its heading line, which the page says in its own way."""
+    view = VIEWS[stage]
+    blocks = scores(result) if stage == "maxent" else list(view.blocks(result))[1:]
+    return Section(*_SECTIONS[stage], view.figure(result) if view.figure else None, blocks)
+
+
+def build(study: dict[str, Any]) -> Page:
+    results, summary = study["results"], study["results"]["population"]
+    doubts = [
+        "Every number follows from the device file's models and constants. The intervals cover only the sampling.",
+        f"With {int(summary['samples']):,} devices, nothing is known of failures rarer than about {number(1e7 / int(summary['samples']), 2)} ppm.",
+        *([verdict(results["maxent"])] if "maxent" in results else []),
+        *study["warnings"],
+    ]
+    sections = [_section(stage, results[stage]) for stage in _SECTIONS if stage in results]
+    changes = "; ".join(f"{name} = {value}" for name, value in study["overrides"].items())
+    facts = {
+        "Devices": f"{int(summary['samples']):,}",
+        "Seed": study["seed"],
+        "Overrides": changes or "none",
+        "Stores": study["folder"],
+    }
+    return Page(
+        f"Reliability study: {study['name']}",
+        list(answers(study)),
+        doubts,
+        sections,
+        facts,
+        {"Device file": study["device_file"]},
+    )

@@ -1,0 +1,86 @@
+"""A device sweep, and where its dominant mechanism changes."""
+
+from __future__ import annotations
+
+import numpy as np
+import xarray as xr
+
+from ..shared import drawing
+from ..shared.drawing import literal, panels
+from ..shared.maps import draw_variable, label_axes, plane
+from ..shared.wording import number, percent
+from .text import cause_names
+
+
+def draw(result: xr.Dataset) -> drawing.Canvas:
+    result, axes, where = plane(result)
+    unit, has_ppm = result.attrs["time_unit"], "ppm" in result
+    figure, (life, causes, *ppm) = panels(result.attrs["name"] + where, 2 + has_ppm)
+    if has_ppm:
+        draw_variable(
+            ppm[0],
+            result["ppm"].isel(time=0),
+            axes,
+            f"ppm failed by {number(result['time'][0])} {unit}",
+        )
+    if len(axes) == 1:
+        _lines(life, causes, result, axes[0])
+    else:
+        draw_variable(life, result["quantiles"].sel(probability=0.5), axes, f"Median life ({unit})")
+        _regions(causes, result, axes)
+    return figure
+
+
+def _lines(life: drawing.Axes, causes: drawing.Axes, result: xr.Dataset, axis: str) -> None:
+    x = result[axis].values
+    for level in (0.975, 0.5, 0.025, 0.001):
+        life.plot(
+            x,
+            result["quantiles"].sel(probability=level),
+            marker="." if len(x) <= 40 else None,
+            label=percent(level),
+        )
+    if np.isfinite(result["quantiles"]).any():
+        life.set_yscale("log")
+    for name in result["cause"].values[result["causes"].max(axis).values > 0.001]:
+        causes.plot(x, 100 * result["causes"].sel(cause=name), label=literal(name))
+    for change in np.flatnonzero(np.diff(result["dominant"].values)):
+        for panel in (life, causes):
+            panel.axvspan(
+                x[change],
+                x[change + 1],
+                color="0.5",
+                alpha=0.2,
+                label="main cause changes" if panel is causes else None,
+            )
+    for panel, title in (
+        (life, f"Life ({result.attrs['time_unit']}), by share failed"),
+        (causes, "Causes (% of devices)"),
+    ):
+        label_axes(panel, result, [axis], title)
+        if panel.lines:
+            panel.legend(fontsize="small")
+
+
+def _regions(panel: drawing.Axes, result: xr.Dataset, axes: list[str]) -> None:
+    from matplotlib import colors, patches
+
+    codes, index = np.unique(result["dominant"].transpose(*axes[::-1]).values, return_inverse=True)
+    palette = [f"C{i}" for i in range(len(codes))]
+    panel.pcolormesh(
+        result[axes[0]],
+        result[axes[1]],
+        index,
+        cmap=colors.ListedColormap(palette),
+        shading="nearest",
+        rasterized=True,
+    )
+    names = cause_names(result)
+    panel.legend(
+        handles=[
+            patches.Patch(color=c, label=literal(names[code]))
+            for c, code in zip(palette, codes, strict=True)
+        ],
+        fontsize="small",
+    )
+    label_axes(panel, result, axes, "Main cause")
