@@ -60,13 +60,17 @@ def blocks(result: xr.Dataset) -> Iterator[Block]:
         yield Table(("HTOL", ""), lines)
     if "fit" in result:
         yield (
-            f"The bounds hold at {percent(result.attrs['confidence'])} confidence (chi-square, 2r + 2 degrees of freedom), "
-            f"for a constant failure rate. The MTTF of {familiar(result['mttf_hours'], 'h')} restates that rate; it is no service life."
+            f"The bounds hold at {percent(result.attrs['confidence'])} confidence (chi-square, 2r "
+            "+ 2 degrees of freedom), "
+            f"for a constant failure rate. The MTTF of {familiar(result['mttf_hours'], 'h')} "
+            "restates that rate; it is no service life."
         )
     if "ltpd_percent" in result:
         yield (
-            f"LTPD {number(result['ltpd_percent'])}% at 90% confidence, accepting {int(result['ltpd_failures'])} failures: "
-            f"{int(result['ltpd_units_binomial']):,} units by the binomial, {int(result['ltpd_units_chi_square']):,} by chi-square (Poisson)."
+            f"LTPD {number(result['ltpd_percent'])}% at 90% confidence, accepting "
+            f"{int(result['ltpd_failures'])} failures: "
+            f"{int(result['ltpd_units_binomial']):,} units by the binomial, "
+            f"{int(result['ltpd_units_chi_square']):,} by chi-square (Poisson)."
         )
 
 

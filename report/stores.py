@@ -12,7 +12,10 @@ def blocks(state: dict[str, Any]) -> Iterator[Block]:
         f"{size:,} {dim}s" if dim in ("device", "restart") else f"{size:,} of {dim}"
         for dim, size in state["sizes"].items()
     )
-    yield f"{state['store']}: {state['kind']}, {sizes}, seed {state['seed']} (wearout {state['wearout_version']}, format {state['format_version']})"
+    yield (
+        f"{state['store']}: {state['kind']}, {sizes}, seed {state['seed']} (wearout "
+        f"{state['wearout_version']}, format {state['format_version']})"
+    )
     yield f"{state['chunks_done']:,} of {state['chunks']:,} chunks are done."
     if "ok" not in state:
         yield (
@@ -29,7 +32,10 @@ def blocks(state: dict[str, Any]) -> Iterator[Block]:
         ("damaged_metadata", "Damaged arrays"),
     ):
         if found := state[key]:
-            yield f"{label} ({len(found):,}): {', '.join(map(str, found[:20]))}{', ...' * (len(found) > 20)}"
+            yield (
+                f"{label} ({len(found):,}): "
+                f"{', '.join(map(str, found[:20]))}{', ...' * (len(found) > 20)}"
+            )
     yield (
         "Every chunk is sound." if state["ok"] else "The store is not sound. Mend it with --repair."
     )

@@ -15,7 +15,8 @@ def view_of(result: object) -> View[Any]:
     if view is None:
         raise InputError(
             f"This {type(result).__name__} is not a result that has a figure or a page. Pass the "
-            "whole of what a job returns, such as jobs.simulate, jobs.summarize or jobs.fit_mixture."
+            "whole of what a job returns, such as jobs.simulate, jobs.summarize or "
+            "jobs.fit_mixture."
         )
     return view
 

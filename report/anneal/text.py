@@ -32,7 +32,10 @@ def document(result: OptimizeResult) -> dict[str, Any]:
 
 
 def blocks(result: OptimizeResult) -> Iterator[Block]:
-    yield f"Least value: {number(result.fun, 12)}, reached by {result.restarts_at_best:,} of {result.restarts:,} restarts"
+    yield (
+        f"Least value: {number(result.fun, 12)}, reached by {result.restarts_at_best:,} of "
+        f"{result.restarts:,} restarts"
+    )
     yield Table(
         ("Variable", "At the minimum"),
         [(name, number(x, 9)) for name, x in result.optima[0]["x"].items()],

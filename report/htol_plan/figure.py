@@ -10,7 +10,8 @@ from ..shared.drawing import panels
 
 def draw(plan: xr.Dataset) -> drawing.Canvas:
     figure, (panel,) = panels(
-        f"Tests that show {plan.attrs['target_fit']:g} FIT at {float(plan['oven_c']):.5g} C and {float(plan['volts']):.4g} V",
+        f"Tests that show {plan.attrs['target_fit']:g} FIT at {float(plan['oven_c']):.5g} C and "
+        f"{float(plan['volts']):.4g} V",
         1,
     )
     panel.plot(

@@ -14,7 +14,9 @@ def build(plan: xr.Dataset) -> Page:
         ("The cheapest test", headline(plan)),
         (
             "How hard it stresses",
-            f"The junction reaches {number(plan['junction_c'], 4)} C, of {plan.attrs['max_junction_c']:g} C allowed, and ages {number(plan['af'], 3)} times as fast as in use.",
+            f"The junction reaches {number(plan['junction_c'], 4)} C, of "
+            f"{plan.attrs['max_junction_c']:g} C allowed, and ages {number(plan['af'], 3)} times "
+            "as fast as in use.",
         ),
         (
             "What holds it back",
@@ -22,11 +24,13 @@ def build(plan: xr.Dataset) -> Page:
         ),
         (
             "The usual test",
-            f"231 units for 1000 h at 125 C and the use voltage show {number(plan['usual_fit'], 3)} FIT, which {usual} the limits.",
+            "231 units for 1000 h at 125 C and the use voltage show "
+            f"{number(plan['usual_fit'], 3)} FIT, which {usual} the limits.",
         ),
     ]
     doubts = [
-        "The FIT assumes one mechanism, a constant failure rate, and the file's ea and beta. An HTOL sweep shows how much rests on them.",
+        "The FIT assumes one mechanism, a constant failure rate, and the file's ea and beta. An "
+        "HTOL sweep shows how much rests on them.",
         *plan.attrs["warnings"],
     ]
     evidence = Section(

@@ -46,8 +46,10 @@ def headline(plan: xr.Dataset) -> str:
     attrs = plan.attrs
     allowed = f"at most {attrs['failures']:g} fail" if attrs["failures"] else "none fails"
     return (
-        f"Test {int(plan['units']):,} units for {number(plan['hours'], 6)} h at {number(plan['oven_c'])} C and {number(plan['volts'])} V. "
-        f"If {allowed}, that shows {number(plan['fit'])} FIT at {percent(attrs['confidence'])} confidence; the target is {attrs['target_fit']:g}."
+        f"Test {int(plan['units']):,} units for {number(plan['hours'], 6)} h at "
+        f"{number(plan['oven_c'])} C and {number(plan['volts'])} V. "
+        f"If {allowed}, that shows {number(plan['fit'])} FIT at {percent(attrs['confidence'])} "
+        f"confidence; the target is {attrs['target_fit']:g}."
     )
 
 
@@ -72,8 +74,10 @@ def blocks(plan: xr.Dataset) -> Iterator[Block]:
     yield f"Binding limits: {'; '.join(plan.attrs['binding']) or 'none'}."
     if "probability" in plan:
         yield (
-            f"The plan is made at the medians of {', '.join(plan.attrs['uncertain'])}. Over their distributions it keeps its "
-            f"limits with probability {percent(plan['probability'], 3)} ({span(plan['probability_interval'], lambda p: percent(p, 3))})."
+            f"The plan is made at the medians of {', '.join(plan.attrs['uncertain'])}. Over their "
+            "distributions it keeps its "
+            f"limits with probability {percent(plan['probability'], 3)} "
+            f"({span(plan['probability_interval'], lambda p: percent(p, 3))})."
         )
     trade = records(plan, "trade", "trade_")
     chosen = {

@@ -34,19 +34,27 @@ def document(result: xr.Dataset) -> dict[str, Any]:
 def headline(result: xr.Dataset) -> str:
     attrs = result.attrs
     text = (
-        f"A lot of {attrs['units']:,} passes {attrs['hours']:g} h in the oven with probability {percent(result['pass_probability'], 3)}, and would then "
-        f"claim {number(result['claimed_fit'], 3)} FIT. The population's true average over {familiar(attrs['mission_hours'], 'h')} is {number(result['true_fit'], 3)} FIT."
+        f"A lot of {attrs['units']:,} passes {attrs['hours']:g} h in the oven with probability "
+        f"{percent(result['pass_probability'], 3)}, and would then "
+        f"claim {number(result['claimed_fit'], 3)} FIT. The population's true average over "
+        f"{familiar(attrs['mission_hours'], 'h')} is {number(result['true_fit'], 3)} FIT."
     )
     if not result["field_failures"]:
         return text
     worst = result["cause"][
         (result["field_share"] * result["cause_unseen"]).fillna(0).argmax("cause")
     ].item()
-    return f"{text} The test cannot see {percent(result['unseen_share'], 3)} of the field failures{f', {worst} above all' if result['unseen_share'] > 0 else ''}."
+    return (
+        f"{text} The test cannot see {percent(result['unseen_share'], 3)} of the field "
+        f"failures{f', {worst} above all' if result['unseen_share'] > 0 else ''}."
+    )
 
 
 def blocks(result: xr.Dataset) -> Iterator[Block]:
-    yield f"{result.attrs['name']}: {int(result['samples']):,} devices, in use and in the oven\n{headline(result)}"
+    yield (
+        f"{result.attrs['name']}: {int(result['samples']):,} devices, in use and in the oven\n"
+        f"{headline(result)}"
+    )
     rows: list[Any]
     shown = {"pass_probability": percent, "true_fit": number, "unseen_share": percent}
     yield Table(

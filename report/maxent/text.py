@@ -48,16 +48,23 @@ def verdict(result: xr.Dataset) -> str:
     name, unit = result.attrs["best_maxent"], f" {result.attrs['time_unit']}".rstrip()
     level = float(result["trusted_from"].sel(fit=name))
     if math.isnan(level):
-        return f"Do not use {name} for early failures: the sample does not bear it out at any low quantile."
+        return (
+            f"Do not use {name} for early failures: the sample does not bear it out at any low "
+            "quantile."
+        )
     return (
-        f"Do not use {name} below the {percent(level)} quantile. From there to the median it is within "
+        f"Do not use {name} below the {percent(level)} quantile. From there to the median it is "
+        "within "
         f"{TRUSTED_ERROR:.0%} of the sample, or within its noise. It says nothing outside "
         f"{number(result['bin_start'][0])} to {number(result['bin_end'][-1])}{unit}."
     )
 
 
 def scores(result: xr.Dataset) -> Iterator[Block]:
-    yield f"Best of {result.sizes['fit']} fits by {result.attrs['criterion'].upper()}: {result.attrs['best']}"
+    yield (
+        f"Best of {result.sizes['fit']} fits by {result.attrs['criterion'].upper()}: "
+        f"{result.attrs['best']}"
+    )
     rows = [
         (
             f["fit"],
@@ -72,7 +79,10 @@ def scores(result: xr.Dataset) -> Iterator[Block]:
     yield _quantiles(shown(result, 1))
     yield verdict(result)
     if missing := result.attrs["not_converged"]:
-        yield f"Left out, with no converged optimum: {', '.join(missing[:6])}{' and more' * (len(missing) > 6)}."
+        yield (
+            "Left out, with no converged optimum: "
+            f"{', '.join(missing[:6])}{' and more' * (len(missing) > 6)}."
+        )
 
 
 def blocks(result: xr.Dataset) -> Iterator[Block]:

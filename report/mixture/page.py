@@ -55,7 +55,8 @@ def _answers(fit: xr.Dataset) -> list[tuple[str, str]]:
 
 def build(fit: xr.Dataset) -> Page:
     doubts = [
-        "A component is a statistical cluster. Only physical analysis shows that it is a mechanism.",
+        "A component is a statistical cluster. Only physical analysis shows that it is a "
+        "mechanism.",
         *fit.attrs["warnings"],
     ]
     evidence = Section(

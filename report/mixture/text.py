@@ -84,7 +84,10 @@ def blocks(fit: xr.Dataset) -> Iterator[Block]:
     criteria = ", ".join(
         f"{label} {fixed(fit[label.lower()], 2)}" for label in ("BIC", "AIC", "AICc")
     )
-    yield f"{model}: {', '.join(fit['family'].values)}. Log-likelihood {fixed(fit['loglik'], 5)}, {criteria}"
+    yield (
+        f"{model}: {', '.join(fit['family'].values)}. Log-likelihood {fixed(fit['loglik'], 5)}, "
+        f"{criteria}"
+    )
     yield _parameters(fit)
     yield _lives(fit)
     yield f"Intervals: {percent(fit.attrs['confidence'])}, {fit.attrs['interval_method']}."
@@ -95,7 +98,10 @@ def blocks(fit: xr.Dataset) -> Iterator[Block]:
     if "extra_p_value" in fit:
         yield _verdict_on_extra(fit)
     yield _optima(fit)
-    yield f"{int(fit['restarts_at_best'])} of {int(fit['restarts'])} restarts reached the best. Regular optima found: {int(fit['regular_optima'])}."
+    yield (
+        f"{int(fit['restarts_at_best'])} of {int(fit['restarts'])} restarts reached the best. "
+        f"Regular optima found: {int(fit['regular_optima'])}."
+    )
     if fit.attrs["store"]:
         yield f"The restarts are stored in {fit.attrs['store']}"
 
@@ -188,8 +194,10 @@ def _verdict_on_extra(fit: xr.Dataset) -> str:
     p = float(fit["extra_p_value"])
     return (
         f"Test for one more component ({fit['extra_components'].item()}): likelihood ratio "
-        f"{number(fit['extra_statistic'], 3)}, p = {number(p, 2)} from {int(fit['extra_replicates'])} "
-        f"bootstrap tests. At the 5% level the data {'support' if p <= 0.05 else 'do not support'} it."
+        f"{number(fit['extra_statistic'], 3)}, p = {number(p, 2)} from "
+        f"{int(fit['extra_replicates'])} "
+        "bootstrap tests. At the 5% level the data "
+        f"{'support' if p <= 0.05 else 'do not support'} it."
     )
 
 

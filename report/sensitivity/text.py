@@ -30,7 +30,10 @@ def document(result: xr.Dataset) -> dict[str, Any]:
 
 
 def blocks(result: xr.Dataset) -> Iterator[Block]:
-    yield f"{result.attrs['name']}: shares of the variance of {subject(result)}, from {int(result['samples']):,} base samples"
+    yield (
+        f"{result.attrs['name']}: shares of the variance of {subject(result)}, from "
+        f"{int(result['samples']):,} base samples"
+    )
     factors = sorted(records(result, "factor"), key=lambda factor: -factor["total"])
     rows = [
         (

@@ -20,7 +20,8 @@ _SECTIONS = {
     ),
     "oven": (
         "The virtual oven",
-        "The same devices in use and under the HTOL stress. A field failure is unseen if that device would have passed the test.",
+        "The same devices in use and under the HTOL stress. A field failure is unseen if that "
+        "device would have passed the test.",
     ),
     "maxent": (
         "A distribution to reuse",
@@ -28,7 +29,8 @@ _SECTIONS = {
     ),
     "mixture": (
         "As life data would show it",
-        "A few standard distributions fitted to the lives alone, and how they line up with the true causes.",
+        "A few standard distributions fitted to the lives alone, and how they line up with the "
+        "true causes.",
     ),
 }
 
@@ -43,8 +45,10 @@ def _section(stage: str, result: xr.Dataset) -> Section:
 def build(study: dict[str, Any]) -> Page:
     results, summary = study["results"], study["results"]["population"]
     doubts = [
-        "Every number follows from the device file's models and constants. The intervals cover only the sampling.",
-        f"With {int(summary['samples']):,} devices, nothing is known of failures rarer than about {number(1e7 / int(summary['samples']), 2)} ppm.",
+        "Every number follows from the device file's models and constants. The intervals cover "
+        "only the sampling.",
+        f"With {int(summary['samples']):,} devices, nothing is known of failures rarer than about "
+        f"{number(1e7 / int(summary['samples']), 2)} ppm.",
         *([verdict(results["maxent"])] if "maxent" in results else []),
         *study["warnings"],
     ]

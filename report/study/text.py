@@ -45,7 +45,10 @@ def answers(study: dict[str, Any]) -> Iterator[tuple[str, str]]:
     if "sensitivity" in results:
         indices = results["sensitivity"]
         first, *rest = sorted(records(indices, "factor"), key=lambda factor: -factor["total"])
-        text = f"{first['factor']} has a part in {percent(first['total'], 2)} of the variance of {subject(indices)}."
+        text = (
+            f"{first['factor']} has a part in {percent(first['total'], 2)} of the variance of "
+            f"{subject(indices)}."
+        )
         others = ", ".join(
             f"{f['factor']} ({percent(f['total'], 2)})" for f in rest[:2] if f["total"] > 0.01
         )
@@ -70,7 +73,10 @@ def _how_long(summary: xr.Dataset) -> str:
             "" if plain.endswith(f" {unit}") else f" ({number(life, 3)} {unit})"
         )
 
-    text = f"One device in a thousand fails {by(0.001)}, one in a hundred {by(0.01)}, and half {by(0.5)}."
+    text = (
+        f"One device in a thousand fails {by(0.001)}, one in a hundred {by(0.01)}, and half "
+        f"{by(0.5)}."
+    )
     if summary["never_fails"] > 0:
         text += f" {percent(summary['never_fails'], 3)} never fail."
     for row in records(summary, "time"):
@@ -95,4 +101,7 @@ def _what_fails(summary: xr.Dataset) -> str:
             if not i or c[name] >= 0.01
         )
 
-    return f"Among the earliest 1% of devices: {leaders('early_causes')}. Among all: {leaders('causes')}."
+    return (
+        f"Among the earliest 1% of devices: {leaders('early_causes')}. Among all: "
+        f"{leaders('causes')}."
+    )

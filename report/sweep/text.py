@@ -22,7 +22,10 @@ def document(result: xr.Dataset) -> dict[str, Any]:
 
 def blocks(result: xr.Dataset) -> Iterator[Block]:
     unit = result.attrs["time_unit"]
-    yield f"{size_line(result, result.attrs['name'])}; the same {result.attrs['samples']:,} devices at each"
+    yield (
+        f"{size_line(result, result.attrs['name'])}; the same {result.attrs['samples']:,} devices "
+        "at each"
+    )
     columns = {
         f"{name} ({unit})": result["quantiles"].sel(probability=p)
         for name, p in (("0.1%", 0.001), ("Median", 0.5))
