@@ -8,7 +8,7 @@ import pytest
 from click.testing import CliRunner
 from support import ROOT
 
-from wearout import jobs
+from wearout import jobs, report
 from wearout.cli.main import wearout
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -47,6 +47,8 @@ def test_links_lead_somewhere(page):
 
 
 def test_the_public_api_is_what_the_manual_lists():
-    listed = re.findall(r"^\| `(\w+)", (ROOT / "docs/python.md").read_text(), re.M)
+    of_jobs, of_report = (ROOT / "docs/python.md").read_text().split("## Figures and pages")
+    assert set(re.findall(r"`report\.(\w+)", of_report)) == set(report.__all__)
+    listed = re.findall(r"^\| `(\w+)", of_jobs, re.M)
     assert sorted(listed) == sorted(jobs.__all__)
     assert all(inspect.getdoc(getattr(jobs, name)) for name in listed)
