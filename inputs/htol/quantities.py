@@ -10,7 +10,8 @@ HOTTEST_USE_C, HOTTEST_STRESS_C = 230, 320
 def celsius(value: float, place: str, hottest: float) -> float:
     if value > hottest:
         raise InputError(
-            f"{place} is {value:g}, which looks like kelvin. Give Celsius: {value:g} K is {value - KELVIN:.5g} C."
+            f"{place} is {value:g}, which looks like kelvin. Give Celsius: {value:g} K is "
+            f"{value - KELVIN:.5g} C."
         )
     if not value > -KELVIN:
         raise InputError(

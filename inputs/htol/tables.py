@@ -8,7 +8,7 @@ import numpy as np
 from ...errors import InputError
 from ...kernels.arrays import Floats
 from ..tables.numeric import read_columns
-from ..tables.table import Dialect, Table, text_of, words
+from ..tables.table import Dialect, Source, Table, text_of, words
 from .quantities import HOTTEST_STRESS_C, HOTTEST_USE_C, KELVIN
 
 _TEMPERATURE = "temperature, temperature c, temp, temp c, t"
@@ -38,7 +38,7 @@ def _unit_in(heading: str) -> str:
     return "".join(word for word in words(heading).split()[1:] if word != "in")
 
 
-def read_mission(source: Any, dialect: Dialect) -> tuple[dict[str, Floats], list[str]]:
+def read_mission(source: Source, dialect: Dialect) -> tuple[dict[str, Floats], list[str]]:
     headings = {
         "hours": _HOURS,
         "use_c": f"junction c, {_TEMPERATURE}",
@@ -55,7 +55,7 @@ def read_mission(source: Any, dialect: Dialect) -> tuple[dict[str, Floats], list
     return columns, table.notes
 
 
-def read_lots(source: Any, dialect: Dialect) -> tuple[list[dict[str, Any]], list[str]]:
+def read_lots(source: Source, dialect: Dialect) -> tuple[list[dict[str, Any]], list[str]]:
     headings = {
         "units": "samples, sample size, devices, quantity, qty, n",
         "hours": _HOURS,
@@ -74,23 +74,15 @@ def read_lots(source: Any, dialect: Dialect) -> tuple[list[dict[str, Any]], list
     _check_hours(table, columns["hours"])
     if "stress_c" in columns:
         _check_celsius(table, "stress_c", columns["stress_c"], HOTTEST_STRESS_C)
-    rows: list[dict[str, Any]] = [
-        {"place": f"{table.place}: line {line}: "} for line, _ in table.rows
-    ]
-    for role in table.columns:
-        values = (
-            columns[role].tolist()
-            if role in columns
-            else [text_of(cell) for cell in table.cells(role)]
-        )
-        if role == "mechanism":
-            table.require(np.array(values) != "", role, "Name the mechanism.")
-        for row, value in zip(rows, values, strict=True):
-            row[role] = value
+    values = {role: list(map(text_of, table.cells(role))) for role in table.columns}
+    values |= {role: numbers.tolist() for role, numbers in columns.items()}
+    values["place"] = [f"{table.place}: line {line}: " for line, _ in table.rows]
+    table.require([c != "" for c in table.cells("mechanism")], "mechanism", "Name the mechanism.")
+    rows = [dict(zip(values, row, strict=True)) for row in zip(*values.values(), strict=True)]
     return rows, table.notes
 
 
-def read_currents(source: Any, dialect: Dialect) -> tuple[str, Floats, list[str]]:
+def read_currents(source: Source, dialect: Dialect) -> tuple[str, Floats, list[str]]:
     """The table's place; oven temperatures, volts and amperes; and notes."""
     units = ", ".join(f"current {unit}" for unit in _AMPERES)
     headings = {
@@ -116,7 +108,8 @@ def read_currents(source: Any, dialect: Dialect) -> tuple[str, Floats, list[str]
         )
     if not unit and words(table.heading("current")) != "amps":
         table.notes.append(
-            f"{table.place}: the current has no unit and was read as amperes. For mA, head it current (mA)."
+            f"{table.place}: the current has no unit and was read as amperes. For mA, head it "
+            "current (mA)."
         )
     amperes = columns["current"] * _AMPERES.get(unit, 1.0)
     return table.place, np.array([columns["oven_c"], columns["volts"], amperes]), table.notes

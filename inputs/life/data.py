@@ -2,7 +2,7 @@
 
 import hashlib
 from dataclasses import dataclass, field
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -75,5 +75,5 @@ class LifeData:
         rows = self.merged()
         return hashlib.sha256(np.array([rows.start, rows.end, rows.count]).tobytes()).hexdigest()
 
-    def describe(self) -> dict[str, Any]:
+    def describe(self) -> dict[str, object]:
         return {"source": self.source, "time_unit": self.time_unit or "", "columns": self.columns}

@@ -1,5 +1,6 @@
 """Life data without known headings: a bare list of times, or rows of a time and F or S."""
 
+import functools
 import itertools
 import re
 from collections.abc import Mapping
@@ -54,10 +55,9 @@ def headless_table(
         )
     grid, titles, rows = next((f for f in filled if _has_columns(f[0], f[2])), filled[0])
     width = max(len(cells) for _, cells in rows)
+    table = functools.partial(Table, grid.place, grid.separator, notes=notes)
     if any(named.values()):
-        return Table(
-            grid.place, grid.separator, [f"column {i + 1}" for i in range(width)], rows, notes
-        )
+        return table([f"column {i + 1}" for i in range(width)], rows)
     rows = [
         (line, list(itertools.dropwhile(lambda cell: cell == "", cells))) for line, cells in rows
     ]
@@ -66,12 +66,12 @@ def headless_table(
         notes.append(f"{grid.place}: line {titles[-1][0]} ({above!r}) was taken for a title.")
     if _is_a_list(rows):
         times = [(line, [cell]) for line, cells in rows for cell in cells if cell != ""]
-        return Table(grid.place, grid.separator, ["time"], times, notes)
+        return table(["time"], times)
     if all(
         len(c) > 1 and words(c[1]) in say.FAILED | say.SURVIVED and set(c[2:]) <= {""}
         for _, c in rows
     ):
-        return Table(grid.place, grid.separator, ["time", "status"], rows, notes)
+        return table(["time", "status"], rows)
     comma = (
         " If the commas are decimal marks, give --decimal ,"
         if grid.separator == "," and width == 2

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ...errors import InputError
 from ...kernels.arrays import Floats
@@ -12,6 +13,7 @@ from ..tables.cells import grids_of
 from ..tables.table import (
     NO_COLUMN,
     Dialect,
+    Source,
     Table,
     assign_roles,
     find_table,
@@ -42,8 +44,8 @@ class Reading(Dialect, total=False):
     failed_code: str | float | Sequence[str | float] | None
 
 
-def read_life_data(source: Any, reading: Reading | None = None) -> LifeData:
-    """`source` is a file, a mapping of columns such as a DataFrame, or a sequence of failure times."""
+def read_life_data(source: Source | ArrayLike, reading: Reading | None = None) -> LifeData:
+    """`source` is a file, columns by name such as a DataFrame, or a sequence of failure times."""
     options: dict[str, Any] = dict(reading or {})
     if unknown := set(options) - set(Reading.__optional_keys__):
         raise TypeError(f"unexpected keyword argument '{min(unknown)}'")
@@ -52,12 +54,9 @@ def read_life_data(source: Any, reading: Reading | None = None) -> LifeData:
     assign_roles(table, say.role_of, named, first_wins="serial")
     _settle_time_roles(table, named)
     unit = _take_units_row(table)
-    if not table.rows:
-        raise InputError(f"{table.place}: has headings but no rows. Add the data.")
+    table.require_rows()
     given = options.get("failed_code")
-    codes = (
-        [] if given is None else [given] if isinstance(given, str | int | float) else list(given)
-    )
+    codes = [given] if isinstance(given, str | int | float) else list(given or ())
     if codes and "status" not in table.columns:
         raise InputError(
             f"{table.place}: --failed-code needs a status column. Name it with --status-column."
@@ -107,7 +106,8 @@ def _settle_time_roles(table: Table, named: dict[str, str | None]) -> None:
         columns["start"] = columns.pop("time")
     elif present not in ({"time"}, {"start", "end"}):
         raise InputError(
-            f"{table.place}: cannot tell the times among {', '.join(map(repr, table.headings[:12]))}. "
+            f"{table.place}: cannot tell the times among "
+            f"{', '.join(map(repr, table.headings[:12]))}. "
             "Give --time-column, or --start-column and --end-column."
         )
 
@@ -131,7 +131,7 @@ def _question_unused_columns(table: Table, named: dict[str, str | None]) -> None
     lacks_status = "time" in table.columns and "status" not in table.columns and not named["status"]
     lacks_count = "count" not in table.columns and not named["count"]
     for column, heading in enumerate(table.headings):
-        if column in table.columns.values() or not (lacks_status or lacks_count):
+        if column in table.columns.values():
             continue
         cells = table.cells_at(column)
         codes = {code_of(cell) for cell in list(dict.fromkeys(cells))[:200]}
@@ -174,7 +174,7 @@ def _assemble(table: Table, start: Floats, end: Floats, unit: str | None) -> Lif
         raise InputError(
             f"{table.place}: no row holds a unit that was tested. Check the counts and times."
         )
-    serials = table.cells("serial") if "serial" in table.columns else []
+    serials = table.cells("serial")
     return LifeData(
         start[kept],
         end[kept],

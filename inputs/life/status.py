@@ -30,19 +30,19 @@ def read_status(table: Table, failed_codes: Sequence[str | float]) -> NDArray[np
         meaning = _by_users_codes(table, codes, {code_of(str(code)) for code in failed_codes})
     else:
         meaning = _by_words(plain_heading(table.heading("status")), codes)
-    for row, cell in enumerate(cells):
-        if code_for[cell] not in meaning:
-            raise table.error(row, "status", _cure(cell, codes, meaning))
+    for cell, code in code_for.items():
+        if code not in meaning:
+            raise table.error(cells.index(cell), "status", _cure(cell, codes, meaning))
     return np.array([meaning[code_for[cell]] for cell in cells], np.int64)
 
 
 def _by_words(heading: str, codes: list[str]) -> dict[str, int]:
+    yes = heading in say.YES_MEANS_FAILED
     if set(codes) <= say.YES | say.NO and codes != ["f"]:
-        if heading in say.YES_MEANS_FAILED | say.YES_MEANS_SURVIVED:
-            yes = heading in say.YES_MEANS_FAILED
+        if yes or heading in say.YES_MEANS_SURVIVED:
             return {code: FAILED if (code in say.YES) == yes else SURVIVED for code in codes}
         return {}
-    if codes == ["f"] and heading in say.YES_MEANS_FAILED:
+    if codes == ["f"] and yes:
         return {}  # F for false would mean the opposite of F for failed
     groups = ((say.FAILED, FAILED), (say.SURVIVED, SURVIVED), (say.FOUND_FAILED, FOUND_FAILED))
     return {code: state for group, state in groups for code in codes if code in group}
@@ -57,8 +57,10 @@ def _by_users_codes(table: Table, codes: list[str], failed: set[str]) -> dict[st
     others = [code for code in codes if code not in failed]
     if len(others) > 1 and not set(others) <= say.SURVIVED:
         raise InputError(
-            f"{place} holds {_listed(others)} besides the --failed-code, and only one code can mean "
-            "survived. Repeat --failed-code for each kind of failure; for left- or interval-censored "
+            f"{place} holds {_listed(others)} besides the --failed-code, and only one code can "
+            "mean "
+            "survived. Repeat --failed-code for each kind of failure; for left- or "
+            "interval-censored "
             "units use start and end columns."
         )
     return {code: FAILED if code in failed else SURVIVED for code in codes}

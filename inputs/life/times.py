@@ -1,9 +1,10 @@
 """From a table's time columns and statuses to each row's start and end."""
 
+import itertools
 import re
-from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ...kernels.arrays import Floats
 from ..tables.cells import Cell
@@ -12,6 +13,7 @@ from . import vocabulary as say
 from .status import FAILED, FOUND_FAILED, SURVIVED, code_of
 
 TIME_RANGE = (1e-100, 1e100)
+Statuses = NDArray[np.int64] | None
 
 
 class Times:
@@ -25,10 +27,7 @@ class Times:
             for role in ("time", "start", "end")
             if role in table.columns
         }
-        counts = table.cells("count") if "count" in table.columns else []
-        table.settle_decimal(
-            decimal, (c for cells in (*self._cells.values(), counts) for c in cells)
-        )
+        table.settle_decimal(decimal, itertools.chain(*self._cells.values(), table.cells("count")))
 
     def _bare(self, row: int, role: str, cell: Cell) -> Cell:
         if isinstance(cell, float) or (cell[-1:].isdigit() and cell[0] != ">"):
@@ -46,16 +45,11 @@ class Times:
         return cell
 
     def read(self, role: str, blank: float | None = None) -> Floats:
-        values = self.table.numbers(role, self._cells[role], blank)
-        self.table.require(
-            values >= 0, role, "A time cannot be negative. Correct or remove the row."
-        )
-        usable = np.isin(values, (0, np.inf)) | (
-            (TIME_RANGE[0] <= values) & (values <= TIME_RANGE[1])
-        )
-        self.table.require(
-            usable, role, "Times must lie between 1e-100 and 1e100. Use another unit."
-        )
+        table = self.table
+        values = table.numbers(role, self._cells[role], blank)
+        table.require(values >= 0, role, "A time cannot be negative. Correct or remove the row.")
+        usable = np.isin(values, (0, np.inf)) | (values == values.clip(*TIME_RANGE))
+        table.require(usable, role, "Times must lie between 1e-100 and 1e100. Use another unit.")
         return values
 
 
@@ -65,7 +59,7 @@ _AT_ZERO = (
 )
 
 
-def from_time(table: Table, times: Times, status: Any) -> tuple[Floats, Floats]:
+def from_time(table: Table, times: Times, status: Statuses) -> tuple[Floats, Floats]:
     time = times.read("time")
     if status is None:
         status = np.where(times.marked, SURVIVED, FAILED)
@@ -75,10 +69,7 @@ def from_time(table: Table, times: Times, status: Any) -> tuple[Floats, Floats]:
             "time",
             "That marks a survivor, but the status says failed. Correct one.",
         )
-        spans = [
-            code_of(cell).startswith("i") and code_of(cell) in say.FAILED
-            for cell in table.cells("status")
-        ]
+        spans = [code_of(cell) in say.INTERVAL for cell in table.cells("status")]
         table.require(
             ~np.array(spans), "status", "An interval needs start and end columns. Add them."
         )
@@ -86,7 +77,7 @@ def from_time(table: Table, times: Times, status: Any) -> tuple[Floats, Floats]:
     return np.where(status == FOUND_FAILED, 0.0, time), np.where(status == SURVIVED, np.inf, time)
 
 
-def from_intervals(table: Table, times: Times, status: Any) -> tuple[Floats, Floats]:
+def from_intervals(table: Table, times: Times, status: Statuses) -> tuple[Floats, Floats]:
     start, end = times.read("start", 0.0), times.read("end", np.inf)
     no_start = np.array([text_of(cell).casefold() in say.MISSING for cell in table.cells("start")])
     table.require(~no_start | (end < np.inf), "start", "The row has no end either. Fill one in.")
@@ -96,7 +87,10 @@ def from_intervals(table: Table, times: Times, status: Any) -> tuple[Floats, Flo
             (status == SURVIVED) | (end < np.inf), "end", "A failed row needs an end. Fill it in."
         )
         if plain_heading(table.heading("start")) in say.LAST_INSPECTED:
-            cure = "Write 0 if it failed before the first inspection, or its end time if that is exact."
+            cure = (
+                "Write 0 if it failed before the first inspection, or its end time if that is "
+                "exact."
+            )
             table.require(~no_start | (status != FAILED), "start", cure)
         else:
             clear = (status != SURVIVED) | no_start | (start == end) | (end == np.inf)

@@ -31,9 +31,12 @@ UNITS = {
 LAST_INSPECTED = _each("last inspected, last inspection, last good, last pass")
 _HEADINGS = {
     "time": _each(
-        "time, times, t, life, lifetime, life time, ttf, tbd, age, duration, failure time, fail time, "
-        "failure times, time to failure, time to fail, time to event, time to f or s, time to breakdown, "
-        "state end time, time failed, survival time, test time, stress time, futime, cycles to failure, "
+        "time, times, t, life, lifetime, life time, ttf, tbd, age, duration, failure time, fail "
+        "time, "
+        "failure times, time to failure, time to fail, time to event, time to f or s, time to "
+        "breakdown, "
+        "state end time, time failed, survival time, test time, stress time, futime, cycles to "
+        "failure, "
         "hours to failure, distance, mileage"
     ),
     "start": LAST_INSPECTED
@@ -44,7 +47,8 @@ _HEADINGS = {
         "end, end time, time2, time 2, right, upper, to, interval end, upper time, time right"
     ),
     "status": _each(
-        "status, state, state f or s, f or s, f s, event, censor, censored, censoring, cens, censor code, "
+        "status, state, state f or s, f or s, f s, event, censor, censored, censoring, cens, "
+        "censor code, "
         "censoring indicator, failed, failure, failures, fail, fustat, delta, suspended, survived, "
         "is censored, is failed, outcome, result, pass fail, condition"
     ),
@@ -53,13 +57,13 @@ _HEADINGS = {
         "number of units, no of units, of units, units, num units, weights"
     ),
     "serial": _each(
-        "serial, serial number, serial no, sn, s n, id, unit, unit id, dut, device, device id, sample, sample id, part id"
+        "serial, serial number, serial no, sn, s n, id, unit, unit id, dut, device, device id, "
+        "sample, sample id, part id"
     ),
 }
 
-FAILED = _each(
-    "f, fail, failed, failure, fails, dead, died, broken, exact, event, i, interval, interval censored"
-)
+INTERVAL = _each("i, interval, interval censored")
+FAILED = INTERVAL | _each("f, fail, failed, failure, fails, dead, died, broken, exact, event")
 SURVIVED = _each(
     "s, c, survived, survivor, surviving, suspended, suspension, susp, censored, censor, cens, "
     "right censored, rc, running, alive, pass, passed, ok, good, working, unfailed, not failed"

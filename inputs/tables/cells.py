@@ -6,7 +6,7 @@ import itertools
 import re
 import warnings
 import zipfile
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -75,7 +75,7 @@ def _uncommented(line: str) -> str:
     return "\n" if is_comment or line.startswith("```") else line
 
 
-def _filled(place: str, rows: Iterator[tuple[int, Any]]) -> Iterator[Row]:
+def _filled(place: str, rows: Iterator[tuple[int, Sequence[object]]]) -> Iterator[Row]:
     for line, raw in rows:
         if line > MAX_ROWS or len(raw) > MAX_ROWS:
             raise InputError(
@@ -86,7 +86,7 @@ def _filled(place: str, rows: Iterator[tuple[int, Any]]) -> Iterator[Row]:
             yield line, cells
 
 
-def to_cell(value: Any) -> Cell:
+def to_cell(value: object) -> Cell:
     if isinstance(value, str):
         return value.strip().strip("\u200b\ufeff")
     if (

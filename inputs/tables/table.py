@@ -8,15 +8,21 @@ from dataclasses import dataclass, field
 from typing import Any, TypedDict
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ...errors import InputError
 from ...kernels.arrays import Floats
 from ..arguments import suggestion
+from ..text import FilePath
 from .cells import SPACES, Cell, Grid, Row, to_cell
 from .numbers import Ambiguous, decimal_mark, looks_numeric, to_number
 
 MAX_TITLE_ROWS = 100
 NO_COLUMN = "none"
+_WHICH_MARK = "Its mark could be a decimal or a thousands mark. Give --decimal . or --decimal ,"
+
+Source = FilePath | Mapping[str, ArrayLike]
+"""A file, or columns by name such as a DataFrame."""
 
 
 class Dialect(TypedDict, total=False):
@@ -53,7 +59,7 @@ class Table:
     decimal: str | None = None
 
     def cells(self, role: str) -> list[Cell]:
-        return self.cells_at(self.columns[role])
+        return self.cells_at(self.columns[role]) if role in self.columns else []
 
     def cells_at(self, column: int) -> list[Cell]:
         return [cells[column] if column < len(cells) else "" for _, cells in self.rows]
@@ -62,16 +68,19 @@ class Table:
         return self.headings[self.columns[role]]
 
     def error(self, row: int, role: str, problem: str) -> InputError:
-        line, cells = self.rows[row]
-        value = text_of(cells[self.columns[role]]) if self.columns[role] < len(cells) else ""
+        line, value = self.rows[row][0], text_of(self.cells(role)[row])
         shown = repr(value[:40]) if value else "empty"
         return InputError(
             f"{self.place}: line {line}: {self.heading(role) or role} is {shown}. {problem}"
         )
 
-    def require(self, good: Any, role: str, problem: str) -> None:
+    def require(self, good: ArrayLike, role: str, problem: str) -> None:
         if not np.all(good):
             raise self.error(int(np.argmin(good)), role, problem)
+
+    def require_rows(self) -> None:
+        if not self.rows:
+            raise InputError(f"{self.place}: has headings but no rows. Add the data.")
 
     def settle_decimal(self, given: str | None, cells: Iterable[Cell]) -> None:
         if given not in (None, ".", ","):
@@ -90,8 +99,7 @@ class Table:
             try:
                 values[row] = to_number(cell, self.decimal)
             except Ambiguous:
-                cure = "Its mark could be a decimal or a thousands mark. Give --decimal . or --decimal ,"
-                raise self.error(row, role, cure) from None
+                raise self.error(row, role, _WHICH_MARK) from None
             if values[row] != values[row]:
                 style = (
                     f", with '{self.decimal}' as the decimal mark"
@@ -207,7 +215,8 @@ def assign_roles(
         if role in table.columns and role != first_wins:
             cure = f"Choose with --{role}-column." if role in named else "Rename or remove one."
             raise InputError(
-                f"{table.place}: both '{table.heading(role)}' and '{heading}' could be the {role}. {cure}"
+                f"{table.place}: both '{table.heading(role)}' and '{heading}' could be the {role}. "
+                f"{cure}"
             )
         table.columns.setdefault(role, column)
 

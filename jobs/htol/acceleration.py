@@ -22,7 +22,8 @@ def voltage_factor(beta: float, use_volts: float, stress_volts: float) -> float:
 def _exp(x: float) -> float:
     if abs(x) > 200:
         raise InputError(
-            f"The acceleration would be exp({x:.3g}). Check the units: eV, Celsius, volts, and beta per volt."
+            f"The acceleration would be exp({x:.3g}). Check the units: eV, Celsius, volts, and "
+            "beta per volt."
         )
     return math.exp(x)
 

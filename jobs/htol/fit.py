@@ -11,7 +11,7 @@ from ...errors import InputError
 from ...inputs.arguments import Count, count, probability
 from ...inputs.htol import quantities
 from ...inputs.htol.tables import read_lots, read_mission
-from ...inputs.tables.table import Dialect
+from ...inputs.tables.table import Dialect, Source
 from . import acceleration as rule
 
 
@@ -31,21 +31,59 @@ def htol_fit(
     r_jc: float | None = None,
     stress_watts: float | None = None,
     r_ja: float | None = None,
-    lots: Any = None,
-    mission: Any = None,
+    lots: Source | None = None,
+    mission: Source | None = None,
     ltpd: float | None = None,
     **dialect: Unpack[Dialect],
 ) -> xr.Dataset:
-    """The upper bound on the failure rate that a test, or a table of `lots`, shows.
+    """The upper bound on the failure rate that an operating-life test shows.
 
-    `mission` is a table of hours at each temperature, in place of `use_c`. `ltpd`, in percent,
-    adds sample sizes. A column of `lots` takes the place of the argument of its name.
+    Parameters
+    ----------
+    units, hours, failures
+        The test: units in the oven, hours under stress, and units that failed.
+    confidence
+        Of the one-sided bound, as a fraction.
+    ea
+        The activation energy, in eV.
+    use_c, stress_c
+        The junction in use and under stress, in Celsius. With watts, the case and the oven.
+    beta, use_volts, stress_volts
+        The voltage acceleration per volt, and the supply in use and under stress.
+    use_watts, r_jc
+        The power in use, and the thermal resistance from junction to case in K/W.
+    stress_watts, r_ja
+        The power under stress, and the thermal resistance from junction to oven air.
+    lots
+        A file or DataFrame of lots to pool. A column takes the place of the argument of its name.
+    mission
+        A file or DataFrame of `hours` at each `use_c`, in place of `use_c`.
+    ltpd
+        A percentage defective, for which to give sample sizes.
+    **dialect
+        `sheet`, `encoding` and `decimal`: how to read a table, where the file cannot tell.
+
+    Returns
+    -------
+    xarray.Dataset
+        `fit`, `mttf_hours`, `failures`, `af`, `af_thermal`, `af_voltage`, `use_junction_c` and
+        `stress_junction_c`. A mission adds `mission_hours` and `equivalent_stress_hours`; several
+        lots add `row_*`, several mechanisms `mechanism_*`, and `ltpd` adds `ltpd_*`.
+        The attrs are `confidence` and `warnings`.
+
+    Examples
+    --------
+    >>> from wearout import jobs
+    >>> test = jobs.htol_fit(units=231, hours=1000, failures=0, ea=0.7, use_c=55, stress_c=125)
+    >>> round(test["fit"].item(), 1)
+    51.1
     """
     confidence, warnings = probability(confidence, "--confidence"), []
-    variables: dict[str, Any] = {} if ltpd is None else _ltpd(ltpd, failures or 0)
+    variables = {} if ltpd is None else _ltpd(ltpd, failures or 0)
     if confidence < 0.5:
         warnings.append(
-            f"A confidence of {confidence:.0%} gives less than the likeliest rate. The usual are 0.6 and 0.9."
+            f"A confidence of {confidence:.0%} gives less than the likeliest rate. The usual are "
+            "0.6 and 0.9."
         )
     is_test = lots is not None or units is not None or hours is not None
     if not is_test and mission is None:
@@ -54,44 +92,23 @@ def htol_fit(
                 "Describe the test: --units, --hours, --failures, --ea, --use-c and --stress-c."
             )
         return xr.Dataset(variables, attrs={"warnings": warnings})
-    profile = None
-    if mission is not None:
-        if use_c is not None:
-            raise InputError("--mission gives the use temperatures. Leave out --use-c.")
-        profile, notes = read_mission(mission, dialect)
-        warnings += notes
-    use = _Use(profile, use_c, use_volts, _heating(use_watts, r_jc, "--use-watts", "--r-jc"))
-    given = {
-        "units": units,
-        "hours": hours,
-        "failures": failures,
-        "ea": ea,
-        "beta": beta,
-        "r_ja": r_ja,
-    }
+    use = _use_phases(mission, use_c, dialect, warnings)
+    use.setdefault("use_volts", [use_volts] * len(use["hours"]))
+    use["use_c"] += _heating(use_watts, r_jc, "--use-watts", "--r-jc")
+    given = {"units": units, "hours": hours, "failures": failures, "ea": ea, "beta": beta}
     given |= {"stress_c": stress_c, "stress_volts": stress_volts, "stress_watts": stress_watts}
-    rows: list[dict[str, Any]] = [{}]
-    if lots is not None:
-        rows, notes = read_lots(lots, dialect)
-        warnings += notes
-        for name in (name for name in given if name in rows[0] and given[name] is not None):
-            raise InputError(
-                f"--{name.replace('_', '-')} is a column of --lots too. Give it in one place."
-            )
-    tests = [_Row(given | row).evaluate(use, is_test or mission is None, warnings) for row in rows]
+    rows = _rows(lots, given | {"r_ja": r_ja}, dialect, warnings)
+    tests = [row.acceleration(use, warnings) for row in rows]
     if len(tests) == 1:
-        variables |= {
-            name: tests[0][name] for name in ("af", "af_thermal", "af_voltage", "stress_junction_c")
-        }
-    if profile is None:
-        variables["use_junction_c"] = use.junctions()[0]
+        variables |= tests[0]
+    if mission is None:
+        variables["use_junction_c"] = use["use_c"][0]
     else:
-        variables["mission_hours"] = profile["hours"].sum()
-        variables["equivalent_stress_hours"] = profile["hours"].sum() / min(
-            test["af"] for test in tests
-        )
+        variables["mission_hours"] = use["hours"].sum()
+        variables["equivalent_stress_hours"] = use["hours"].sum() / min(t["af"] for t in tests)
     if is_test:
-        variables |= _pooled(tests, confidence)
+        counted = [test | row.counts() for test, row in zip(tests, rows, strict=True)]
+        variables |= _pooled(counted, confidence)
     return xr.Dataset(
         variables, attrs={"confidence": confidence, "warnings": list(dict.fromkeys(warnings))}
     )
@@ -122,30 +139,36 @@ def _heating(
     )
 
 
-@dataclass(frozen=True)
-class _Use:
-    profile: dict[str, Any] | None
-    celsius: float | None
-    volts: float | None
-    heating: float
+def _use_phases(
+    mission: Source | None, use_c: float | None, dialect: Dialect, warnings: list[str]
+) -> dict[str, Any]:
+    """The hours, the temperature and any volts of each phase of use."""
+    if mission is not None:
+        if use_c is not None:
+            raise InputError("--mission gives the use temperatures. Leave out --use-c.")
+        profile, notes = read_mission(mission, dialect)
+        warnings += notes
+        return profile
+    if use_c is None:
+        raise InputError("The use temperature is missing. Give --use-c or --mission.")
+    quantities.celsius(use_c, "--use-c", quantities.HOTTEST_USE_C)
+    return {"hours": np.ones(1), "use_c": np.array([use_c], float)}
 
-    def junctions(self) -> list[float]:
-        if self.profile is not None:
-            return (self.profile["use_c"] + self.heating).tolist()
-        if self.celsius is None:
-            raise InputError("The use temperature is missing. Give --use-c or --mission.")
-        return [
-            quantities.celsius(self.celsius, "--use-c", quantities.HOTTEST_USE_C) + self.heating
-        ]
 
-    def phases(self) -> list[tuple[float, float, float | None]]:
-        """The share of time, junction temperature and volts of each."""
-        junctions, profile = self.junctions(), self.profile or {}
-        hours, volts = (
-            profile.get("hours", np.ones(1)),
-            profile.get("use_volts", [self.volts] * len(junctions)),
-        )
-        return list(zip(hours / hours.sum(), junctions, volts, strict=True))
+def _rows(
+    lots: Source | None, given: dict[str, Any], dialect: Dialect, warnings: list[str]
+) -> list["_Row"]:
+    if lots is None:
+        return [_Row(given)]
+    rows, notes = read_lots(lots, dialect)
+    warnings += notes
+    for name in (name for name in given if name in rows[0] and given[name] is not None):
+        raise InputError(f"{_option(name)} is a column of --lots too. Give it in one place.")
+    return [_Row(given | row) for row in rows]
+
+
+def _option(name: str) -> str:
+    return f"--{name.replace('_', '-')}"
 
 
 @dataclass(frozen=True)
@@ -155,19 +178,15 @@ class _Row:
     values: dict[str, Any]
 
     def place(self, name: str) -> str:
-        return (
-            f"{self.values['place']}{name}"
-            if "place" in self.values
-            else f"--{name.replace('_', '-')}"
-        )
+        return self.values["place"] + name if "place" in self.values else _option(name)
 
     def __getitem__(self, name: str) -> Any:
         if self.values[name] is None:
-            raise InputError(f"--{name.replace('_', '-')} is missing. Give it.")
+            raise InputError(f"{_option(name)} is missing. Give it.")
         return self.values[name]
 
-    def evaluate(self, use: _Use, is_test: bool, warnings: list[str]) -> dict[str, Any]:
-        values, phases = self.values, use.phases()
+    def acceleration(self, use: dict[str, Any], warnings: list[str]) -> dict[str, float]:
+        values, shares = self.values, use["hours"] / use["hours"].sum()
         ea = quantities.activation_energy(self["ea"], self.place("ea"))
         junction = quantities.celsius(
             self["stress_c"], self.place("stress_c"), quantities.HOTTEST_STRESS_C
@@ -175,7 +194,7 @@ class _Row:
         junction += _heating(
             values["stress_watts"], values["r_ja"], self.place("stress_watts"), "--r-ja"
         )
-        electric: list[Any] = [values["beta"], values["stress_volts"], phases[0][2]]
+        electric: list[Any] = [values["beta"], values["stress_volts"], use["use_volts"][0]]
         if any(x is None for x in electric) and any(x is not None for x in electric):
             raise InputError(
                 "--beta, --use-volts and --stress-volts go together. Give all three or none."
@@ -185,40 +204,34 @@ class _Row:
         # Damage adds over the phases, so their factors average harmonically.
         slow = [
             (share / rule.thermal_factor(ea, use_c, junction), volts)
-            for share, use_c, volts in phases
+            for share, use_c, volts in zip(shares, use["use_c"], use["use_volts"], strict=True)
         ]
-        thermal = 1 / sum(damage for damage, _ in slow)
-        af = (
-            thermal
-            if electric[0] is None
-            else 1
-            / sum(d / rule.voltage_factor(electric[0], v or 0.0, electric[1]) for d, v in slow)
-        )
+        af = thermal = 1 / sum(damage for damage, _ in slow)
+        if electric[0] is not None:
+            af = 1 / sum(d / rule.voltage_factor(electric[0], v, electric[1]) for d, v in slow)
         if af < 1 - 1e-12:
             raise InputError(
-                f"{values.get('place', '')}The stress is milder than use: at a junction of {junction:.4g} C the "
+                f"{values.get('place', '')}The stress is milder than use: at a junction of "
+                f"{junction:.4g} C the "
                 f"acceleration is {af:.3g}. Check that use and stress are not swapped."
             )
         if min(thermal, af / thermal) < 1 - 1e-12:
-            warnings.append(
-                f"The stress {'temperature' if thermal < 1 else 'voltage'} by itself is milder than use."
-            )
-        found = {
+            milder = "temperature" if thermal < 1 else "voltage"
+            warnings.append(f"The stress {milder} by itself is milder than use.")
+        return {
             "af": af,
             "af_thermal": thermal,
             "af_voltage": af / thermal,
             "stress_junction_c": junction,
         }
-        return found | (self._counts() if is_test else {})
 
-    def _counts(self) -> dict[str, Any]:
-        units, failures = (
-            count(self["units"], self.place("units"), 1, 10**12),
-            count(self["failures"], self.place("failures"), 0, 10**12),
-        )
+    def counts(self) -> dict[str, Any]:
+        units = count(self["units"], self.place("units"), 1, 10**12)
+        failures = count(self["failures"], self.place("failures"), 0, 10**12)
         if failures > units:
             raise InputError(
-                f"{self.place('failures')} is {failures}, more than the {units} units. Check the counts."
+                f"{self.place('failures')} is {failures}, more than the {units} units. Check the "
+                "counts."
             )
         labels = {name: self.values.get(name, "") for name in ("lot", "mechanism")}
         return labels | {
@@ -244,11 +257,6 @@ def _pooled(tests: list[dict[str, Any]], confidence: float) -> dict[str, Any]:
     if len(tests) > 1:
         variables |= {f"row_{key}": ("row", values) for key, values in columns.items()}
     if len(names) > 1:
-        by_mechanism = {
-            "mechanism": names,
-            "mechanism_failures": failures,
-            "mechanism_use_hours": use_hours,
-            "mechanism_fit": fits,
-        }
-        variables |= {key: ("mechanism", values) for key, values in by_mechanism.items()}
+        each = {"": names, "_failures": failures, "_use_hours": use_hours, "_fit": fits}
+        variables |= {f"mechanism{key}": ("mechanism", values) for key, values in each.items()}
     return variables

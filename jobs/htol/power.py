@@ -10,7 +10,7 @@ from numpy.polynomial import Polynomial
 from ...errors import InputError
 from ...inputs.arguments import suggestion
 from ...inputs.htol.tables import read_currents
-from ...inputs.tables.table import Dialect
+from ...inputs.tables.table import Dialect, Source
 from ...kernels.arrays import Floats
 
 _LINEAR = ((0, 0), (1, 0), (0, 1))
@@ -105,28 +105,50 @@ def fit_current(table: Any, model: str | None, dialect: Dialect) -> CurrentFit:
             f"{source}: the current is the same in every row. Give the power as a formula instead."
         )
     fits = {name: fit for name in MODELS if (fit := _regress(name, data))}
-    if (model or "linear") not in fits:
-        size, levels = len(MODELS[model or "linear"]), 1 + max(map(max, MODELS[model or "linear"]))
+    if (needed := model or "linear") not in fits:
+        size, levels = len(MODELS[needed]), 1 + max(map(max, MODELS[needed]))
         raise InputError(
-            f"{source}: the table is too small for the {model or 'linear'} model, whose {size} terms need over {size} "
-            f"settings, with at least {levels} temperatures and {levels} voltages each measured twice or more. Measure more."
+            f"{source}: the table is too small for the {needed} model, whose {size} terms need "
+            f"over {size} "
+            f"settings, with at least {levels} temperatures and {levels} voltages each measured "
+            "twice or more. Measure more."
         )
-    if len(fits) < len(MODELS):
-        warnings.append(
-            f"{source}: too few settings for these models: {', '.join(n for n in MODELS if n not in fits)}."
-        )
+    if unfitted := ", ".join(name for name in MODELS if name not in fits):
+        warnings.append(f"{source}: too few settings for these models: {unfitted}.")
     # A simpler model keeps a tie, as on data that it fits exactly.
     least = min(fit.scores["cv_rmse"] for fit in fits.values()) + 1e-9 * data[2].max()
-    best = (
-        fits[model]
-        if model
-        else next(fit for fit in fits.values() if fit.scores["cv_rmse"] <= least)
-    )
+    best = fits[model or next(name for name in fits if fits[name].scores["cv_rmse"] <= least)]
     return CurrentFit(source, data, list(fits.values()), best, warnings)
 
 
-def htol_power(table: Any, *, model: str | None = None, **dialect: Unpack[Dialect]) -> xr.Dataset:
-    """Regress a table of oven_c, volts and current. The best model has the least cross-validated error."""
+def htol_power(
+    table: Source, *, model: str | None = None, **dialect: Unpack[Dialect]
+) -> xr.Dataset:
+    """Regress measured supply current on oven temperature and volts.
+
+    Parameters
+    ----------
+    table
+        A file or DataFrame with the columns `oven_c`, `volts` and `current`.
+    model
+        "linear", "squares", "cross" or "cubes". By default, that of least cross-validated error.
+    **dialect
+        `sheet`, `encoding` and `decimal`: how to read the table, where the file cannot tell.
+
+    Returns
+    -------
+    xarray.Dataset
+        By `model`: `r_squared`, `adjusted_r_squared`, `cv_rmse`, `coefficients` (by power of the
+        temperature and of the volts) and `predicted`. By `row`: `oven_c`, `volts` and `current`,
+        in amperes. The attrs are `source`, `best` and `warnings`.
+
+    Examples
+    --------
+    >>> from wearout import jobs
+    >>> fit = jobs.htol_power(jobs.write_example("htol-current"))
+    >>> fit.attrs["best"], fit.sizes["row"]
+    ('cubes', 108)
+    """
     fit = fit_current(table, model, dialect)
     fits, amperes = fit.regressions, {"units": "A"}
     return xr.Dataset(

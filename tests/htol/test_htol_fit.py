@@ -49,7 +49,8 @@ def test_junctions_and_volts():
 
 def test_lots_pool_within_a_mechanism_and_mechanisms_add(write):
     lots = write(
-        "lot,mechanism,ea,units,hours,failures,stress_c\nA,ox,0.7,77,1000,1,125\nB,ox,0.7,80,500,0,150\nA,em,0.9,77,1000,0,125",
+        "lot,mechanism,ea,units,hours,failures,stress_c\nA,ox,0.7,77,1000,1,125\n"
+        "B,ox,0.7,80,500,0,150\nA,em,0.9,77,1000,0,125",
         ".csv",
     )
     result = jobs.htol_fit(lots=lots, use_c=55)

@@ -29,10 +29,13 @@ def read(write):
     "text",
     [
         "time,status,count\n12.5,F,1\n1250,F,2\n3300,S,3",
-        "Lot 7, oven 2\n\nTime (h);Status;Qty;;\n12,5;failed;1;;\n;;;;\n1.250,0;Failed;2;;\n3 300;suspended;3;;\n",
+        "Lot 7, oven 2\n\nTime (h);Status;Qty;;\n12,5;failed;1;;\n;;;;\n1.250,0;Failed;2;;\n"
+        "3 300;suspended;3;;\n",
         "sep=|\ntime|status|count\n12.5|F|1\n1,250.0|F|2\n3300|S|3\nTotal||6",
-        "Number in State\tState F or S\tState End Time\tSubset ID\n1\tF\t12.5\ta\n2\tF\t1250\ta\n3\tS\t3300\ta",
-        "Number in State,Last Inspected,State F or S,State End Time\n1,12.5,F,12.5\n2,1250,F,1250\n3,1250,S,3300",
+        "Number in State\tState F or S\tState End Time\tSubset ID\n1\tF\t12.5\ta\n2\tF\t1250\ta\n"
+        "3\tS\t3300\ta",
+        "Number in State,Last Inspected,State F or S,State End Time\n1,12.5,F,12.5\n"
+        "2,1250,F,1250\n3,1250,S,3300",
         "Start,End,Frequency\n12.5,12.5,1\n1250,1250,2\n3300,*,3",
         '"","time1","time2","n"\n"1",12.5,12.5,1\n"2",1250,1250,2\n"3",3300,NA,3',
         '"time" "event" "n"\n"1" 12.5 TRUE 1\n"2" 1250 TRUE 2\n"3" 3300 FALSE 3',
@@ -42,7 +45,8 @@ def read(write):
         "12.5, 1250, 1250, 3300*, 3300*, 3300*",
         "Lebensdauer\n12.5 h\n1250 h\n1250 h\n>3300\n>3300\n3300 *",
         "12.5,F\n1250,F\n1250,F\n3300,S\n3300,S\n3300,S",
-        "| time | status | count |\n|---|---|---|\n| 12.5 | F | 1 |\n| 1.25E+03 | f | 2 |\n| 3300 | C | 3.0 |",
+        "| time | status | count |\n|---|---|---|\n| 12.5 | F | 1 |\n| 1.25E+03 | f | 2 |\n"
+        "| 3300 | C | 3.0 |",
         "# a comment, with time, in it\n#,time_h,status,count\n1,12.5,F,1\n2,1250,F,2\n3,3300,S,3",
     ],
 )
