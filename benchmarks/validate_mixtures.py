@@ -26,7 +26,8 @@ def search(client, cases=120):
         theirs = best_regular(families, data, starts=100)
         gaps.append(0.0 if ours == theirs else ours - theirs)
     gaps = np.array(gaps)
-    counts = f"{(abs(gaps) <= 1e-3).sum()} equal, {(gaps > 1e-3).sum()} better, {(gaps < -1e-3).sum()} worse"
+    better, worse = (gaps > 1e-3).sum(), (gaps < -1e-3).sum()
+    counts = f"{cases - better - worse} equal, {better} better, {worse} worse"
     report(f"{cases} generated mixtures, beside 100 SciPy starts", counts)
 
 

@@ -1,4 +1,4 @@
-"""Synthetic life tests, and a slow SciPy search for their optima. It shares no code with wearout."""
+"""Synthetic life tests, and a slow SciPy search for their optima that shares no code with us."""
 
 import numpy as np
 from scipy import optimize, special

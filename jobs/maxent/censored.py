@@ -7,16 +7,17 @@ those two shares are free parameters, and the density covers only the range betw
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from numpy.polynomial import chebyshev
+from numpy.typing import NDArray
 from scipy import linalg
 
 from ...errors import InputError
 from ...inputs.life.data import LifeData
 from ...kernels.arrays import Floats, Ints
-from .distribution import MaxEnt, gauss_rule, panel_edges
+from ..shared.distribution import gauss_rule
+from .distribution import MaxEnt, panel_edges
 from .moments import on_scale, to_unit, weighted_sums
 from .solve import Fit, fitted_moments
 
@@ -41,7 +42,7 @@ class _Likelihood:
         shares = np.exp(logs - logs.max())
         return shares / shares.sum(), logs.max() + math.log(shares.sum())
 
-    def _row_sums(self, values: Floats, early: Any = None) -> Floats:
+    def _row_sums(self, values: Floats, early: NDArray[np.bool_] | None = None) -> Floats:
         """Sums over each row's cells, from whichever end keeps their digits."""
         zero = np.zeros((*values.shape[:-1], 1))
         up = np.concatenate([zero, values.cumsum(-1)], -1)
@@ -93,19 +94,15 @@ def _maximise(likelihood: _Likelihood, theta: Floats) -> Floats | None:
     return None
 
 
-def censored_range(data: LifeData) -> tuple[float, float]:
-    failed = ~data.survived
-    times = np.concatenate([data.start[failed], data.end[failed]])
-    return float(times[times > 0].min()), float(max(times.max(), data.start.max()))
-
-
 def censored_fits(data: LifeData, scale: str, highest: int) -> Iterator[Fit]:
     """`data` are merged."""
     if (~data.exact).sum() > MAX_CENSORED_ROWS:
         raise InputError(
-            f"{data.source}: has over {MAX_CENSORED_ROWS:,} distinct censored rows. Round their times."
+            f"{data.source}: has over {MAX_CENSORED_ROWS:,} distinct censored rows. "
+            "Round their times."
         )
-    low, high = censored_range(data)
+    times = np.concatenate([data.start[~data.survived], data.end[~data.survived]])
+    low, high = float(times[times > 0].min()), float(max(times.max(), data.start.max()))
     ends = on_scale(np.array([low, high]), scale).tolist()
     has_below, has_beyond = (
         bool((data.start == 0).any()),

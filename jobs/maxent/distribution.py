@@ -4,29 +4,21 @@ import dataclasses
 import functools
 from dataclasses import dataclass
 from fractions import Fraction
-from typing import Any
 
 import numpy as np
-from numpy.polynomial import chebyshev, legendre, polynomial
+from numpy.polynomial import chebyshev, polynomial
 from numpy.typing import ArrayLike
 
 from ...errors import InputError
-from ...kernels.arrays import Floats
+from ...kernels.arrays import Floats, Ints
 from ...kernels.reductions.entropy import invert_panels, panel_integrals
-from ..shared.distribution import LifeDistribution
+from ..shared.distribution import LifeDistribution, Seed, Size, gauss_rule
 from .moments import on_scale, to_unit
-
-_NODES, _WEIGHTS = legendre.leggauss(8)
 
 
 def panel_edges(panels: int) -> Floats:
     """They crowd toward the ends, where a polynomial changes fastest."""
     return chebyshev.chebpts2(panels + 1)
-
-
-def gauss_rule(edges: Floats) -> tuple[Floats, Floats]:
-    half = np.diff(edges)[:, None] / 2
-    return (edges[:-1, None] + half * (1 + _NODES)).ravel(), (half * _WEIGHTS).ravel()
 
 
 @dataclass(frozen=True)
@@ -84,19 +76,19 @@ class MaxEnt(LifeDistribution):
         u = self._range[0] + (self._range[1] - self._range[0]) * (1 + x) / 2
         return np.clip(np.exp(u) if self.scale == "log" else u, self.low, self.high)
 
-    def _known(self, t: Floats, values: Any) -> Any:
+    def _known(self, t: Floats, values: Floats) -> Floats:
         unknown = ((t < self.low) & (t > 0) & (self.below > 0)) | (
             (t > self.high) & (self.beyond > 0)
         )
         return np.where(unknown, np.nan, values)[()]
 
-    def _panel(self, x: Floats) -> Any:
+    def _panel(self, x: Floats) -> Ints:
         return np.clip(np.searchsorted(self._table[0], x) - 1, 0, self.panels - 1)
 
     def support(self) -> tuple[float, float]:
         return 0.0 if self.below else self.low, np.inf if self.beyond or self.never else self.high
 
-    def logpdf(self, t: ArrayLike) -> Any:
+    def logpdf(self, t: ArrayLike) -> Floats:
         t = np.asarray(t, float)
         value = chebyshev.chebval(self._x(t), self.series) + np.log(
             2 * self._inside / np.ptp(self._range)
@@ -105,14 +97,14 @@ class MaxEnt(LifeDistribution):
             value = value - np.log(np.clip(t, self.low, self.high))
         return self._known(t, np.where((t < self.low) | (t > self.high), -np.inf, value))
 
-    def cdf(self, t: ArrayLike) -> Any:
+    def cdf(self, t: ArrayLike) -> Floats:
         t = np.asarray(t, float)
         (edges, before, _), x = self._table, self._x(t)
         share = before[self._panel(x)] + self._integrals(np.asarray(edges[self._panel(x)]), x)
         share = np.where(t >= self.high, 1.0, np.where(t <= self.low, 0.0, np.minimum(share, 1)))
         return self._known(t, self.below * (t > 0) + self._inside * share)
 
-    def logsf(self, t: ArrayLike) -> Any:
+    def logsf(self, t: ArrayLike) -> Floats:
         t = np.asarray(t, float)
         (edges, _, after), x = self._table, self._x(t)
         share = after[self._panel(x) + 1] + self._integrals(
@@ -122,7 +114,7 @@ class MaxEnt(LifeDistribution):
         with np.errstate(divide="ignore"):
             return np.where(rest > 0.5, np.log1p(-self.cdf(t)), self._known(t, np.log(rest)))[()]
 
-    def ppf(self, q: ArrayLike) -> Any:
+    def ppf(self, q: ArrayLike) -> Floats:
         q = np.asarray(q, float)
         (edges, before, _), share = self._table, (q.ravel() - self.below) / self._inside
         inside = np.clip(np.nan_to_num(share), 0, 1)
@@ -135,7 +127,7 @@ class MaxEnt(LifeDistribution):
         t = np.where(share > 1 + 1e-15, np.inf if self.never else np.nan, t)
         return np.where((share >= 0) & (q.ravel() <= 1), t, np.nan).reshape(q.shape)[()]
 
-    def rvs(self, size: Any = None, random_state: Any = None) -> Any:
+    def rvs(self, size: Size = None, random_state: Seed = None) -> Floats:
         if self.below or self.beyond:
             raise InputError(
                 f"{self.name} was fitted to censored data, and says nothing of the times of "
@@ -156,14 +148,14 @@ class MaxEnt(LifeDistribution):
         """
         low, high = map(Fraction, self._range)
         slope, offset = 2 / (high - low), -(high + low) / (high - low)
-        before, now = [Fraction(1)], [offset, slope]
+        zero, before, now = Fraction(0), [Fraction(1)], [offset, slope]
         exact = [
             Fraction(self.series[0] + np.log(self._inside * float(slope))),
-            *[Fraction(0)] * self.order,
+            *[zero] * self.order,
         ]
         for coefficient in map(Fraction, self.series[1:]):
             exact[: len(now)] = [a + coefficient * b for a, b in zip(exact, now, strict=False)]
-            terms: Any = zip([*now, 0], [0, *now], [*before, 0, 0], strict=True)
+            terms = zip([*now, zero], [zero, *now], [*before, zero, zero], strict=True)
             before, now = now, [2 * offset * a + 2 * slope * b - c for a, b, c in terms]
         values = np.array([float(x) if abs(x) < 1e308 else np.nan for x in exact])
         t = self.ppf(self.below + self._inside * np.linspace(0.001, 0.999, 101))
@@ -174,5 +166,5 @@ class MaxEnt(LifeDistribution):
             )
         return values, float(np.nan_to_num(error, nan=np.inf, posinf=np.inf).max())
 
-    def _fields(self) -> dict[str, Any]:
+    def _fields(self) -> dict[str, object]:
         return {"kind": "maxent", **dataclasses.asdict(self)}

@@ -1,9 +1,9 @@
 """Maximum-entropy fits of every order, beside the usual parametric ones."""
 
-import dataclasses
 import math
 from collections.abc import Iterator
-from typing import Any, Unpack, cast
+from dataclasses import replace
+from typing import Unpack, cast
 
 import numpy as np
 import xarray as xr
@@ -15,11 +15,11 @@ from ..mixture.diagnosis import ties
 from ..mixture.distribution import Mixture
 from ..mixture.families import IMMORTAL, Component
 from ..mixture.problem import pose
-from ..mixture.restarts import Annealing, Search
+from ..mixture.restarts import Search
 from ..mixture.search import search_here
 from ..mixture.specification import Specification
 from ..shared.compute import open_pool
-from ..shared.source import DataOptions, split_options
+from ..shared.source import Data, DataOptions, split_options
 from .censored import censored_fits
 from .distribution import MaxEnt
 from .moments import SCALES
@@ -32,7 +32,7 @@ _VALUES_AN_ORDER = 4
 
 
 def fit_maxent(
-    data: Any,
+    data: Data,
     *,
     order: Count | None = None,
     scale: str | None = None,
@@ -41,8 +41,37 @@ def fit_maxent(
 ) -> xr.Dataset:
     """Fit exp(polynomial) densities to a population store or to life data.
 
-    Without `order`, every order is fitted on both scales ("t" and "log"), and `criterion` picks
-    one. With it, the scale is "t" unless given. `load_distribution(result)` gives the chosen fit.
+    Parameters
+    ----------
+    data
+        A population store, a file, a mapping of columns such as a DataFrame, or failure times.
+    order
+        The polynomial's order. Without it every order is fitted, and `criterion` picks one.
+    scale
+        "t" or "log": the polynomial's variable. By default both, or "t" if `order` is given.
+    criterion
+        "bic" or "aic".
+    **options
+        How to read a table, as for `fit_mixture`, and where to run, as for `connect`.
+
+    Returns
+    -------
+    xarray.Dataset
+        For each `fit`, the parametric ones too: `loglik`, `parameters`, `aic`, `bic`, `rmse`, `ks`,
+        `mean`, `mean_error`, `quantiles` and `quantile_errors` by `probability`, `trusted_from`
+        and `distribution`. Of the sample: `failures`, `survivors`, `sample_mean`,
+        `sample_quantiles`, `sample_density` and `sample_cdf`. Of the chosen fit: `multipliers` and
+        `multipliers_error`. Attrs: `best`, `best_maxent`, `criterion`, `not_converged`, `source`,
+        `time_unit`, `columns`, `warnings`, and `distribution`, which `load_distribution` reads.
+
+    Examples
+    --------
+    >>> from wearout import jobs
+    >>> from scipy import stats
+    >>> lives = stats.norm(1000, 100).ppf([(i + 0.5) / 2000 for i in range(2000)])
+    >>> fit = jobs.fit_maxent(lives, order=2)
+    >>> fit.attrs["best_maxent"], round(jobs.load_distribution(fit).median())
+    ('maxent-2', 1000)
     """
     reading, compute = split_options(options)
     order = optional_count(order, "--order", 1, MAX_ORDER)
@@ -62,18 +91,14 @@ def fit_maxent(
         raise _no_convergence(sample, order, scales)
     fits = [_with_never(fit, sample) for fit in (*entropic, *_parametric(sample))]
     ranked = sorted(fits, key=lambda fit: criteria(fit, sample.units)[criterion])
-    chosen = next(fit for fit in ranked if isinstance(fit.distribution, MaxEnt))
+    chosen = next(fit.distribution for fit in ranked if isinstance(fit.distribution, MaxEnt))
     tried = [
         f"maxent-{'log-' * (s == 'log')}{n}" for s in scales for n in range(order or 1, highest + 1)
     ]
     missing = [name for name in (*tried, *PARAMETRIC) if name not in {fit.name for fit in fits}]
     result = _dataset(sample, fits, chosen)
     result.attrs |= {"criterion": criterion, "best": ranked[0].name, "not_converged": missing}
-    result.attrs["warnings"] = [
-        *sample.warnings,
-        *_doubts(sample, result, cast(MaxEnt, chosen.distribution)),
-    ]
-    return result
+    return result.assign_attrs(warnings=[*sample.given.warnings, *_doubts(sample, result, chosen)])
 
 
 def _highest_order(sample: Sample, order: int | None) -> int:
@@ -82,8 +107,8 @@ def _highest_order(sample: Sample, order: int | None) -> int:
     most = sample.distinct - 1 - (not rows.exact.any() and bool((rows.start == 0).any()))
     if order is not None and order > most:
         raise InputError(
-            f"{rows.source}: {sample.distinct} distinct failure times are too few for order {order}. "
-            f"Use --order {most} or lower."
+            f"{rows.source}: {sample.distinct} distinct failure times are too few for "
+            f"order {order}. Use --order {most} or lower."
         )
     values = sample.distinct if rows.exact.any() else rows.failures
     return order or min(MAX_ORDER, most, max(2, values // _VALUES_AN_ORDER))
@@ -101,37 +126,29 @@ def _entropic(sample: Sample, scale: str, highest: int) -> Iterator[Fit]:
 def _parametric(sample: Sample) -> Iterator[Fit]:
     fine = sample.histogram
     for family in PARAMETRIC:
-        search = Search(pose(sample.rows, Specification((family,))), Annealing(), 0)
-        outcome = search_here(search, 8)
+        outcome = search_here(Search(pose(sample.rows, Specification((family,)))), 8)
         if outcome.regular:
-            fitted = search.problem.coordinates.mixture(outcome.regular[0].point)
+            fitted = outcome.coordinates.mixture(outcome.best.point)
             # Bins that are fine enough for the estimate still shift the sum over many millions.
             loglik = (
-                float(fine.counts @ fitted.logpdf(fine.centres))
-                if fine
-                else outcome.regular[0].loglik
+                float(fine.counts @ fitted.logpdf(fine.centres)) if fine else outcome.best.loglik
             )
             yield Fit(family, fitted, loglik, outcome.parameters)
 
 
 def _with_never(fit: Fit, sample: Sample) -> Fit:
     """Fits are made to the devices that fail; this adds back the share that does not."""
-    share, distribution = sample.never / sample.units, cast(Any, fit.distribution)
-    changes: dict[str, Any] = {"time_unit": sample.rows.time_unit or ""}
+    share, failing = sample.never / sample.units, cast(MaxEnt | Mixture, fit.distribution)
+    whole = replace(failing, time_unit=sample.rows.time_unit or "")
     if not share:
-        return fit._replace(distribution=dataclasses.replace(distribution, **changes))
-    if isinstance(distribution, Mixture):
-        failing = dataclasses.replace(distribution.components[0], weight=1 - share)
-        changes["components"] = failing, Component(IMMORTAL, share, {})
+        return fit._replace(distribution=whole)
+    if isinstance(whole, Mixture):
+        mortal = replace(whole.components[0], weight=1 - share)
+        whole = replace(whole, components=(mortal, Component(IMMORTAL, share, {})))
     else:
-        changes["never"] = share
+        whole = replace(whole, never=share)
     binomial = sample.never * math.log(share) + sample.rows.units * math.log1p(-share)
-    return Fit(
-        fit.name,
-        dataclasses.replace(distribution, **changes),
-        fit.loglik + binomial,
-        fit.parameters + 1,
-    )
+    return Fit(fit.name, whole, fit.loglik + binomial, fit.parameters + 1)
 
 
 def _no_convergence(sample: Sample, order: int | None, scales: list[str]) -> InputError:
@@ -142,16 +159,17 @@ def _no_convergence(sample: Sample, order: int | None, scales: list[str]) -> Inp
         else "Try a lower --order, or `wearout mixture`."
     )
     return InputError(
-        f"{sample.rows.source}: {what} failed to converge, so there is no fit to show. That comes of a far "
-        f"outlier, a heavy tail or too few distinct values for the order. {cure}"
+        f"{sample.rows.source}: {what} failed to converge, so there is no fit to show. "
+        "That comes of a far outlier, a heavy tail or too few distinct values for the order. "
+        f"{cure}"
     )
 
 
-def _dataset(sample: Sample, fits: list[Fit], chosen: Fit) -> xr.Dataset:
+def _dataset(sample: Sample, fits: list[Fit], chosen: MaxEnt) -> xr.Dataset:
     judge, observed = Judge(sample.observed, sample.rows.failures), sample.observed
     scores = [judge.scores(fit, sample.units) for fit in fits]
     dims = {name: ("fit", "probability")[: 1 + np.ndim(value)] for name, value in scores[0].items()}
-    multipliers, error = cast(MaxEnt, chosen.distribution).multipliers()
+    multipliers, error = chosen.multipliers()
     curve = observed.quantile(
         observed.shares[-1] * (1 - 1e-12) / (1 + np.exp(-np.linspace(-15, 9, 240)))
     )
@@ -161,7 +179,7 @@ def _dataset(sample: Sample, fits: list[Fit], chosen: Fit) -> xr.Dataset:
             **{name: (dims[name], np.array([score[name] for score in scores])) for name in dims},
             "distribution": ("fit", np.array([fit.distribution.to_json() for fit in fits], object)),
             "failures": sample.rows.failures,
-            "survivors": sample.rows.survivors + sample.never,
+            "survivors": sample.given.survivors,
             "sample_mean": observed.mean,
             "sample_quantiles": ("probability", judge.quantiles),
             "sample_density": ("bin", judge.density),
@@ -178,9 +196,9 @@ def _dataset(sample: Sample, fits: list[Fit], chosen: Fit) -> xr.Dataset:
             "power": np.arange(len(multipliers)),
         },
         attrs={
-            **(sample.description or {}),
+            **sample.given.describe(),
             "best_maxent": chosen.name,
-            "distribution": chosen.distribution.to_json(),
+            "distribution": chosen.to_json(),
         },
     )
 
@@ -188,25 +206,32 @@ def _dataset(sample: Sample, fits: list[Fit], chosen: Fit) -> xr.Dataset:
 def _doubts(sample: Sample, result: xr.Dataset, chosen: MaxEnt) -> Iterator[str]:
     if tie := ties(sample.rows):
         yield tie
-    if result.attrs["best"] != chosen.name:
-        yield f"The {result.attrs['best']} fit beats every MaxEnt fit by {result.attrs['criterion'].upper()}. Prefer it."
+    if (best := result.attrs["best"]) != chosen.name:
+        criterion = result.attrs["criterion"].upper()
+        yield f"The {best} fit beats every MaxEnt fit by {criterion}. Prefer it."
     if sample.never:
-        yield f"{chosen.never:.4%} of the devices never fail. Every fit keeps that share, so the means are infinite."
-    if chosen.below or chosen.beyond:
         yield (
-            f"{chosen.below + chosen.beyond:.2%} of the units lie outside {chosen.low:.5g} to {chosen.high:.5g}, where a "
-            "MaxEnt fit says nothing. It gives no mean, and no quantile out there."
+            f"{chosen.never:.4%} of the devices never fail. "
+            "Every fit keeps that share, so the means are infinite."
+        )
+    if outside := chosen.below + chosen.beyond:
+        yield (
+            f"{outside:.2%} of the units lie outside {chosen.low:.5g} to {chosen.high:.5g}, "
+            "where a MaxEnt fit says nothing. It gives no mean, and no quantile out there."
         )
     scores = result.sel(fit=chosen.name)
     if np.isnan(scores["trusted_from"]):
-        yield f"{chosen.name} is not shown to be within {TRUSTED_ERROR:.0%} of the sample at any low quantile."
+        yield (
+            f"{chosen.name} is not shown to be within {TRUSTED_ERROR:.0%} of the sample "
+            "at any low quantile."
+        )
     if scores["ks"] > 0.01 + 2 / math.sqrt(sample.observed.at_risk[-1]):
         yield (
-            f"{chosen.name} misses the sample's CDF by {float(scores['ks']):.2g}. Look for a far outlier or a "
-            "heavy tail, and try another --order or --scale."
+            f"{chosen.name} misses the sample's CDF by {float(scores['ks']):.2g}. "
+            "Look for a far outlier or a heavy tail, and try another --order or --scale."
         )
-    if result["multipliers_error"] > 1e-6:
+    if (error := float(result["multipliers_error"])) > 1e-6:
         yield (
-            "The multipliers in powers are ill-conditioned: even with all 17 digits they give the density only "
-            f"to a relative {float(result['multipliers_error']):.1g}. Use --save."
+            "The multipliers in powers are ill-conditioned: even with all 17 digits they give the "
+            f"density only to a relative {error:.1g}. Use --save."
         )

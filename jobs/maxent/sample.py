@@ -1,8 +1,9 @@
 """What the fits need from DATA. A store is read once."""
 
 import math
-from dataclasses import dataclass, replace
-from typing import Any
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,7 +11,7 @@ from ...cluster.pool import Pool
 from ...cluster.storage.store import Store
 from ...errors import InputError
 from ...inputs.life.data import LifeData
-from ...inputs.life.read import Reading, read_life_data
+from ...inputs.life.read import Reading
 from ...kernels.reductions.tally import count_one_cause, finite_range
 from ..mixture.diagnosis import check_estimable
 from ..population.histogram import Histogram
@@ -18,56 +19,61 @@ from ..population.moments import Moments
 from ..population.stored import Population
 from ..population.tally import Tally
 from ..shared.observed import Observed
-from ..shared.source import as_population, stored_rows
+from ..shared.source import Data, load_source
 from .moments import SCALES, Summed, merged, on_scale, summed, weighted_sums
 
 
-@dataclass(frozen=True)
-class Sample:
+class Sample(NamedTuple):
+    given: LifeData
     rows: LifeData
     """Merged, and without the devices that never fail."""
     observed: Observed
     sums: dict[str, Summed] | None
     """By scale; None if any row is censored."""
     distinct: int
-    never: int = 0
-    description: dict[str, Any] | None = None
-    warnings: tuple[str, ...] = ()
-    histogram: Histogram | None = None
+    histogram: Histogram | None
     """Where `rows` are bins, the far finer ones behind them."""
 
     @property
     def units(self) -> int:
-        return self.rows.units + self.never
+        return self.given.units
+
+    @property
+    def never(self) -> int:
+        return self.units - self.rows.units
 
 
-def load_sample(pool: Pool, data: Any, reading: Reading) -> Sample:
-    if population := as_population(data):
-        return _from_store(pool, population)
-    given = read_life_data(data, reading)
-    rows = given.merged()
+def load_sample(pool: Pool, data: Data, reading: Reading) -> Sample:
+    parts: list[list[Summed]] = []
+
+    def tallies(population: Population) -> Iterator[Tally]:
+        for tally, sums in population.map(pool, reduce_chunks, population.store, "Reading"):
+            parts.extend(sums)
+            yield tally
+
+    source = load_source(pool, data, reading, lambda p, _: Histogram(Tally.combine(tallies(p)), 1))
+    rows, failed, sums = source.rows, ~source.rows.survived, None
     check_estimable(rows)
-    failed = ~rows.survived
-    _check_varied(rows.source, int(failed.sum()))
-    sums = None
-    if rows.exact.all():
-        sums = {}
-        for scale in SCALES:
-            u = on_scale(rows.end, scale)
-            sums[scale] = Summed(u[0], u[-1], weighted_sums(u, rows.count, u[0], u[-1]))
-    return Sample(
-        rows, Observed.of_data(rows), sums, int(failed.sum()), 0, given.describe(), given.warnings
-    )
-
-
-def _check_varied(source: str, distinct: int) -> None:
+    fine = source.histogram if rows.binned else None
+    distinct = len(fine.counts) if fine else int(failed.sum())
     if distinct < 3:
-        problem = (
-            "every failure is at one time"
-            if distinct == 1
-            else "there are only two distinct failure times"
+        problem = ("every failure is at one time", "there are only two distinct failure times")
+        raise InputError(
+            f"{rows.source}: {problem[distinct - 1]}, so there is no density to fit. "
+            "Check the data."
         )
-        raise InputError(f"{source}: {problem}, so there is no density to fit. Check the data.")
+    if source.population:
+        rows = replace(
+            rows, start=rows.start[failed], end=rows.end[failed], count=rows.count[failed]
+        )
+        sums = {scale: merged([part[i] for part in parts]) for i, scale in enumerate(SCALES)}
+    elif rows.exact.all():
+        scaled = {scale: on_scale(rows.end, scale) for scale in SCALES}
+        sums = {
+            scale: Summed(u[0], u[-1], weighted_sums(u, rows.count, u[0], u[-1]))
+            for scale, u in scaled.items()
+        }
+    return Sample(source.given, rows, source.observed(), sums, distinct, fine)
 
 
 def reduce_chunks(store: Store, chunks: range) -> tuple[Tally, list[list[Summed]]]:
@@ -85,32 +91,3 @@ def reduce_chunks(store: Store, chunks: range) -> tuple[Tally, list[list[Summed]
         return Tally(*count_one_cause(lives, *bits), [moments], np.zeros(0, np.int64))
 
     return Tally.combine(map(tally, chunks)), sums
-
-
-def _from_store(pool: Pool, population: Population) -> Sample:
-    parts: list[list[Summed]] = []
-
-    def tallies() -> Any:
-        for tally, sums in population.map(pool, reduce_chunks, population.store, "Reading"):
-            parts.extend(sums)
-            yield tally
-
-    histogram = Histogram(Tally.combine(tallies()), causes=1)
-    rows = stored_rows(population, histogram)
-    kept = ~rows.survived
-    failing = replace(rows, start=rows.start[kept], end=rows.end[kept], count=rows.count[kept])
-    distinct = len(histogram.counts) if rows.binned else len(failing.count)
-    _check_varied(rows.source, distinct)
-    sums = {scale: merged([part[i] for part in parts]) for i, scale in enumerate(SCALES)}
-    is_whole = not (rows.binned or rows.survivors)
-    observed = Observed.of_data(rows) if is_whole else Observed.of_histogram(histogram)
-    return Sample(
-        failing,
-        observed,
-        sums,
-        distinct,
-        rows.survivors,
-        rows.describe(),
-        (),
-        histogram if rows.binned else None,
-    )

@@ -1,7 +1,6 @@
 """How well a fit matches the sample, and how far into the early tail it can be trusted."""
 
 import math
-from typing import Any
 
 import numpy as np
 
@@ -42,12 +41,11 @@ class Judge:
         steps = np.geomspace if edges[-1] / 1000 > edges[0] else np.linspace
         return np.unique(steps(edges[0], edges[-1], int(np.clip(math.sqrt(failures), 5, 100)) + 1))
 
-    def scores(self, fit: Fit, units: int) -> dict[str, Any]:
+    @np.errstate(invalid="ignore")
+    def scores(self, fit: Fit, units: int) -> dict[str, float | Floats]:
         observed, distribution = self._observed, fit.distribution
         quantiles, mean = distribution.ppf(self.levels), distribution.mean()
         density = np.diff(distribution.cdf(self.edges)) / np.diff(self.edges)
-        with np.errstate(invalid="ignore"):
-            errors = quantiles / self.quantiles - 1, np.float64(mean) / observed.mean - 1
         return {
             "loglik": fit.loglik,
             "parameters": fit.parameters,
@@ -57,9 +55,9 @@ class Judge:
                 distribution.cdf(observed.edges[self._steps]) - observed.shares[self._steps]
             ).max(),
             "mean": mean,
-            "mean_error": errors[1],
+            "mean_error": np.float64(mean) / observed.mean - 1,
             "quantiles": quantiles,
-            "quantile_errors": errors[0],
+            "quantile_errors": quantiles / self.quantiles - 1,
             "trusted_from": self._trusted_from(fit),
         }
 

@@ -10,8 +10,8 @@ from numpy.polynomial import chebyshev
 
 from ...kernels.arrays import Floats
 from ...kernels.reductions.entropy import MAX_ORDER, solve_entropy
-from ..shared.distribution import LifeDistribution
-from .distribution import MaxEnt, gauss_rule, panel_edges
+from ..shared.distribution import LifeDistribution, gauss_rule
+from .distribution import MaxEnt, panel_edges
 from .moments import Summed
 
 PANELS = (128, 512, 2048)

@@ -1,7 +1,7 @@
 """Between users' parameters and the kernels' coordinates, limits included."""
 
 import math
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -26,11 +26,9 @@ _FORMS = {
     "normal": Form.NORMAL,
     IMMORTAL: Form.IMMORTAL,
 }
-_OURS = 3
 
 
-@dataclass(frozen=True)
-class Coordinates:
+class Coordinates(NamedTuple):
     specification: Specification
     unit: float
     """The time that counts as 1."""
@@ -51,12 +49,12 @@ class Coordinates:
             for k, family in enumerate(self.specification.families)
         ]
 
-    def mixture(
-        self, point: Floats, order: list[int] | None = None, time_unit: str | None = None
-    ) -> Mixture:
+    def mixture(self, point: Floats, order: list[int] | None = None) -> Mixture:
         components = self.components(point)
-        listed = [components[k] for k in order] if order else components
-        return Mixture(tuple(listed), self.specification.competing, time_unit or "")
+        return Mixture(
+            tuple([components[k] for k in order] if order else components),
+            self.specification.competing,
+        )
 
     @property
     def labels(self) -> list[str]:
@@ -139,15 +137,15 @@ def _weight_limits(
 
 
 def coordinates_for(specification: Specification, unit: float, last_failure: float) -> Coordinates:
-    families = specification.families
-    count = len(families)
+    families, count = specification.families, len(specification.families)
     forms = [
         _form(family, "scale" in specification.limits_of(k)) for k, family in enumerate(families)
     ]
     pinned, rest_limits = _weight_limits(specification)
-    unpinned = [k for k in range(count) if k not in pinned]
-    reference = min(unpinned, key=lambda k: families[k] == IMMORTAL)
-    box, defaulted = np.zeros((2, SLOTS * count)), np.full(SLOTS * count, _OURS, np.int64)
+    reference = min(
+        (k for k in range(count) if k not in pinned), key=lambda k: families[k] == IMMORTAL
+    )
+    box, defaulted = np.zeros((2, SLOTS * count)), np.full(SLOTS * count, 0b11, np.int64)
     for k, family in enumerate(families):
         limits = {n: pair for n, pair in specification.limits_of(k).items() if n != "weight"}
         limits |= {"weight": pinned[k]} if k in pinned else {}

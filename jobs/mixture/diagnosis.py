@@ -13,7 +13,7 @@ from ...kernels.likelihoods.structures import SLOTS, Verdict
 from ..shared.observed import Observed
 from .coordinates import SLOT_OF
 from .distribution import Mixture
-from .families import IMMORTAL, Component
+from .families import IMMORTAL
 from .optima import Outcome
 from .specification import Specification
 
@@ -47,8 +47,8 @@ def check_estimable(data: LifeData) -> None:
         )
     if not data.start.any():
         raise InputError(
-            f"{counted(data)}: every row is left-censored, so the likelihood only rises as the life "
-            "goes to zero and no estimate exists. Add earlier read-outs or survivors."
+            f"{counted(data)}: every row is left-censored, so the likelihood only rises as the "
+            "life goes to zero and no estimate exists. Add earlier read-outs or survivors."
         )
 
 
@@ -56,14 +56,14 @@ def check_enough_failures(data: LifeData, specification: Specification) -> None:
     needed = LEAST_FAILURES * sum(family != IMMORTAL for family in specification.families)
     if len(specification.families) > 1 and distinct_failures(data) < needed:
         raise InputError(
-            f"{counted(data)}: {specification.name} has more parameters than the data can identify. "
-            f"It needs {needed} distinct failures, and there are {distinct_failures(data)}. "
-            f"Fit fewer components.{' ' + tie if (tie := ties(data)) else ''}"
+            f"{counted(data)}: {specification.name} has more parameters than the data can "
+            f"identify. It needs {needed} distinct failures, and there are "
+            f"{distinct_failures(data)}. Fit fewer components. {ties(data)}".rstrip()
         )
 
 
 def no_estimate(data: LifeData, outcome: Outcome) -> InputError:
-    specification = outcome.search.problem.coordinates.specification
+    specification = outcome.coordinates.specification
     commonest = max(outcome.set_aside, key=lambda optimum: optimum.restarts).verdict
     tally = "; ".join(f"{REASONS[o.verdict]} ({o.restarts})" for o in outcome.set_aside)
     single, failed = len(specification.families) == 1, ~data.survived
@@ -71,8 +71,8 @@ def no_estimate(data: LifeData, outcome: Outcome) -> InputError:
         cause = "within the limits some row is impossible. Widen the limits or lower x0."
     elif single and data.start.max() <= data.end[failed].min():
         cause = (
-            "the data fit every unit failing at one moment, as when the only failure comes last, so "
-            "the spread goes to zero. Fix the shape (--fix beta=2), or fit an exponential."
+            "the data fit every unit failing at one moment, as when the only failure comes last, "
+            "so the spread goes to zero. Fix the shape (--fix beta=2), or fit an exponential."
         )
     elif any(o.verdict == Verdict.ONSET_ON_FAILURE for o in outcome.set_aside) and (
         single or commonest == Verdict.ONSET_ON_FAILURE
@@ -82,55 +82,64 @@ def no_estimate(data: LifeData, outcome: Outcome) -> InputError:
             "nears a failure. Use the two-parameter family, or fix x0 with --fix."
         )
     elif single or commonest == Verdict.NOT_IDENTIFIED:
-        cause = f"there are more parameters than the data can identify: {tally}. Fit fewer, or fix some with --fix."
+        cause = (
+            f"there are more parameters than the data can identify: {tally}. "
+            "Fit fewer, or fix some with --fix."
+        )
     else:
         cause = (
-            f"all {outcome.restarts} restarts were set aside: {tally}. The data do not support these "
-            "components. Fit fewer, try --components auto, or give --bounds."
+            f"all {outcome.restarts} restarts were set aside: {tally}. The data do not support "
+            "these components. Fit fewer, try --components auto, or give --bounds."
         )
-    tie = ties(data)
-    return InputError(
-        f"{counted(data)}: no estimate exists for {specification.name}: {cause}{' ' + tie if tie else ''}"
-    )
+    verdict = f"no estimate exists for {specification.name}: {cause} {ties(data)}"
+    return InputError(f"{counted(data)}: {verdict}".rstrip())
 
 
-def ties(data: LifeData) -> str | None:
+def ties(data: LifeData) -> str:
     failures, times = data.count[data.exact].sum(), data.exact.sum()
     if failures >= 4 and times <= failures / 2:
         return (
-            f"{failures:,.0f} exact failures are tied at {times:,} times. If those are read-out times, "
-            "give intervals (start,end,count): exact times bias the fit."
+            f"{failures:,.0f} exact failures are tied at {times:,} times. If those are read-out "
+            "times, give intervals (start,end,count): exact times bias the fit."
         )
-    return None
+    return ""
 
 
 def doubts(data: LifeData, outcome: Outcome, order: list[int]) -> Iterator[str]:
-    best, coordinates = outcome.regular[0], outcome.search.problem.coordinates
+    best = outcome.best
     if tie := ties(data):
         yield tie
     if best.restarts <= 2:
         yield (
-            f"Only {best.restarts} of {outcome.restarts} restarts reached the best optimum, so a better "
-            "one may exist. Raise --restarts."
+            f"Only {best.restarts} of {outcome.restarts} restarts reached the best optimum, so a "
+            "better one may exist. Raise --restarts."
         )
-    if len(outcome.regular) > 1 and best.loglik - outcome.regular[1].loglik < 1:
+    if len(outcome.regular) > 1 and (gap := best.loglik - outcome.regular[1].loglik) < 1:
         yield (
-            f"Another optimum is only {best.loglik - outcome.regular[1].loglik:.2g} lower in log-likelihood. "
+            f"Another optimum is only {gap:.2g} lower in log-likelihood. "
             "The data barely choose between them, and the intervals do not allow for that."
         )
     for other in outcome.set_aside:
         unsettled = other.verdict in (Verdict.NOT_CONVERGED, Verdict.NOT_IDENTIFIED)
         if unsettled and other.loglik > best.loglik + 1e-3:
-            yield f"A point with log-likelihood {other.loglik:.4f} was set aside: {REASONS[other.verdict]}."
+            yield (
+                f"A point with log-likelihood {other.loglik:.4f} was set aside: "
+                f"{REASONS[other.verdict]}."
+            )
     if data.survivors > 0.99 * data.units and not data.binned:
         last = np.where(data.survived, data.start, data.end).max()
-        yield f"Over 99% of the units survived. Lives beyond {last:.4g}, and the MTTF, are extrapolation."
-    components = coordinates.components(best.point)
-    for number, k in enumerate(order, 1):
-        yield from (
-            f"Component {number} {doubt}"
-            for doubt in _about_component(data, outcome, k, components[k])
+        yield (
+            "Over 99% of the units survived. "
+            f"Lives beyond {last:.4g}, and the MTTF, are extrapolation."
         )
+    for number, k in enumerate(order, 1):
+        yield from (f"Component {number} {doubt}" for doubt in _about_component(data, outcome, k))
+
+
+def close_rivals(ranked: list[Outcome]) -> Iterator[str]:
+    rivals = [o for o in ranked[1:] if o.criteria()["bic"] < ranked[0].criteria()["bic"] + 2]
+    if names := "; ".join(outcome.coordinates.specification.name for outcome in rivals):
+        yield f"Within 2 of the best BIC, and so about as likely: {names}."
 
 
 def misfit(observed: Observed, mixture: Mixture, shares: Floats) -> Iterator[str]:
@@ -145,29 +154,41 @@ def misfit(observed: Observed, mixture: Mixture, shares: Floats) -> Iterator[str
             f"B{100 * p:g} is {a:.4g} against {b:.4g}"
             for p, a, b in np.array([shares, lives, seen]).T[wrong]
         )
-        yield f"The mixture misses the data's own quantiles: {listed}. The intervals do not allow for a wrong model."
+        yield (
+            f"The mixture misses the data's own quantiles: {listed}. "
+            "The intervals do not allow for a wrong model."
+        )
 
 
-def _about_component(
-    data: LifeData, outcome: Outcome, k: int, component: Component
-) -> Iterator[str]:
-    best, coordinates = outcome.regular[0], outcome.search.problem.coordinates
+def _about_component(data: LifeData, outcome: Outcome, k: int) -> Iterator[str]:
+    coordinates, support = outcome.coordinates, outcome.best.support[k]
+    component = coordinates.components(outcome.best.point)[k]
     if component.family == IMMORTAL:
         if component.weight * data.units < VANISHED:
             yield "has no weight: the data show no immortal share."
-    elif best.support[k] < _FEW_FAILURES:
-        yield f"rests on few failures: {best.support[k]:.1f}. Treat its parameters and intervals as rough."
-    elif best.support[k] < _ENOUGH_FOR_INTERVALS and coordinates.model.guarded:
-        yield f"holds only {best.support[k]:.0f} failures, and below {_ENOUGH_FOR_INTERVALS} its intervals tend to be too narrow."
+    elif support < _FEW_FAILURES:
+        yield (
+            f"rests on few failures: {support:.1f}. Treat its parameters and intervals as rough."
+        )
+    elif support < _ENOUGH_FOR_INTERVALS and coordinates.model.guarded:
+        yield (
+            f"holds only {support:.0f} failures, and below {_ENOUGH_FOR_INTERVALS} "
+            "its intervals tend to be too narrow."
+        )
     for name, value in {"weight": component.weight, **component.parameters}.items():
         low, high = coordinates.specification.limits_of(k).get(name, (np.nan, np.nan))
         j = SLOTS * k + SLOT_OF[name]
         if name == "x0" and value == 0 and coordinates.model.high[j] > 0:
-            yield "shows no failure-free time: the best x0 is 0, where the two-parameter family fits as well."
+            yield (
+                "shows no failure-free time: the best x0 is 0, "
+                "where the two-parameter family fits as well."
+            )
         elif low < high and np.isclose(value, (low, high), rtol=1e-9, atol=0).any():
             yield f"has {name} on your limit of {value:.6g}. The intervals treat it as fixed there."
     if (
         component.family == "normal"
         and component.parameters["mu"] < 2.5 * component.parameters["sigma"]
     ):
-        yield "is a normal with a real share below time zero. A lognormal or Weibull may suit better."
+        yield (
+            "is a normal with a real share below time zero. A lognormal or Weibull may suit better."
+        )

@@ -2,12 +2,12 @@
 
 import dataclasses
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..shared.distribution import LifeDistribution
+from ...kernels.arrays import Floats
+from ..shared.distribution import LifeDistribution, Seed, Size, gauss_rule
 from .families import Component
 
 _quietly = np.errstate(all="ignore")
@@ -21,13 +21,13 @@ class Mixture(LifeDistribution):
     """Every unit is exposed to every component, and the weights play no part."""
     time_unit: str = ""
 
-    def _each(self, method: str, t: ArrayLike) -> Any:
+    def _each(self, method: str, t: ArrayLike) -> Floats:
         return np.array([getattr(c, method)(np.asarray(t, float)) for c in self.components])
 
-    def _weighted(self, logs: Any) -> Any:
+    def _weighted(self, logs: Floats) -> Floats:
         return (logs.T + np.log([c.weight for c in self.components])).T
 
-    def _log_densities(self, t: ArrayLike) -> Any:
+    def _log_densities(self, t: ArrayLike) -> Floats:
         """The log density of failing at t by each component."""
         if not self.competing:
             return self._weighted(self._each("logpdf", t))
@@ -36,17 +36,17 @@ class Mixture(LifeDistribution):
         return self._each("logpdf", t) + others
 
     @_quietly
-    def logpdf(self, t: ArrayLike) -> Any:
+    def logpdf(self, t: ArrayLike) -> Floats:
         return np.logaddexp.reduce(self._log_densities(t))
 
     @_quietly
-    def cdf(self, t: ArrayLike) -> Any:
+    def cdf(self, t: ArrayLike) -> Floats:
         if self.competing:
             return -np.expm1(self.logsf(t))
         return np.minimum(sum(c.weight * c.cdf(np.asarray(t, float)) for c in self.components), 1.0)
 
     @_quietly
-    def logsf(self, t: ArrayLike) -> Any:
+    def logsf(self, t: ArrayLike) -> Floats:
         logs = self._each("logsf", t)
         if self.competing:
             return logs.sum(axis=0)
@@ -64,15 +64,11 @@ class Mixture(LifeDistribution):
             return float(sum(c.weight * c.mean() for c in self.components if c.weight))
         # The integral of R(t), by Gauss's rule between every component's quantiles.
         knots = np.unique(self._each("at_hazard", np.exp(np.arange(-36, 6.5, 0.125))))
-        knots = knots[np.isfinite(knots)]
-        nodes, weights = np.polynomial.legendre.leggauss(8)
-        half = np.diff(knots)[:, None] / 2
-        return float(
-            knots[0] + (half * weights * self.sf(knots[:-1, None] + half * (1 + nodes))).sum()
-        )
+        nodes, weights = gauss_rule(knots[knots < np.inf])
+        return float(knots[0] + (weights * self.sf(nodes)).sum())
 
     @_quietly
-    def rvs(self, size: Any = None, random_state: Any = None) -> Any:
+    def rvs(self, size: Size = None, random_state: Seed = None) -> Floats:
         rng = np.random.default_rng(random_state)
         lives = np.array([c.at_hazard(rng.standard_exponential(size)) for c in self.components])
         if self.competing:
@@ -81,7 +77,7 @@ class Mixture(LifeDistribution):
         return np.choose(rng.choice(len(lives), size, p=weights / weights.sum()), lives)
 
     @_quietly
-    def membership(self, start: ArrayLike, end: ArrayLike) -> Any:
+    def membership(self, start: ArrayLike, end: ArrayLike) -> Floats:
         """Each component's probability (the last axis) for units that failed from start to end.
 
         An infinite end is a survivor. If components compete, a survivor belongs to none: NaN.
@@ -94,7 +90,7 @@ class Mixture(LifeDistribution):
         )
         return np.exp(logs - np.logaddexp.reduce(logs)).T
 
-    def _log_chance(self, start: Any, end: Any) -> Any:
+    def _log_chance(self, start: Floats, end: Floats) -> Floats:
         before, after = (
             self._each("logsf", start),
             np.where(end == np.inf, -np.inf, self._each("logsf", end)),
@@ -103,7 +99,7 @@ class Mixture(LifeDistribution):
             np.where(before == -np.inf, before, before + np.log(-np.expm1(after - before)))
         )
 
-    def _log_incidence(self, start: Any, end: Any) -> Any:
+    def _log_incidence(self, start: Floats, end: Floats) -> Floats:
         """Over short steps, failures divide as the components' hazards do."""
         first = np.where(start > 0, start, end * 1e-30)
         fractions = np.linspace(0, 1, _SUBDIVISIONS)[:, None]
@@ -122,6 +118,6 @@ class Mixture(LifeDistribution):
         incidence = np.nansum(rises / total * failing, axis=1)
         return np.where(end == np.inf, np.nan, np.log(incidence))
 
-    def _fields(self) -> dict[str, Any]:
+    def _fields(self) -> dict[str, object]:
         components = [dataclasses.asdict(component) for component in self.components]
         return {"kind": "mixture", "competing": self.competing, "components": components}

@@ -2,10 +2,11 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from scipy import special
+
+from ...kernels.arrays import Floats
 
 PARAMETERS = {
     "weibull": ("eta", "beta"),
@@ -46,7 +47,7 @@ class Component:
             return np.log(p["scale"]), 1.0
         return (p["mu"] if self.family == "normal" else np.log(p["t50"] - self.onset)), p["sigma"]
 
-    def _standard(self, t: Any) -> tuple[Any, Any]:
+    def _standard(self, t: Floats) -> tuple[Floats, Floats]:
         """z and ln dz/dt."""
         location, spread = self._location_and_spread()
         if self.family == "normal":
@@ -54,7 +55,7 @@ class Component:
         elapsed = np.log(np.maximum(t - self.onset, 0.0))
         return (elapsed - location) / spread, -np.log(spread) - elapsed
 
-    def logpdf(self, t: Any) -> Any:
+    def logpdf(self, t: Floats) -> Floats:
         if self.family == IMMORTAL:
             return np.full(np.shape(t), -np.inf)
         z, log_slope = self._standard(t)
@@ -68,10 +69,10 @@ class Component:
             value = -0.5 * z * z - _LOG_ROOT_TWO_PI
         return np.where(np.isinf(z), -np.inf, value + log_slope)
 
-    def cdf(self, t: Any) -> Any:
+    def cdf(self, t: Floats) -> Floats:
         return -np.expm1(self.logsf(t))
 
-    def logsf(self, t: Any) -> Any:
+    def logsf(self, t: Floats) -> Floats:
         if self.family == IMMORTAL:
             return np.zeros(np.shape(t))
         z = self._standard(t)[0]
@@ -83,7 +84,7 @@ class Component:
         upper = special.gammaincc(self.parameters["shape"], np.exp(z))
         return np.where(lower < 0.5, np.log1p(-lower), np.log(upper))
 
-    def at_hazard(self, hazard: Any) -> Any:
+    def at_hazard(self, hazard: Floats | float) -> Floats:
         """The time at which the cumulative hazard, -ln R, reaches this."""
         if self.family == IMMORTAL:
             return np.full(np.shape(hazard), np.inf)

@@ -1,14 +1,14 @@
 """Sorting what the restarts found into distinct optima."""
 
 import math
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
 from ...cluster.storage.store import Arrays
-from ...kernels.arrays import Floats
+from ...kernels.arrays import Floats, Ints
 from ...kernels.likelihoods.structures import Verdict
+from .coordinates import Coordinates
 from .restarts import Search
 
 
@@ -20,8 +20,7 @@ class Optimum(NamedTuple):
     support: Floats
 
 
-@dataclass(frozen=True)
-class Outcome:
+class Outcome(NamedTuple):
     search: Search
     results: Arrays
     regular: list[Optimum]
@@ -30,17 +29,24 @@ class Outcome:
     store: str | None = None
 
     @property
+    def best(self) -> Optimum:
+        return self.regular[0]
+
+    @property
+    def coordinates(self) -> Coordinates:
+        return self.search.problem.coordinates
+
+    @property
     def restarts(self) -> int:
         return len(self.results["loglik"])
 
     @property
     def parameters(self) -> int:
-        return len(self.search.problem.coordinates.free)
+        return len(self.coordinates.free)
 
-    def criteria(self, loglik: float | None = None) -> dict[str, float]:
+    def criteria(self) -> dict[str, float]:
         """NaN without a regular optimum. The sample size is the number of units."""
-        if loglik is None:
-            loglik = self.regular[0].loglik if self.regular else math.nan
+        loglik = self.best.loglik if self.regular else math.nan
         k, n = self.parameters, self.search.problem.rows.units
         aic = 2 * k - 2 * loglik
         aicc = aic + 2 * k * (k + 1) / (n - k - 1) if n > k + 1 else math.nan
@@ -50,7 +56,7 @@ class Outcome:
 def sort_out(search: Search, results: Arrays) -> Outcome:
     loglik, verdicts = results["loglik"], results["verdict"]
 
-    def optimum(members: np.ndarray) -> Optimum:
+    def optimum(members: Ints) -> Optimum:
         first = members[0]
         found = results["point"][first], results["failures_explained"][first]
         return Optimum(float(loglik[first]), Verdict(verdicts[first]), len(members), *found)

@@ -1,8 +1,5 @@
 """Mixtures on a population store: the last Newton steps on every device, and the true causes."""
 
-import dataclasses
-from typing import Any
-
 import numpy as np
 
 from ...cluster.pool import Pool
@@ -10,9 +7,7 @@ from ...cluster.storage.store import Store
 from ...kernels.arrays import Floats
 from ...kernels.likelihoods.search import derivatives_at, polish_all
 from ...kernels.likelihoods.structures import Rows, Settings, new_work, pack_rows
-from ..population.histogram import Histogram
-from ..population.stored import Population
-from ..shared.source import NEVER_AFTER
+from ..shared.source import NEVER_AFTER, Source
 from .distribution import Mixture
 from .optima import Outcome
 
@@ -47,11 +42,12 @@ def _sum_derivatives(
     return sums
 
 
-def refine(
-    pool: Pool, population: Population, histogram: Histogram, outcome: Outcome
-) -> Outcome | None:
+def refine(pool: Pool, source: Source, outcome: Outcome) -> Outcome | None:
     """The outcome with its best optimum moved to that of the exact lives; None if that fails."""
-    problem, best, work = outcome.search.problem, outcome.regular[0], new_work()
+    _, rows, population, histogram = source
+    if not (population and histogram and rows.binned):
+        return outcome
+    problem, best, work = outcome.search.problem, outcome.best, new_work()
     settings, unit, point = problem.coordinates.model, problem.coordinates.unit, best.point.copy()
     polish_all(settings.record(), problem.rows, np.array([point]), work)
     free, size = work["free"][work["free"] >= 0], len(point)
@@ -75,16 +71,17 @@ def refine(
         point, reached, step = trial, value[0], np.linalg.solve(information, gradient[free] * scale)
         if step @ (gradient[free] * scale) < tolerance:
             loglik = float(reached - histogram.moments.size * np.log(unit))
-            return dataclasses.replace(
-                outcome, regular=[best._replace(loglik=loglik, point=point), *outcome.regular[1:]]
+            return outcome._replace(
+                regular=[best._replace(loglik=loglik, point=point), *outcome.regular[1:]]
             )
     return None
 
 
-def cause_variables(
-    population: Population, histogram: Histogram, mixture: Mixture
-) -> dict[str, Any]:
-    """The share of all devices that truly died of each cause and that the fit gives each component."""
+def cause_variables(source: Source, mixture: Mixture) -> dict[str, object]:
+    """The share of all devices that died of each cause and that the fit gives each component."""
+    *_, population, histogram = source
+    if not (population and histogram):
+        return {}
     membership = mixture.membership(histogram.centres, histogram.centres)
     shares = histogram.weighted_by_cause(np.nan_to_num(membership)) / histogram.samples
     return {

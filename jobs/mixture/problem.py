@@ -1,7 +1,7 @@
 """A data set and a specification, packed for the kernels."""
 
 import math
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,8 +19,7 @@ ANNEALED_ROWS = 600
 """With more rows of a kind, chains anneal on about this many, and are polished on all."""
 
 
-@dataclass(frozen=True)
-class Problem:
+class Problem(NamedTuple):
     coordinates: Coordinates
     rows: Rows
     thinned: Rows
@@ -32,7 +31,7 @@ class Problem:
 
 
 def row_groups(data: LifeData, unit: float, weights: Floats | None = None) -> list[Floats]:
-    """The input of `pack_rows`, from merged data. `weights` replace the counts in the likelihood."""
+    """The input of `pack_rows`, from merged data. `weights` stand in for the counts."""
     time = np.where(data.survived, data.start, data.end)
     votes = np.where(data.exact, 1.0, data.count) * ~data.survived
     count = data.count if weights is None else weights
@@ -43,7 +42,7 @@ def row_groups(data: LifeData, unit: float, weights: Floats | None = None) -> li
 
 
 def _thin(group: Floats) -> Floats:
-    """Runs of neighbours become their middle row. Runs are shortest in the tails, which weigh most."""
+    """Runs of neighbours become their middle row. They are shortest in the weighty tails."""
     size = group.shape[1]
     if size <= ANNEALED_ROWS:
         return group
@@ -83,9 +82,8 @@ def _roaming_box(coordinates: Coordinates, marks: Landmarks, units: float) -> tu
     model = coordinates.model
     box = np.array([model.low, model.high])
     first, last = marks.log_time[0], marks.log_time[-1]
-    beyond = 1 - math.log(marks.mass.sum()) * (
-        1 + (last - first) / 3
-    )  # further when few have failed
+    # Further when few have failed.
+    beyond = 1 - math.log(marks.mass.sum()) * (1 + (last - first) / 3)
     for k, form in enumerate(model.forms):
         at = SLOTS * k
         box[:, at + WEIGHT] = -math.log(units + 2), math.log(units + 2)
@@ -109,9 +107,8 @@ def pose(data: LifeData, specification: Specification) -> Problem:
     coordinates = coordinates_for(specification, unit, float(times[-1]))
     groups = row_groups(data, unit)
     few = [_thin(group) for group in groups]
-    rows = pack_rows(groups)
+    rows, marks = pack_rows(groups), _landmarks(few)
     thinned = rows if all(a is b for a, b in zip(few, groups, strict=True)) else pack_rows(few)
-    marks = _landmarks(few)
     offset = -float(data.count[data.exact].sum()) * math.log(unit)
     if data.binned:  # from probabilities to densities
         offset -= float(data.count[data.interval] @ np.log((data.end - data.start)[data.interval]))

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ...inputs.life.data import LifeData
-from ...kernels.arrays import Floats
+from ...kernels.arrays import Floats, Ints
 from ..shared.distribution import LifeDistribution
 from ..shared.empirical import failure_steps
 
@@ -30,7 +30,7 @@ def replicate(data: LifeData, truth: LifeDistribution, rng: np.random.Generator)
     return LifeData(*rows[:, rows[2] > 0]).merged()
 
 
-def _censoring_times(data: LifeData, rng: np.random.Generator) -> tuple[Floats, np.ndarray]:
+def _censoring_times(data: LifeData, rng: np.random.Generator) -> tuple[Floats, Ints]:
     """Survivors keep their times; failed units get one from the censoring distribution past theirs.
 
     This is the conditional bootstrap of Davison and Hinkley (1997), section 3.5.

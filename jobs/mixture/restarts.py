@@ -1,7 +1,7 @@
 """What a worker does with a run of restarts: start, anneal, polish."""
 
 from dataclasses import dataclass
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -53,7 +53,8 @@ class Annealing:
         if schedule == "tuned":
             if (t0, cooling, chain_length, stop_ratio) != (None,) * 4:
                 raise InputError(
-                    "--t0, --cooling, --chain-length and --stop-ratio need --schedule classic. Add it."
+                    "--t0, --cooling, --chain-length and --stop-ratio need --schedule classic. "
+                    "Add it."
                 )
             return cls()
         if t0 is not None and not 0 < t0 < np.inf:
@@ -76,23 +77,18 @@ class Annealing:
         return Schedule(_TUNED_LEVELS, _TUNED_SWEEPS * (size + 2), self.cooling, 0.0, False)
 
 
-@dataclass(frozen=True)
-class Search:
+class Search(NamedTuple):
     problem: Problem
-    annealing: Annealing
-    seed: int
+    annealing: Annealing = Annealing()
+    seed: int = 0
 
     @property
     def seconds_a_restart(self) -> float:
         """A rough cost, to size tasks by."""
-        problem = self.problem
-        size, components = len(problem.coordinates.free), len(problem.coordinates.model.forms)
-        moves = 200 * self.annealing.chain_length or 60 * (size + 2)
-        return (
-            3e-9
-            * components
-            * (moves * problem.thinned.table.shape[1] + 40 * problem.rows.table.shape[1])
-        )
+        coordinates, rows, thinned, *_ = self.problem
+        moves = 200 * self.annealing.chain_length or 60 * (len(coordinates.free) + 2)
+        terms = moves * thinned.table.shape[1] + 40 * rows.table.shape[1]
+        return 3e-9 * len(coordinates.model.forms) * terms
 
 
 def _classic_axes(problem: Problem) -> tuple[search.Axes, Floats]:
@@ -109,7 +105,7 @@ def _classic_axes(problem: Problem) -> tuple[search.Axes, Floats]:
 
 
 def _chains(plan: Search, restarts: Ints) -> tuple[search.Axes, Chains]:
-    problem, annealing = plan.problem, plan.annealing
+    problem, annealing, seed = plan
     model, free = problem.coordinates.model.record(), problem.coordinates.free
     if annealing.classic:
         axes, (low, high) = _classic_axes(problem)
@@ -118,7 +114,7 @@ def _chains(plan: Search, restarts: Ints) -> tuple[search.Axes, Chains]:
         heat = np.full(len(restarts), annealing.t0 or np.nan)
     else:
         axes = search.Axes(free, np.full(len(free), search.AS_IS))
-        points, draws = draw_starts(model, problem.landmarks, problem.box, plan.seed, restarts)
+        points, draws = draw_starts(model, problem.landmarks, problem.box, seed, restarts)
         start, step = (
             points.T[free],
             0.3 * abs(search.first_steps(model, problem.thinned, points).T[free]),

@@ -1,74 +1,101 @@
 """A mixture fit as a labelled Dataset."""
 
-from typing import Any
+from dataclasses import replace
 
 import numpy as np
+import xarray as xr
 
-from ...cluster.storage.store import Arrays
 from ...inputs.life.data import LifeData
 from ...kernels.arrays import Floats
+from ..shared.intervals import BOUNDS
 from .diagnosis import REASONS
 from .distribution import Mixture
 from .families import IMMORTAL, Component
 from .optima import Outcome
-from .uncertainty import Estimates, Questions
+from .uncertainty import Estimates, Questions, by_median
 
 MOST_OPTIMA = 10
 TYPICAL_UNITS = 3
 
-Variables = dict[str, Any]
+Variables = dict[str, object]
 
 
-def by_median(components: list[Component]) -> list[int]:
-    return sorted(range(len(components)), key=lambda k: components[k].median())
-
-
-def parameter_names(mixture: Mixture) -> list[str]:
-    return list(dict.fromkeys(name for c in mixture.components for name in c.parameters))
-
-
-def estimate_variables(questions: Questions, estimates: Estimates, asked_times: int) -> Variables:
-    """The first `asked_times` of the questions' times are the user's; the rest draw the curve."""
+def dataset(
+    data: LifeData, outcome: Outcome, questions: Questions, estimates: Estimates
+) -> xr.Dataset:
     mixture = questions.mixture(questions.point)
-    names, count = parameter_names(mixture), len(mixture.components)
+    return xr.Dataset(
+        {
+            **outcome.criteria(),
+            "failures": data.failures,
+            "survivors": data.survivors,
+            **_estimate_variables(questions, estimates, mixture),
+            **_evidence_variables(outcome),
+            **_row_variables(data, mixture),
+        },
+        coords={
+            "component": np.arange(1, len(mixture.components) + 1),
+            "family": ("component", [component.family for component in mixture.components]),
+            "bound": BOUNDS,
+            "time": questions.at,
+            "curve_time": questions.curve,
+            "percent": questions.percents,
+        },
+        attrs={
+            **data.describe(),
+            "competing": mixture.competing,
+            "seed": outcome.search.seed,
+            "schedule": "classic" if outcome.search.annealing.classic else "tuned",
+            "interval_method": estimates.method,
+            "distribution": replace(mixture, time_unit=data.time_unit or "").to_json(),
+            "store": outcome.store or "",
+        },
+    )
+
+
+def _estimate_variables(questions: Questions, estimates: Estimates, mixture: Mixture) -> Variables:
+    names = list(dict.fromkeys(name for c in mixture.components for name in c.parameters))
+    count, asked = len(mixture.components), len(questions.at)
     rows = iter(np.column_stack([estimates.values, estimates.intervals]))
     weights, parameters = np.empty((count, 3)), np.full((count, len(names), 3), np.nan)
     for k, component in enumerate(mixture.components):
         weights[k] = next(rows)
         for name in component.parameters:
             parameters[k, names.index(name)] = next(rows)
-    rest = np.array(list(rows))
-    hazards, mttf, lives = np.split(rest, [len(questions.times), len(questions.times) + 1])
+    hazards, mttf, lives = np.split(np.array(list(rows)), len(questions.times) + np.arange(2))
     found = {
         "weight": (("component",), weights),
         "parameters": (("component", "parameter"), parameters),
-        "reliability": (("time",), np.exp(-hazards[:asked_times, [0, 2, 1]])),
-        "curve": (("curve_time",), -np.expm1(-hazards[asked_times:])),
+        "reliability": (("time",), np.exp(-hazards[:asked, [0, 2, 1]])),
+        "curve": (("curve_time",), -np.expm1(-hazards[asked:])),
         "mttf": ((), mttf[0]),
         "b_life": (("percent",), lives),
     }
-    variables: Variables = {}
+    variables: Variables = {"parameter": names}
     for name, (dims, values) in found.items():
         variables[name] = dims, values[..., 0]
         variables[f"{name}_interval"] = (*dims, "bound"), values[..., 1:]
     return variables
 
 
-def evidence_variables(outcome: Outcome) -> Variables:
-    coordinates = outcome.search.problem.coordinates
+def _evidence_variables(outcome: Outcome) -> Variables:
     listed = [*outcome.regular[:MOST_OPTIMA], *outcome.set_aside]
     return {
         "restarts": outcome.restarts,
-        "restarts_at_best": outcome.regular[0].restarts,
+        "restarts_at_best": outcome.best.restarts,
         "regular_optima": len(outcome.regular),
         "optimum_loglik": ("optimum", [optimum.loglik for optimum in listed]),
         "optimum_restarts": ("optimum", [optimum.restarts for optimum in listed]),
         "optimum_verdict": ("optimum", [REASONS[optimum.verdict] for optimum in listed]),
         "optimum_components": (
             "optimum",
-            [_described(coordinates.components(o.point)) for o in listed],
+            [_described(outcome.coordinates.components(o.point)) for o in listed],
         ),
-        **_traces(outcome.results),
+        **{
+            name: (("chain", "entry"), values)
+            for name, values in outcome.results.items()
+            if name.startswith("trace_")
+        },
     }
 
 
@@ -80,26 +107,17 @@ def _described(components: list[Component]) -> str:
     return " + ".join(one(components[k]) for k in by_median(components))
 
 
-def _traces(results: Arrays) -> Variables:
-    return {
-        name: (("chain", "entry"), values)
-        for name, values in results.items()
-        if name.startswith("trace_")
-    }
-
-
 def candidate_variables(outcomes: list[Outcome]) -> Variables:
     rows = [outcome.criteria() | {"parameters": outcome.parameters} for outcome in outcomes]
-    names = [outcome.search.problem.coordinates.specification.name for outcome in outcomes]
+    names = [outcome.coordinates.specification.name for outcome in outcomes]
     columns = {f"candidate_{key}": ("candidate", [row[key] for row in rows]) for key in rows[0]}
     return columns | {"candidate": ("candidate", names)}
 
 
-def row_variables(data: LifeData, mixture: Mixture) -> Variables:
-    membership = mixture.membership(data.start, data.end)
-    failed = ~data.survived
+def _row_variables(data: LifeData, mixture: Mixture) -> Variables:
+    membership, failed = mixture.membership(data.start, data.end), ~data.survived
     typical = [_typical(data, c, membership[:, k]) for k, c in enumerate(mixture.components)]
-    variables = {
+    variables: Variables = {
         "start": ("row", data.start),
         "end": ("row", data.end),
         "count": ("row", data.count.astype(np.int64)),

@@ -15,12 +15,7 @@ from .families import IMMORTAL
 from .optima import Outcome, sort_out
 from .restarts import Search, run_restarts
 
-KIND = "mixture campaign"
-
-
 _MOST_ROWS_SAVED = 20_000
-
-
 _ENOUGH_AT_BEST = 24
 
 
@@ -58,20 +53,20 @@ def search_on(
     while True:
         outcome = sort_out(search, campaign.grow(pool, size))
         if size >= most or _has_settled(outcome, first):
-            return dataclasses.replace(outcome, store=campaign.location)
+            return outcome._replace(store=campaign.location)
         size *= 2
 
 
 def _has_settled(outcome: Outcome, first: int) -> bool:
     """A rival with a small basin hides where the chains scatter, so there they must be many."""
-    at_best = outcome.regular[0].restarts if outcome.regular else 0
+    at_best = outcome.best.restarts if outcome.regular else 0
     agreed = at_best >= 0.8 * outcome.restarts
     return agreed or (at_best >= _ENOUGH_AT_BEST and outcome.restarts >= _ROUGH_GROWTH * first)
 
 
 def _campaign(search: Search, data: LifeData, out: Location | None, overwrite: bool) -> Campaign:
-    coordinates = search.problem.coordinates
-    specification, restart = coordinates.specification, ("restart",)
+    coordinates, restart = search.problem.coordinates, ("restart",)
+    families, competing, _ = specification = coordinates.specification
     flags = {
         "flag_values": list(range(len(Verdict))),
         "flag_meanings": " ".join(v.name.lower() for v in Verdict),
@@ -83,41 +78,43 @@ def _campaign(search: Search, data: LifeData, out: Location | None, overwrite: b
         "failures_explained": Variable((*restart, "component")),
         "point": Variable((*restart, "coordinate")),
     }
-    coords: dict[str, list] = {
+    coords: dict[str, list[str] | list[int]] = {
         "parameter": coordinates.labels,
-        "component": list(range(1, len(specification.families) + 1)),
+        "component": list(range(1, len(families) + 1)),
         "coordinate": list(range(len(coordinates.model.low))),
     }
     identity = {
         "data set": data.fingerprint,
         "model (--components, --competing or limits)": [
-            specification.families,
-            specification.competing,
-            [specification.limits_of(k) for k in range(len(specification.families))],
+            families,
+            competing,
+            [specification.limits_of(k) for k in range(len(families))],
         ],
         "seed": search.seed,
         "schedule": dataclasses.asdict(search.annealing),
     }
     slow = search.annealing.classic or search.seconds_a_restart > 0.02
     layout = restart_layout(
-        KIND, 4 if slow else 32, search.annealing.trace_length, variables, coords, identity
+        "mixture campaign",
+        4 if slow else 32,
+        search.annealing.trace_length,
+        variables,
+        coords,
+        identity,
     )
     attrs = {
         "seed": search.seed,
         "components": specification.name,
         "source": os.path.basename(data.source),
     }
-    attrs |= _recipe(search, data) if out is not None else {}
+    if out is not None and len(data.count) <= _MOST_ROWS_SAVED:
+        attrs |= _recipe(search, data)
     return Campaign(run_restarts, search, layout, search.seconds_a_restart, out, attrs, overwrite)
 
 
 def _recipe(search: Search, data: LifeData) -> dict[str, str]:
-    if len(data.count) > _MOST_ROWS_SAVED:
-        return {}
-    specification, annealing = (
-        search.problem.coordinates.specification,
-        dataclasses.asdict(search.annealing),
-    )
+    families, competing, limits = search.problem.coordinates.specification
+    annealing = dataclasses.asdict(search.annealing)
     rows = {
         "start": data.start,
         "end": [end if end < math.inf else None for end in data.end.tolist()],
@@ -126,9 +123,9 @@ def _recipe(search: Search, data: LifeData) -> dict[str, str]:
     return recipe(
         "fit_mixture",
         data.source if data.binned else rows,
-        components=specification.families,
-        competing=specification.competing,
-        bounds=specification.limits or None,
+        components=families,
+        competing=competing,
+        bounds=limits or None,
         seed=search.seed,
         **({"schedule": "classic", **annealing} if annealing.pop("classic") else {}),
     )

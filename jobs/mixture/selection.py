@@ -1,9 +1,8 @@
 """How many components, and which: ranking by BIC, and a bootstrap test for one more."""
 
-import dataclasses
 import itertools
 from collections.abc import Iterator, Sequence
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
@@ -28,6 +27,14 @@ _ALWAYS_TRIED = 3
 _IN_THE_RUNNING = 6
 
 
+class Auto(NamedTuple):
+    """The models that `auto` may choose among."""
+
+    families: Sequence[str] | None
+    most: int | None
+    competing: bool
+
+
 def _candidates(
     size: int, families: Sequence[str] | None, may_be_immortal: bool
 ) -> Iterator[tuple[str, ...]]:
@@ -41,12 +48,14 @@ def _candidates(
             yield (*combination, IMMORTAL)
 
 
+def bic(outcome: Outcome) -> float:
+    return round(outcome.criteria()["bic"], 6) if outcome.regular else np.inf
+
+
 def rank_candidates(
     pool: Pool,
     data: LifeData,
-    families: Sequence[str] | None,
-    most: int | None,
-    competing: bool,
+    auto: Auto,
     annealing: Annealing,
     seed: int,
     restarts: int | None,
@@ -55,11 +64,8 @@ def rank_candidates(
 
     Without `most`, sizes beyond three are tried for as long as the largest so far wins.
     """
+    families, most, competing = auto
     outcomes: list[Outcome] = []
-
-    def bic(outcome: Outcome) -> float:
-        return round(outcome.criteria()["bic"], 6) if outcome.regular else np.inf
-
     for size in range(1, (most or MAX_COMPONENTS) + 1):
         if size > 1 and distinct_failures(data) < LEAST_FAILURES * size:
             break
@@ -83,7 +89,7 @@ def rank_candidates(
     return sorted(outcomes, key=bic)
 
 
-def with_one_more(specification: Specification, family: str | None) -> Specification:
+def _with_one_more(specification: Specification, family: str | None) -> Specification:
     if len(specification.families) == MAX_COMPONENTS:
         raise InputError(
             f"--test-extra needs a fit of under {MAX_COMPONENTS} components. Fit fewer."
@@ -95,14 +101,14 @@ def with_one_more(specification: Specification, family: str | None) -> Specifica
         raise InputError(
             "--extra-family: this model cannot take an immortal share. Choose another family."
         )
-    return dataclasses.replace(specification, families=(*specification.families, family))
+    return specification._replace(families=(*specification.families, family))
 
 
 def _statistic(data: LifeData, models: Sequence[Specification], seed: int) -> float:
-    """Twice the gain in log-likelihood; 0 if the larger model has nothing regular, NaN if the smaller."""
+    """Twice the gain in log-likelihood; 0 if the larger has nothing regular, NaN if the smaller."""
     if not data.failures or not data.start.any():
         return np.nan
-    searches = (Search(pose(data, model), Annealing(), seed) for model in models)
+    searches = (Search(pose(data, model), seed=seed) for model in models)
     smaller, larger = (search_here(search, first_round(search)).regular for search in searches)
     if not smaller:
         return np.nan
@@ -120,25 +126,25 @@ def _null_statistics(
 
 
 def extra_component_test(
-    pool: Pool, data: LifeData, outcome: Outcome, larger: Specification, replicates: int
-) -> dict[str, Any]:
+    pool: Pool, data: LifeData, outcome: Outcome, family: str | None, replicates: int
+) -> dict[str, str | float]:
     """McLachlan's (1987) parametric bootstrap: the usual chi-square does not hold for mixtures."""
+    larger = _with_one_more(outcome.coordinates.specification, family)
     if data.failures > MAX_SIMULATED_FAILURES:
         raise InputError(
             f"--test-extra takes up to {MAX_SIMULATED_FAILURES:,} failures. Compare by BIC instead."
         )
-    coordinates, seed = outcome.search.problem.coordinates, outcome.search.seed
+    coordinates, seed = outcome.coordinates, outcome.search.seed
     models = coordinates.specification, larger
     # The real data get the same search as each repeat, or the test would lean toward rejection.
     observed = _statistic(data, models, seed)
-    plan = data, coordinates.mixture(outcome.regular[0].point), models, seed
+    plan = data, coordinates.mixture(outcome.best.point), models, seed
     parts = pool.map(_null_statistics, plan, range(replicates), label="Testing", seconds=0.2)
-    null = np.concatenate(list(parts))
-    null = null[~np.isnan(null)]
+    null = np.array([x for part in parts for x in part if not np.isnan(x)])
     p_value = (1 + (null >= observed - 1e-9).sum()) / (1 + len(null)) if observed >= 0 else np.nan
     return {
-        "components": larger.name,
-        "statistic": observed,
-        "p_value": p_value,
-        "replicates": len(null),
+        "extra_components": larger.name,
+        "extra_statistic": observed,
+        "extra_p_value": p_value,
+        "extra_replicates": len(null),
     }

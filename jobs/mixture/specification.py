@@ -3,8 +3,7 @@
 import math
 import os
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
-from typing import Any
+from typing import NamedTuple
 
 from ...errors import InputError
 from ...inputs.arguments import suggestion
@@ -14,18 +13,17 @@ from ...kernels.likelihoods.structures import MAX_COMPONENTS
 from .families import IMMORTAL, PARAMETERS
 
 Limits = dict[str, tuple[float, float]]
-Bounds = FilePath | Sequence[Mapping[str, Any]]
+Bounds = FilePath | Sequence[Mapping[str, object]]
 
 
 class _BoundsFile(Table):
-    component: list[dict[str, Any]]
+    component: list[dict[str, object]]
 
 
-@dataclass(frozen=True)
-class Specification:
+class Specification(NamedTuple):
     families: tuple[str, ...]
     competing: bool = False
-    limits: tuple[Limits, ...] = field(default=())
+    limits: tuple[Limits, ...] = ()
 
     def limits_of(self, k: int) -> Limits:
         return self.limits[k] if k < len(self.limits) else {}
@@ -47,7 +45,10 @@ def family_names(names: str | Sequence[str], option: str) -> tuple[str, ...]:
 
 
 def specify(
-    components: str | Sequence[str], competing: bool, bounds: Bounds | None, fix: Mapping[str, Any]
+    components: str | Sequence[str],
+    competing: bool,
+    bounds: Bounds | None,
+    fix: Mapping[str, float | str],
 ) -> Specification:
     families = family_names(components, "--components")
     if not 1 <= len(families) <= MAX_COMPONENTS:
@@ -78,39 +79,35 @@ def specify(
     return specification
 
 
-def _number(value: Any) -> Any:
+def _number(value: float | str) -> float | str:
     try:
         return float(value)
     except (TypeError, ValueError):
         return value
 
 
-def _tables(bounds: Bounds | None, count: int) -> tuple[str, Sequence[Mapping[str, Any]]]:
-    source, tables = "bounds", bounds
-    if isinstance(bounds, str | os.PathLike):
-        source = str(bounds)
-        tables = validate(
-            _BoundsFile, parse_toml(read_toml_text(bounds, []), source), source
-        ).component
-    if tables is None:
+def _tables(bounds: Bounds | None, count: int) -> tuple[str, Sequence[Mapping[str, object]]]:
+    if bounds is None:
         return "--fix", [{}] * count
-    assert not isinstance(tables, str | os.PathLike)
-    if len(tables) != count:
+    source = "bounds"
+    if isinstance(bounds, str | os.PathLike):
+        source, text = str(bounds), read_toml_text(bounds, [])
+        bounds = validate(_BoundsFile, parse_toml(text, source), source).component
+    if len(bounds) != count:
         raise InputError(
-            f"{source}: has {len(tables)} [[component]] tables for {count} components. "
+            f"{source}: has {len(bounds)} [[component]] tables for {count} components. "
             "Give one each, in the order of --components; a table may be empty."
         )
-    return source, tables
+    return source, bounds
 
 
-def _limit(family: str, name: str, raw: Any, place: str) -> tuple[float, float]:
+def _limit(family: str, name: str, raw: object, place: str) -> tuple[float, float]:
     known = (*PARAMETERS[family], "weight")
     if name not in known:
         raise InputError(f"{place}: a {family} has no '{name}'. {suggestion(name, known)}")
-    pair = list(raw) if isinstance(raw, list | tuple) else [raw, raw]
-    if len(pair) != 2 or not all(
-        type(x) is not bool and isinstance(x, int | float) and x == x for x in pair
-    ):
+    given = raw if isinstance(raw, list | tuple) else [raw, raw]
+    pair = [x for x in given if type(x) is not bool and isinstance(x, int | float) and x == x]
+    if not len(given) == len(pair) == 2:
         raise InputError(f"{place}: {name} is {raw!r}. Give [low, high], or one number to fix it.")
     low, high = (float(min(max(x, -1e300), 1e300)) for x in pair)
     if low > high:

@@ -1,6 +1,5 @@
 """Intervals on parameters, reliability, B-lives and MTTF: Wald's, or by the bootstrap."""
 
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -11,11 +10,15 @@ from ...inputs.life.data import LifeData
 from ...kernels.arrays import Floats
 from ...kernels.likelihoods.search import polish_all
 from ...kernels.likelihoods.structures import Verdict, new_work, pack_rows
+from ..shared.source import Source
 from .distribution import Mixture
+from .families import Component
+from .optima import Outcome
 from .problem import Problem, row_groups
 
 WALD = "Wald, on log and logit scales"
 _STEP = 1e-5
+_CURVE_POINTS = 120
 _SCALES = {
     "log": (np.log, np.exp),
     "logit": (logit, expit),
@@ -24,15 +27,24 @@ _SCALES = {
 }
 
 
-@dataclass(frozen=True)
-class Questions:
+class Questions(NamedTuple):
     """The quantities to estimate, as one vector: parameters, cumulative hazards, MTTF, B-lives."""
 
     problem: Problem
     point: Floats
     order: list[int]
-    times: Floats
-    shares: Floats
+    at: Floats
+    curve: Floats
+    """Times to draw the curve at."""
+    percents: Floats
+
+    @property
+    def times(self) -> Floats:
+        return np.append(self.at, self.curve)
+
+    @property
+    def shares(self) -> Floats:
+        return self.percents / 100
 
     def mixture(self, point: Floats) -> Mixture:
         return self.problem.coordinates.mixture(point, self.order)
@@ -55,6 +67,28 @@ class Questions:
         ]
 
 
+def by_median(components: list[Component]) -> list[int]:
+    return sorted(range(len(components)), key=lambda k: components[k].median())
+
+
+def questions_about(
+    source: Source, outcome: Outcome, at: list[float], percents: Floats
+) -> Questions:
+    data, point = source.rows, outcome.best.point
+    failures = data.middle[~data.survived]
+    seen = (
+        data.end[~data.survived]
+        if source.population
+        else np.where(data.survived, data.start, data.end)
+    )
+    margin = min((seen.max() / failures.min()) ** 0.05, 2.0) * 1.02
+    # Half of the curve's points follow the failures, so that a steep component is drawn smoothly.
+    even = np.geomspace(failures.min() / margin, seen.max() * margin, _CURVE_POINTS // 2)
+    curve = np.unique([*even, *np.quantile(failures, np.linspace(0, 1, _CURVE_POINTS // 2))])
+    order = by_median(outcome.coordinates.components(point))
+    return Questions(outcome.search.problem, point, order, np.array(at, float), curve, percents)
+
+
 class Estimates(NamedTuple):
     values: Floats
     intervals: Floats
@@ -70,11 +104,8 @@ def wald(questions: Questions, z: float) -> Estimates:
     unit = work["unit"][free]
     covariance = np.linalg.inv(-work["hessian"][np.ix_(free, free)] * np.outer(unit, unit))
     values = questions.answers(questions.point)
-    lives, mixture = (
-        values[len(values) - len(questions.shares) :],
-        questions.mixture(questions.point),
-    )
-    density = mixture.pdf(lives)
+    lives = values[-len(questions.shares) :]
+    density = questions.mixture(questions.point).pdf(lives)
     with np.errstate(all="ignore"):
         slopes = np.zeros((len(values), len(free)))
         for column, j in enumerate(free):
@@ -128,8 +159,7 @@ def bootstrap(
     plan, values = (questions, data, seed), questions.answers(questions.point)
     parts = pool.map(_reweighted_answers, plan, range(replicates), label="Bootstrap", seconds=5e-3)
     samples = np.concatenate([part.reshape(-1, len(values)) for part in parts])
-    lost, warnings = replicates - len(samples), []
-    intervals = np.full((len(values), 2), np.nan)
+    lost, intervals, warnings = replicates - len(samples), np.full((len(values), 2), np.nan), []
     if lost <= replicates / 2:
         tails = (1 - confidence) / 2, (1 + confidence) / 2
         intervals = np.quantile(samples, tails, axis=0, method="inverted_cdf").T
@@ -137,7 +167,8 @@ def bootstrap(
     if lost > 0.02 * replicates:
         effect = "may be too narrow" if lost <= replicates / 2 else "are left out"
         warnings.append(
-            f"{lost} of {replicates} bootstrap fits had no regular optimum, so the intervals {effect}."
+            f"{lost} of {replicates} bootstrap fits had no regular optimum, "
+            f"so the intervals {effect}."
         )
     return Estimates(
         values, intervals, f"random-weight bootstrap percentiles, {len(samples)} fits", warnings

@@ -1,28 +1,26 @@
 """The cumulative curve to take differences of: from a store, life data or a table of shares."""
 
 import os
-from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ...cluster.pool import Pool
 from ...errors import InputError
-from ...inputs.life.read import Reading, read_life_data
+from ...inputs.life.read import Reading
 from ...inputs.tables.cells import grids_of
 from ...inputs.tables.table import Table, find_table, plain_heading, table_from_columns
 from ...kernels.arrays import Floats
 from ..mixture.diagnosis import check_estimable
 from ..shared.observed import Observed
-from ..shared.source import as_population, stored_rows
+from ..shared.source import Data, as_population, load_source
 
 LEAST_CELLS = 5
 _CELLS = 400
 _SHARE_WORDS = {"cumulative", "cum", "cdf", "share", "fraction", "probability", "percent"}
 
 
-@dataclass(frozen=True)
-class Curve:
+class Curve(NamedTuple):
     edges: Floats
     """In ln t."""
     shares: Floats
@@ -32,7 +30,7 @@ class Curve:
     """The share below the first edge."""
     failing: float
     """The share that can fail at all."""
-    description: dict[str, Any]
+    description: dict[str, object]
     warnings: tuple[str, ...] = ()
 
     def part(self, low: float, high: float) -> "Curve":
@@ -42,36 +40,24 @@ class Curve:
             int(np.searchsorted(self.edges, high)),
         )
         units = None if self.units is None else self.units[first:stop]
-        return replace(
-            self, edges=self.edges[first : stop + 1], shares=self.shares[first:stop], units=units
+        return self._replace(
+            edges=self.edges[first : stop + 1], shares=self.shares[first:stop], units=units
         )
 
 
-def load_curve(pool: Pool, data: Any, reading: Reading, cumulative: bool) -> Curve:
-    failing = 1.0
-    warnings: tuple[str, ...] = ()
-    if population := as_population(data):
-        histogram = population.histogram(pool)
-        rows = stored_rows(population, histogram)
-        observed, description = Observed.of_histogram(histogram), rows.describe()
-        if not (rows.binned or rows.survivors):
-            observed = Observed.of_data(rows)
-        failing = rows.failures / rows.units
-    elif table := _share_table(data, reading, cumulative):
+def load_curve(pool: Pool, data: Data, reading: Reading, cumulative: bool) -> Curve:
+    if not as_population(data) and (table := _share_table(data, reading, cumulative)):
         return _from_table(table, reading.get("decimal"))
-    else:
-        given = read_life_data(data, reading)
-        rows, description, warnings = given.merged(), given.describe(), given.warnings
-        check_estimable(rows)
-        observed = Observed.of_data(rows)
+    given, rows, population, _ = source = load_source(pool, data, reading)
+    check_estimable(rows)
+    observed = source.observed()
     _check_cells(
         rows.source, len(observed.edges) // 2 if observed.stepped else len(observed.edges) - 1
     )
     edges, shares, units = observed.cells(_CELLS, in_log=True, even=0.4)
-    description |= {"failures": rows.failures, "survivors": rows.survivors}
-    return Curve(
-        np.log(edges), shares, units, float(observed.shares[0]), failing, description, warnings
-    )
+    description = given.describe() | {"failures": rows.failures, "survivors": rows.survivors}
+    before, failing = float(observed.shares[0]), rows.failures / rows.units if population else 1.0
+    return Curve(np.log(edges), shares, units, before, failing, description, given.warnings)
 
 
 def _check_cells(source: str, cells: int) -> None:
@@ -108,7 +94,7 @@ def _share_table(data: Any, reading: Reading, cumulative: bool) -> Table | None:
     return table
 
 
-def _from_table(table: Table, decimal: str | None) -> Curve:
+def _read_shares(table: Table, decimal: str | None) -> tuple[Floats, Floats]:
     named = [i for i, heading in enumerate(table.headings) if heading]
     if len(named) > 2:
         named = [
@@ -137,6 +123,11 @@ def _from_table(table: Table, decimal: str | None) -> Curve:
     table.require(
         (shares >= 0) & (shares <= 1), "share", "A share lies between 0 and 100%. Correct it."
     )
+    return values, shares
+
+
+def _from_table(table: Table, decimal: str | None) -> Curve:
+    values, shares = _read_shares(table, decimal)
     order = np.lexsort((shares, values))
     rising = np.ones(len(order), bool)
     rising[order[1:]] = np.diff(shares[order]) >= 0

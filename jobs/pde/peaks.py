@@ -2,7 +2,6 @@
 
 import itertools
 import math
-from typing import NamedTuple
 
 import numpy as np
 from scipy import optimize, special
@@ -13,15 +12,11 @@ _FALSE_ALARM = 0.02
 _LEAST_DROP = math.log(1.05)
 
 
-class Hill(NamedTuple):
-    """Steps of the fine grid: the valleys on either side."""
+def significant_hills(smooth: Smooth) -> list[range]:
+    """Maxima from which the density falls on both sides by more than chance explains.
 
-    left: int
-    right: int
-
-
-def significant_hills(smooth: Smooth) -> list[Hill]:
-    """Maxima from which the density falls on both sides by more than chance explains."""
+    Each is given as the steps of the fine grid from valley to valley.
+    """
     height = smooth.log_density
     threshold = -special.ndtri(_FALSE_ALARM / max(smooth.freedom - 2, 1))
     tops = []
@@ -34,9 +29,7 @@ def significant_hills(smooth: Smooth) -> list[Hill]:
         if all((clear[side] & np.logical_and.accumulate(drop[side] >= 0)).any() for side in sides):
             tops.append(int(top))
     valleys = [a + int(height[a:b].argmin()) for a, b in itertools.pairwise(tops)]
-    return [Hill(a, b) for a, b in zip([0, *valleys], [*valleys, len(height)], strict=True)][
-        : len(tops)
-    ]
+    return [range(*ends) for ends in itertools.pairwise([0, *valleys, len(height)])][: len(tops)]
 
 
 def published_normal(position: float, height: float, k: float) -> tuple[float, float]:

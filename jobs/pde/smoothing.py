@@ -116,7 +116,7 @@ class _Smoother:
 def smooth(curve: Curve) -> Smooth:
     smoother, units, cells = _Smoother(curve), curve.units, len(curve.shares)
     if units is None:
-        # A table does not give its sample size, but its scatter does: by generalised cross-validation.
+        # A table omits its sample size. Its scatter gives it, by generalised cross-validation.
         path = smoother.path(np.full(cells, 1e4))
         fit, deviance = min(path, key=lambda f: f[1] / max(cells - 1.4 * f[0].freedom, 1e-6) ** 2)
         size = 1e4 * max(cells - fit.freedom, 1) / max(deviance, 1e-9)

@@ -2,16 +2,16 @@
 
 import math
 from collections.abc import Iterator
-from typing import Any, Unpack
+from typing import Unpack
 
 import numpy as np
 import xarray as xr
 
 from ...errors import InputError
 from ..shared.compute import open_pool
-from ..shared.source import DataOptions, split_options
+from ..shared.source import Data, DataOptions, split_options
 from .curve import Curve, load_curve
-from .peaks import Hill, exact_lognormal, exact_normal, published_normal, significant_hills
+from .peaks import exact_lognormal, exact_normal, published_normal, significant_hills
 from .smoothing import Smooth, smooth
 
 FIELDS = (
@@ -30,11 +30,38 @@ _LEAST_CROWN_CELLS = 20
 
 
 def pde_spectrum(
-    data: Any, *, k: float = 1.01, cumulative: bool = False, **options: Unpack[DataOptions]
+    data: Data, *, k: float = 1.01, cumulative: bool = False, **options: Unpack[DataOptions]
 ) -> xr.Dataset:
     """The smoothed spectrum of a store, life data, or a table of values and cumulative shares.
 
-    Peaks come highest first. `cumulative` says that two columns with unknown headings are such a table.
+    Parameters
+    ----------
+    data
+        A population store, a file, a mapping of columns such as a DataFrame, or failure times.
+    k
+        The ratio in D(t) = F(kt) - F(t), a little over 1.
+    cumulative
+        Says that two columns with unknown headings are values and cumulative shares.
+    **options
+        How to read a table, as for `fit_mixture`, and where to run, as for `connect`.
+
+    Returns
+    -------
+    xarray.Dataset
+        `spectrum` and `raw_spectrum` over `value`. For each `peak`, highest first: `position`,
+        `height` and `weight`; the normal with that peak (`mu`, `sigma`), the lognormal (`t50`,
+        `log_sigma`), and the paper's approximation (`published_mu`, `published_sigma`).
+        Attrs: `source`, `time_unit`, `columns`, `k`, `smoothing_parameters`, `warnings`, and
+        `failures` and `survivors`, or `rows` for a table of shares.
+
+    Examples
+    --------
+    >>> from wearout import jobs
+    >>> from scipy import stats
+    >>> lives = stats.lognorm(0.3, scale=1000).ppf([(i + 0.5) / 2000 for i in range(2000)])
+    >>> peak = jobs.pde_spectrum(lives).sel(peak=1)
+    >>> print(f"{peak['t50']:.0f} {peak['log_sigma']:.2f}")
+    1000 0.30
     """
     if not 1.000001 <= k <= 100:
         raise InputError(f"--k is {k:g}. Give a ratio a little over 1, such as 1.01.")
@@ -47,10 +74,7 @@ def pde_spectrum(
     raw = np.append(0, np.cumsum(curve.shares))
     return xr.Dataset(
         {
-            **{
-                name: ("peak", np.array([peak[i] for peak in peaks], float))
-                for i, name in enumerate(FIELDS)
-            },
+            **{name: ("peak", [peak[i] for peak in peaks]) for i, name in enumerate(FIELDS)},
             "spectrum": ("value", fit.difference(u, lag)),
             "raw_spectrum": (
                 "value",
@@ -70,7 +94,11 @@ def pde_spectrum(
 def _peaks(curve: Curve, fit: Smooth, k: float) -> Iterator[tuple[float, ...]]:
     hills = significant_hills(fit)
     # A mechanism's peak is lower by its share, taken as all that lies between its valleys.
-    limits = [0.0, *(curve.before + fit.cumulative[hill.left] for hill in hills[1:]), curve.failing]
+    limits = [
+        0.0,
+        *(curve.before + fit.cumulative[hill.start] for hill in hills[1:]),
+        curve.failing,
+    ]
     for hill, weight in zip(hills, np.diff(limits), strict=False):
         position, height = _summit(curve, fit, hill, math.log(k))
         own = position, height / weight, k
@@ -84,9 +112,9 @@ def _peaks(curve: Curve, fit: Smooth, k: float) -> Iterator[tuple[float, ...]]:
         )
 
 
-def _summit(curve: Curve, fit: Smooth, hill: Hill, lag: float) -> tuple[float, float]:
+def _summit(curve: Curve, fit: Smooth, hill: range, lag: float) -> tuple[float, float]:
     """Each peak is smoothed again by itself: what suits a narrow one leaves a wide one noisy."""
-    grid, level = fit.grid[hill.left : hill.right + 1], fit.log_density[hill.left : hill.right]
+    grid, level = fit.grid[hill.start : hill.stop + 1], fit.log_density[hill.start : hill.stop]
     upper = np.flatnonzero(level >= level.max() - _CROWN)
     crown = curve.part(max(grid[upper[0]] - lag, grid[0]), min(grid[upper[-1] + 1] + lag, grid[-1]))
     is_enough = len(crown.shares) >= _LEAST_CROWN_CELLS and np.ptp(crown.edges) > 2 * lag
@@ -100,9 +128,17 @@ def _summit(curve: Curve, fit: Smooth, hill: Hill, lag: float) -> tuple[float, f
 
 def _doubts(peaks: list[tuple[float, ...]]) -> Iterator[str]:
     if not peaks:
-        yield "No peak stands out from the noise. More data may show one; `wearout mixture` needs fewer."
+        yield (
+            "No peak stands out from the noise. "
+            "More data may show one; `wearout mixture` needs fewer."
+        )
     if len(peaks) > 1:
-        yield "Where peaks overlap, their weights and spreads are rough. `wearout mixture` fits them jointly."
+        yield (
+            "Where peaks overlap, their weights and spreads are rough. "
+            "`wearout mixture` fits them jointly."
+        )
     for position, height, weight, *_ in peaks:
         if height > 0.9 * weight:
-            yield f"The peak at {position:.5g} is narrower than k can resolve. Use a --k closer to 1."
+            yield (
+                f"The peak at {position:.5g} is narrower than k can resolve. Use a --k closer to 1."
+            )

@@ -2,15 +2,16 @@
 
 import json
 import math
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 import pydantic
+import xarray as xr
 
 from ...errors import InputError
 from ...inputs.arguments import suggestion
 from ...inputs.schema import MAX_BYTES, NonNegative, Number, Positive, Table, validate
-from ...inputs.text import decode, read_bytes
+from ...inputs.text import FilePath, decode, read_bytes
 from ...kernels.reductions.entropy import MAX_ORDER
 from ..maxent.distribution import MaxEnt
 from ..maxent.solve import fitted_moments
@@ -88,20 +89,38 @@ class _MaxEnt(_Saved):
         return MaxEnt(series=tuple(self.series), **fields)
 
 
-def load_distribution(source: Any, name: str | None = None) -> LifeDistribution:
+def load_distribution(source: xr.Dataset | FilePath, name: str | None = None) -> LifeDistribution:
     """From the result of a fit, or from a file that `save` or `--save` wrote.
 
-    `name` picks another of a MaxEnt result's fits, such as "maxent-7" or "weibull".
+    Parameters
+    ----------
+    source
+        A result of `fit_mixture` or `fit_maxent`, or the path of a saved JSON file.
+    name
+        Picks another of a MaxEnt result's fits, such as "maxent-7" or "weibull".
+
+    Returns
+    -------
+    LifeDistribution
+        With `pdf`, `logpdf`, `cdf`, `sf`, `logsf`, `hazard`, `ppf`, `median`, `mean`, `support` and
+        `rvs` in the manner of scipy.stats, and `time_unit`, `to_json` and `save`.
+
+    Examples
+    --------
+    >>> from wearout import jobs
+    >>> fit = jobs.fit_mixture([310, 480, 520, 690, 940], "weibull")
+    >>> jobs.load_distribution(fit).save("life.json")
+    >>> print(f"{jobs.load_distribution('life.json').sf(200):.3f}")
+    0.973
     """
-    if name is not None:
-        names = source["fit"].values.tolist() if "fit" in getattr(source, "dims", ()) else []
-        if name not in names:
-            raise InputError(f"There is no fit named '{name}' here. {suggestion(name, names)}")
-        place, text = "The result", source["distribution"].sel(fit=name).item()
-    elif hasattr(source, "attrs"):
-        place, text = "The result", source.attrs.get("distribution", "")
+    if isinstance(source, xr.Dataset):
+        names = source["fit"].values.tolist() if "fit" in source.dims else []
+        chosen = source["distribution"].sel(fit=name).item() if name in names else None
+        place, text = "The result", chosen or source.attrs.get("distribution", "")
     else:
-        place, text = str(source), decode(read_bytes(source, MAX_BYTES), source, [])
+        place, text, names = str(source), decode(read_bytes(source, MAX_BYTES), source, []), []
+    if name not in (None, *names):
+        raise InputError(f"There is no fit named '{name}' here. {suggestion(str(name), names)}")
     try:
         content = json.loads(text)
         newer = content["format_version"] > FORMAT_VERSION
@@ -109,5 +128,6 @@ def load_distribution(source: Any, name: str | None = None) -> LifeDistribution:
         raise InputError(f"{place}: holds no saved distribution. Write one with --save.") from None
     if newer:
         raise InputError(f"{place}: was saved by a newer release. Upgrade wearout.")
-    schema: Any = _MaxEnt if content.get("kind") == "maxent" else _Mixture
-    return validate(schema, content, place).build()
+    if content.get("kind") == "maxent":
+        return validate(_MaxEnt, content, place).build()
+    return validate(_Mixture, content, place).build()

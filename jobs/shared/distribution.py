@@ -3,25 +3,35 @@
 import abc
 import json
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ...errors import InputError
 from ...inputs.text import FilePath
+from ...kernels.arrays import Floats, Ints
+
+Size = int | tuple[int, ...] | None
+Seed = int | np.random.Generator | None
 
 FORMAT_VERSION = 1
+_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(8)
 _MAGNITUDE = np.int64(2**63 - 1)
 
 
-def _ordered(bits: Any) -> Any:
+def _ordered(bits: Ints) -> Ints:
     """Maps the bits of floats to integers in the same order, and back."""
     return np.where(bits < 0, -(bits & _MAGNITUDE) - 1, bits)
 
 
-def _float_at(place: Any) -> Any:
+def _float_at(place: Ints) -> Floats:
     return np.where(place < 0, (-place - 1) | ~_MAGNITUDE, place).view(float)
+
+
+def gauss_rule(edges: Floats) -> tuple[Floats, Floats]:
+    """Nodes and weights, eight of each between two edges."""
+    half = np.diff(edges)[:, None] / 2
+    return (edges[:-1, None] + half * (1 + _NODES)).ravel(), (half * _WEIGHTS).ravel()
 
 
 class LifeDistribution(abc.ABC):
@@ -30,29 +40,29 @@ class LifeDistribution(abc.ABC):
     time_unit: str = ""
 
     @abc.abstractmethod
-    def logpdf(self, t: ArrayLike) -> Any: ...
+    def logpdf(self, t: ArrayLike) -> Floats: ...
 
     @abc.abstractmethod
-    def cdf(self, t: ArrayLike) -> Any: ...
+    def cdf(self, t: ArrayLike) -> Floats: ...
 
     @abc.abstractmethod
-    def logsf(self, t: ArrayLike) -> Any: ...
+    def logsf(self, t: ArrayLike) -> Floats: ...
 
     @abc.abstractmethod
     def mean(self) -> float: ...
 
     @abc.abstractmethod
-    def _fields(self) -> dict[str, Any]: ...
+    def _fields(self) -> dict[str, object]: ...
 
-    def pdf(self, t: ArrayLike) -> Any:
+    def pdf(self, t: ArrayLike) -> Floats:
         with np.errstate(over="ignore"):
             return np.exp(self.logpdf(t))
 
-    def sf(self, t: ArrayLike) -> Any:
+    def sf(self, t: ArrayLike) -> Floats:
         """The reliability R(t)."""
         return np.exp(self.logsf(t))
 
-    def hazard(self, t: ArrayLike) -> Any:
+    def hazard(self, t: ArrayLike) -> Floats:
         """Failures per unit of time among survivors; NaN where nothing survives."""
         with np.errstate(invalid="ignore", over="ignore"):
             return np.exp(self.logpdf(t) - self.logsf(t))
@@ -60,7 +70,7 @@ class LifeDistribution(abc.ABC):
     def support(self) -> tuple[float, float]:
         return -np.inf, np.inf
 
-    def ppf(self, q: ArrayLike) -> Any:
+    def ppf(self, q: ArrayLike) -> Floats:
         """The time by which a share `q` has failed; infinite if so many never do."""
         q = np.asarray(q, float)
         share = q.ravel()
@@ -83,7 +93,7 @@ class LifeDistribution(abc.ABC):
     def median(self) -> float:
         return float(self.ppf(0.5))
 
-    def rvs(self, size: Any = None, random_state: Any = None) -> Any:
+    def rvs(self, size: Size = None, random_state: Seed = None) -> Floats:
         return self.ppf(np.random.default_rng(random_state).random(size))
 
     def to_json(self) -> str:

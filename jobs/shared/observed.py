@@ -1,9 +1,8 @@
 """A sample's own distribution, in one form for files and for stores, to judge fits against."""
 
-import functools
 from collections.abc import Callable
-from dataclasses import dataclass
-from typing import Any, Self
+from functools import partial
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -13,15 +12,14 @@ from ..population.histogram import Histogram
 from .empirical import kaplan_meier, steps_of, turnbull
 
 
-@dataclass(frozen=True)
-class Observed:
+class Observed(NamedTuple):
     """The CDF is `shares[i]` at `edges[i]`. An exact time is two equal edges: a step."""
 
     edges: Floats
     shares: Floats
     at_risk: Floats
     """The units still on test at each edge, scaled up as if none had failed."""
-    quantile: Callable[[Any], Floats]
+    quantile: Callable[[Floats], Floats]
     """NaN where the data do not reach."""
     mean: float
     stepped: bool
@@ -52,11 +50,9 @@ class Observed:
         edges, shares = np.repeat(steps.time, 2), np.column_stack([before, after]).ravel()
         at_risk = np.repeat(steps.at_risk / (1 - before), 2)
         if data.survivors:
-            return cls(
-                edges, shares, at_risk, functools.partial(_between, edges, shares), np.nan, True
-            )
+            return cls(edges, shares, at_risk, partial(_between, edges, shares), np.nan, True)
         mean = float(data.count @ data.end / data.units)
-        return cls(edges, shares, at_risk, functools.partial(_as_numpy_does, data), mean, True)
+        return cls(edges, shares, at_risk, partial(_as_numpy_does, data), mean, True)
 
     @classmethod
     def _of_intervals(cls, data: LifeData) -> Self:
@@ -71,9 +67,7 @@ class Observed:
             data.units - removed / np.maximum(1 - shares, 1e-9), 0.1 * (data.units - removed) + 1
         )
         at_risk[0] = data.units
-        return cls(
-            edges, shares, at_risk, functools.partial(_between, edges, shares), np.nan, False
-        )
+        return cls(edges, shares, at_risk, partial(_between, edges, shares), np.nan, False)
 
     def cells(self, most: int, in_log: bool, even: float) -> tuple[Floats, Floats, Floats]:
         """Edges, shares and units at risk of at most so many cells, none of which splits a tie.
@@ -103,7 +97,7 @@ class Observed:
         return np.diff(np.append(self.shares[0] if edges[0] <= self.edges[0] else at[0], at[1:]))
 
 
-def _between(edges: Floats, shares: Floats, q: Any) -> Floats:
+def _between(edges: Floats, shares: Floats, q: Floats) -> Floats:
     upper = np.clip(np.searchsorted(shares, q), 1, len(edges) - 1)
     rise = np.maximum(shares[upper] - shares[upper - 1], 1e-300)
     inside = (shares[0] <= q) & (q <= shares[-1])
@@ -111,7 +105,7 @@ def _between(edges: Floats, shares: Floats, q: Any) -> Floats:
     return np.where(inside, edges[upper - 1] + part * (edges[upper] - edges[upper - 1]), np.nan)
 
 
-def _as_numpy_does(data: LifeData, q: Any) -> Floats:
+def _as_numpy_does(data: LifeData, q: Floats) -> Floats:
     position, total = np.asarray(q) * (data.units - 1), np.cumsum(data.count)
     below, above = (
         data.end[np.searchsorted(total, f(position), side="right")] for f in (np.floor, np.ceil)

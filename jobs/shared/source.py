@@ -1,16 +1,24 @@
 """DATA: a life-data file, columns in memory, or a population store reduced to fine bins."""
 
 import os
-from typing import Any
+from collections.abc import Callable, Mapping
+from typing import NamedTuple, cast
 
 import numpy as np
+from numpy.typing import ArrayLike
 
+from ...cluster.pool import Pool
 from ...errors import InputError
 from ...inputs.life.data import LifeData
-from ...inputs.life.read import Reading
+from ...inputs.life.read import Reading, read_life_data
+from ...inputs.text import FilePath
+from ...kernels.arrays import Floats
 from ..population.histogram import Histogram
 from ..population.stored import Population
 from .compute import Compute
+from .observed import Observed
+
+Data = FilePath | Mapping[str, ArrayLike] | ArrayLike
 
 WHOLE_BELOW = 20_000
 """A store of up to so many devices is simply read."""
@@ -24,15 +32,41 @@ class DataOptions(Reading, Compute, total=False):
     pass
 
 
+class Source(NamedTuple):
+    given: LifeData
+    rows: LifeData
+    """The given rows, merged."""
+    population: Population | None = None
+    histogram: Histogram | None = None
+
+    def observed(self) -> Observed:
+        if self.histogram and (self.rows.binned or self.rows.survivors):
+            return Observed.of_histogram(self.histogram)
+        return Observed.of_data(self.rows)
+
+
 def split_options(options: DataOptions) -> tuple[Reading, Compute]:
-    compute: Any = {
-        key: value for key, value in options.items() if key in Compute.__optional_keys__
-    }
-    reading: Any = {key: value for key, value in options.items() if key not in compute}
-    return reading, compute
+    compute = {key: value for key, value in options.items() if key in Compute.__optional_keys__}
+    reading = {key: value for key, value in options.items() if key not in compute}
+    return cast(Reading, reading), cast(Compute, compute)
 
 
-def as_population(data: Any) -> Population | None:
+def load_source(
+    pool: Pool,
+    data: Data,
+    reading: Reading,
+    tally: Callable[[Population, Pool], Histogram] = Population.histogram,
+) -> Source:
+    """`tally` makes the one pass over a store."""
+    if population := as_population(data):
+        histogram = tally(population, pool)
+        rows = _stored_rows(population, histogram)
+        return Source(rows, rows, population, histogram)
+    given = read_life_data(data, reading)
+    return Source(given, given.merged())
+
+
+def as_population(data: Data) -> Population | None:
     if not isinstance(data, str | os.PathLike):
         return None
     path = os.path.expanduser(data)
@@ -43,7 +77,7 @@ def as_population(data: Any) -> Population | None:
     )
 
 
-def stored_rows(population: Population, histogram: Histogram) -> LifeData:
+def _stored_rows(population: Population, histogram: Histogram) -> LifeData:
     """The devices one by one if they are few, and else in bins that are finest in the tails."""
     place, moments = population.store.location, histogram.moments
     if not moments.size:
@@ -52,7 +86,8 @@ def stored_rows(population: Population, histogram: Histogram) -> LifeData:
         )
     if not 1e-100 <= moments.least <= moments.greatest <= 1e100:
         raise InputError(
-            f"{place}: lives must lie between 1e-100 and 1e100 to be fitted. Limit the distributions."
+            f"{place}: lives must lie between 1e-100 and 1e100 to be fitted. "
+            "Limit the distributions."
         )
     binned = population.samples > WHOLE_BELOW
     if not binned:
@@ -63,8 +98,8 @@ def stored_rows(population: Population, histogram: Histogram) -> LifeData:
         rows = np.array([lives, lives, np.ones(len(lives))])[:, lives < np.inf]
     elif len(histogram.counts) < _LEAST_BINS:
         raise InputError(
-            f"{place}: the lives take only {len(histogram.counts)} distinct values (to four digits), which "
-            "is too few to fit. Give the device some scatter."
+            f"{place}: the lives take only {len(histogram.counts)} distinct values "
+            "(to four digits), which is too few to fit. Give the device some scatter."
         )
     else:
         rows = _coarser(histogram)
@@ -74,7 +109,7 @@ def stored_rows(population: Population, histogram: Histogram) -> LifeData:
     return LifeData(start, end, count, place, population.device.time_unit, binned=binned).merged()
 
 
-def _coarser(histogram: Histogram) -> np.ndarray:
+def _coarser(histogram: Histogram) -> Floats:
     share, u = histogram.cumulative / histogram.cumulative[-1], np.log(histogram.ends)
     place = 0.7 * np.arcsin(np.sqrt(share)) / (np.pi / 2) + 0.3 * (u - u[0]) / (u[-1] - u[0])
     first = np.unique([0, *np.searchsorted(place, np.linspace(0, 1, _BINS)[1:-1])])

@@ -179,7 +179,10 @@ def test_a_heavy_tail_is_fitted_in_log_time():
 
 @pytest.mark.parametrize("samples", [5000, 100_000])
 def test_infinite_lives_stay_a_share(samples, write, client, tmp_path):
-    table = f'formula = "where(u < 0.3, life, inf)"\nu = {{ dist = "uniform", low = 0, high = 1 }}\nlife = {weibull(9, 2)}'
+    table = (
+        'formula = "where(u < 0.3, life, inf)"\n'
+        f'u = {{ dist = "uniform", low = 0, high = 1 }}\nlife = {weibull(9, 2)}'
+    )
     jobs.simulate(write(device_text(a=table)), samples, out=tmp_path / "s", client=client)
     life = stored(tmp_path / "s")["lifetime"].values
     mixture = jobs.fit_mixture(tmp_path / "s", "weibull,immortal", client=client)
