@@ -26,7 +26,7 @@ from .workers import checks
 from .workers.progress import track
 
 if TYPE_CHECKING:
-    from distributed import Client
+    from distributed import Client, Future
 
 Shared = TypeVar("Shared")
 Result = TypeVar("Result")
@@ -47,12 +47,10 @@ class _Failure(NamedTuple):
     error: Exception
 
 
-def _run_task(versions: checks.Versions, payload: bytes, start: int, stop: int) -> Any:
+def _run_task(versions: checks.Versions, payload: bytes, start: int, stop: int) -> object:
     # Expected errors travel as values, or the worker would log them with a traceback.
     try:
-        if problem := checks.mismatch(
-            checks.own_versions(), versions
-        ):  # for workers that join late
+        if problem := checks.mismatch(checks.own_versions(), versions):  # it may have joined late
             raise RunError(f"A worker on {platform.node()} {problem}.")
         function, shared = pickle.loads(payload)
         return function(shared, range(start, stop))
@@ -136,7 +134,8 @@ class Pool(contextlib.ExitStack):
             ):
                 raise
             raise RunError(
-                f"The cluster was lost ({type(error).__name__}). Run the same command again; with --out it keeps what was finished."
+                f"The cluster was lost ({type(error).__name__}). Run the same command again; with "
+                "--out it keeps what was finished."
             ) from error
 
     def map(
@@ -150,14 +149,12 @@ class Pool(contextlib.ExitStack):
     ) -> Iterator[Result]:
         """`function(shared, part)` for consecutive parts of `items`, in order.
 
-        `seconds` is a rough cost of one item. The cuts depend on the cluster, so the answer must not.
+        `seconds` is an item's rough cost. The cuts depend on the cluster, so the answer must not.
         """
         payload, client = cloudpickle.dumps((function, shared)), self.client
         with self._watching(), track(label, len(items), self._progress) as advance:
             if len(payload) > _INLINE_BYTES:
-                with (
-                    warnings.catch_warnings()
-                ):  # sent once; unlike scattered data it outlives workers
+                with warnings.catch_warnings():  # sent once; scattered data would die with a worker
                     warnings.filterwarnings("ignore", "Sending large graph")
                     payload = client.submit(bytes, payload, pure=False)
             for part, result in self._results(payload, items, seconds):
@@ -172,14 +169,16 @@ class Pool(contextlib.ExitStack):
         size = max(min(longest / seconds, left / (2 * self.threads)), _LEAST_TASK_SECONDS / seconds)
         return int(min(max(size, 1), _MOST_ITEMS_A_TASK))
 
-    def _results(self, payload: Any, items: range, seconds: float) -> Iterator[tuple[range, Any]]:
-        def submit(part: range) -> Any:
+    def _results(
+        self, payload: bytes | Future, items: range, seconds: float
+    ) -> Iterator[tuple[range, Any]]:
+        def submit(part: range) -> Future:
             key = f"wearout-{uuid.uuid4().hex}"
             return self.client.submit(
                 _run_task, checks.own_versions(), payload, part.start, part.stop, key=key
             )
 
-        window: collections.deque[tuple[range, Any]] = collections.deque()
+        window: collections.deque[tuple[range, Future]] = collections.deque()
         try:
             while items or window:
                 while items and len(window) < _TASKS_A_THREAD * self.threads:
@@ -193,7 +192,7 @@ class Pool(contextlib.ExitStack):
                 future.release()
 
 
-def _result_of(future: Any, again: Callable[[], Any]) -> Any:
+def _result_of(future: Future, again: Callable[[], Future]) -> object:
     """Somebody else's scheduler gives up on a task after three lost workers."""
     from distributed import KilledWorker
 

@@ -1,4 +1,4 @@
-"""Whole objects in a folder or an object store. A reader sees the old one or the new, never a part."""
+"""Whole objects in a folder or an object store. A reader sees the old or the new, never a part."""
 
 import contextlib
 import os
@@ -7,7 +7,6 @@ import shutil
 import uuid
 from collections.abc import Iterator, Sequence
 from pathlib import Path
-from typing import Any
 
 import fsspec
 import numpy as np
@@ -41,8 +40,8 @@ def get(location: str, keys: Sequence[str]) -> list[Bytes | None]:
 
 
 @contextlib.contextmanager
-def remote(location: str) -> Iterator[tuple[Any, str]]:
-    """The file system and the path in it. Each back end has its own errors; here all are OSError."""
+def remote(location: str) -> Iterator[tuple[fsspec.AbstractFileSystem, str]]:
+    """The file system and the path in it. Every back end's errors become OSError."""
     try:
         system, root = fsspec.url_to_fs(location)
         system.invalidate_cache()
@@ -73,7 +72,7 @@ def _get_file(path: Path) -> Bytes | None:
         return None
 
 
-def put(location: str, key: str, *parts: Any) -> None:
+def put(location: str, key: str, *parts: bytes | Bytes) -> None:
     if is_url(location):
         with remote(location) as (system, root):
             return system.pipe_file(f"{root}/{key}", b"".join(map(bytes, parts)))
@@ -85,7 +84,7 @@ def put(location: str, key: str, *parts: Any) -> None:
     path.parent.mkdir(parents=True, exist_ok=True)
     try:
         with partial.open("wb") as file:
-            file.writelines(parts)
+            file.writelines(parts)  # type: ignore[arg-type]  # an array is a buffer
         partial.replace(path)
     finally:
         partial.unlink(missing_ok=True)

@@ -71,11 +71,10 @@ def plan_store(
 def write_store(where: str, wanted: Layout, attrs: Mapping[str, Any], overwrite: bool) -> Store:
     store, old = plan_store(where, wanted, attrs, overwrite)
     with _writing(where):
-        # Records go first and the root stays, so a kill leaves an incomplete store, not a wrong one.
-        for name in (
-            (f"{RECORDS}/c", *old.layout.variables, *old.layout.coords) if old and overwrite else ()
-        ):
-            objects.remove(where, name)
+        # Records go first and the root stays: a kill leaves an incomplete store, not a wrong one.
+        if old and overwrite:
+            for name in (f"{RECORDS}/c", *old.layout.variables, *old.layout.coords):
+                objects.remove(where, name)
         for name in damaged_metadata(store) if old else ():  # a grown array is described anew too
             objects.remove(where, f"{name}/zarr.json")
         _write_metadata(store)
@@ -90,11 +89,11 @@ def damaged_metadata(store: Store) -> list[str]:
     }
     for name in (*shapes, *layout.coords):
         try:
-            array: Any = zarr.open_array(store.location, path=name, mode="r", zarr_format=3)
+            array = zarr.open_array(store.location, path=name, mode="r", zarr_format=3)
             is_sound = (
                 array.shape == shapes[name]
                 if name in shapes
-                else array[:].tolist() == layout.coords[name]
+                else np.asarray(array[:]).tolist() == layout.coords[name]
             )
         except (ValueError, TypeError, KeyError, FileNotFoundError):
             is_sound = False
@@ -102,7 +101,7 @@ def damaged_metadata(store: Store) -> list[str]:
     return damaged
 
 
-def _provenance(layout: Layout) -> dict[str, Any]:
+def _provenance(layout: Layout) -> dict[str, str | int]:
     return {
         "kind": layout.kind,
         "format_version": FORMAT_VERSION,
@@ -117,17 +116,13 @@ def _existing(where: str) -> Store | None:
         if system.exists(f"{path}/zarr.json"):
             return Store.open(where)
         # A run that was killed at its very start leaves only these.
-        if system.isfile(path) or any(
-            not name.endswith((".partial", LOCK)) for name in _files(system, path)
-        ):
+        files = (f"{folder}/{name}" for folder, _, names in system.walk(path) for name in names)
+        if system.isfile(path) or any(not name.endswith((".partial", LOCK)) for name in files):
             raise InputError(
-                f"{where}: something else is here, and wearout replaces only its own stores. Choose another --out."
+                f"{where}: something else is here, and wearout replaces only its own stores. "
+                "Choose another --out."
             )
     return None
-
-
-def _files(system: Any, path: str) -> Iterator[str]:
-    return (f"{folder}/{name}" for folder, _, names in system.walk(path) for name in names)
 
 
 def _continuation(old: Store, wanted: Layout) -> Layout:
@@ -195,14 +190,14 @@ def _write_metadata(store: Store) -> None:
 def _require_array(
     group: zarr.Group,
     name: str,
-    dtype: Any,
+    dtype: np.dtype | type[str] | str,
     dims: tuple[str, ...],
     shape: tuple[int, ...],
     chunks: tuple[int, ...],
     attrs: dict[str, Any],
-) -> Any:
-    array: Any = group.get(name)
-    if array is None:
+) -> zarr.Array:
+    array = group.get(name)
+    if not isinstance(array, zarr.Array):
         return group.create_array(
             name,
             shape=shape,

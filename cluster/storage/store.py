@@ -17,7 +17,7 @@ from typing import Any, Self
 
 import google_crc32c
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import DTypeLike, NDArray
 
 from ...errors import InputError, RunError
 from . import objects
@@ -54,18 +54,18 @@ def _record_key(chunk: int) -> str:
     return f"{RECORDS}/c/{chunk}/0"
 
 
-def fill_value(dtype: Any) -> Any:
+def fill_value(dtype: DTypeLike) -> float | str:
     return {"f": np.nan, "i": ABSENT}.get(np.dtype(dtype).kind, "")
 
 
-def _encode(values: NDArray[Any]) -> tuple[Any, bytes]:
-    body: Any = (
-        np.ascontiguousarray(values, values.dtype.newbyteorder("<")).reshape(-1).view(np.uint8)
-    )
+def _encode(values: NDArray[Any]) -> tuple[objects.Bytes, bytes]:
+    body = np.ascontiguousarray(values, values.dtype.newbyteorder("<")).reshape(-1).view(np.uint8)
     return body, google_crc32c.value(body).to_bytes(4, "little")
 
 
-def _decode(data: Any, dtype: str, shape: tuple[int, ...]) -> tuple[NDArray[Any] | None, int]:
+def _decode(
+    data: objects.Bytes | None, dtype: str, shape: tuple[int, ...]
+) -> tuple[NDArray[Any] | None, int]:
     """The values and their checksum; None and ABSENT if they are missing or damaged."""
     kind = np.dtype(dtype).newbyteorder("<")
     if data is not None and len(data) == math.prod(shape) * kind.itemsize + 4:
@@ -135,14 +135,10 @@ class Store:
         record[0], record[-1] = self.layout.cells(chunk), self.layout.stamp
         try:
             for slot, (name, variable) in enumerate(self.layout.variables.items(), 1):
-                values, (key, used) = (
-                    np.asarray(arrays[name], variable.dtype),
-                    self._place(name, chunk),
-                )
-                if values.shape != self.layout.chunk_shape(name):
-                    values = np.full(
-                        self.layout.chunk_shape(name), fill_value(values.dtype), values.dtype
-                    )
+                values = np.asarray(arrays[name], variable.dtype)
+                key, used = self._place(name, chunk)
+                if values.shape != (whole := self.layout.chunk_shape(name)):
+                    values = np.full(whole, fill_value(values.dtype), values.dtype)
                     values[used] = arrays[name]
                 body, checksum = _encode(values)
                 objects.put(self.location, key, body, checksum)
@@ -150,22 +146,25 @@ class Store:
             objects.put(self.location, _record_key(chunk), *_encode(record))
         except OSError as error:
             raise RunError(
-                f"{self.location}: cannot write chunk {chunk} ({error.strerror or error}). Check that there "
-                "is room and that every worker can write there, then run the same command to resume."
+                f"{self.location}: cannot write chunk {chunk} ({error.strerror or error}). Check "
+                "that there "
+                "is room and that every worker can write there, then run the same command to "
+                "resume."
             ) from None
 
-    def _get(self, keys: list[str]) -> list[Any]:
+    def _get(self, keys: list[str]) -> list[objects.Bytes | None]:
         try:
             if not (objects.is_url(self.location) or os.path.isdir(self.location)):
                 raise OSError("a worker has no such folder")
             return objects.get(self.location, keys)
         except OSError as error:
             raise RunError(
-                f"{self.location}: cannot be read ({error}). Check that every worker can read the store."
+                f"{self.location}: cannot be read ({error}). Check that every worker can read the "
+                "store."
             ) from None
 
     def _records(self, chunks: range) -> list[NDArray[np.int64] | None]:
-        """None for a chunk whose record is missing, damaged, of another run, or from before the store grew."""
+        """None for a record that is missing, damaged, of another run, or from before a growth."""
         found = (
             _decode(data, "int64", (RECORD_WIDTH,))[0]
             for data in self._get([*map(_record_key, chunks)])
@@ -182,11 +181,8 @@ class Store:
 
     def read(self, chunk: int, names: Iterable[str] | None = None) -> Arrays:
         """The chunk's values as they were written, or DamagedChunk."""
-        (record,), variables, arrays = (
-            self._records(range(chunk, chunk + 1)),
-            self.layout.variables,
-            {},
-        )
+        (record,) = self._records(range(chunk, chunk + 1))
+        variables, arrays = self.layout.variables, {}
         if record is None:
             raise self._damaged(chunk, "it was never finished")
         for name in variables if names is None else names:
@@ -230,5 +226,6 @@ class Store:
         """Where there are no locks, another run can take a store over."""
         if Store.open(self.location).layout != Layout.from_json(self.layout.to_json()):
             raise RunError(
-                f"{self.location}: another run changed this store meanwhile. Run again when it is done."
+                f"{self.location}: another run changed this store meanwhile. Run again when it is "
+                "done."
             )

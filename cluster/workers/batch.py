@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import Any
 
 import dask
-from distributed import Client
+from distributed import Client, SpecCluster
 
 from ...errors import InputError, RunError
 from ..pool import CAPACITY
@@ -21,22 +21,14 @@ from .clients import NO_DASHBOARD, SETTINGS, require_extra, security_for
 from .security import throwaway_keys
 from .specs import Batch
 
-_NAMES = {"slurm": "SLURM", "pbs": "PBS", "sge": "SGE", "lsf": "LSF"}
-
 
 def _worker_script(spec: Batch, address: str, name: str, private: Path) -> str:
     """Written here, since dask-jobqueue quotes nothing."""
     # A worker retires in good time, and the adaptive loop submits its successor.
     spare = min(max(0.1 * spec.seconds, 60), 600, spec.seconds / 2)
-    command = [
-        spec.python or sys.executable,
-        "-m",
-        "distributed.cli.dask_worker",
-        address,
-        "--name",
-        name,
-    ]
+    command = [spec.python or sys.executable, "-m", "distributed.cli.dask_worker", address]
     options = {
+        "name": name,
         "nthreads": spec.cores,
         "memory-limit": 0,
         "death-timeout": 60,
@@ -64,16 +56,16 @@ def _worker_script(spec: Batch, address: str, name: str, private: Path) -> str:
 def _job_class(spec: Batch, private: Path) -> Any:
     module = require_extra(f"dask_jobqueue.{spec.kind}", "batch")
 
-    class Job(getattr(module, f"{_NAMES[spec.kind]}Job")):  # type: ignore[misc]
-        def __init__(self, scheduler: str, name: Any, **options: Any) -> None:
+    class Job(getattr(module, f"{spec.kind.upper()}Job")):  # type: ignore[misc]
+        def __init__(self, scheduler: str, name: str | int, **options: object) -> None:
             super().__init__(scheduler, name, **options | {"security": None})
             self._command_template = _worker_script(spec, scheduler, str(name), private)
 
     return Job
 
 
-def _job_options(spec: Batch) -> dict[str, Any]:
-    options: dict[str, Any] = {
+def _job_options(spec: Batch) -> dict[str, object]:
+    options: dict[str, object] = {
         "cores": spec.cores,
         "processes": 1,  # dask-jobqueue does not notice the loss of a job that has several
         "memory": spec.memory,
@@ -126,33 +118,12 @@ def _key_folder(spec: Batch) -> Iterator[Path]:
 
 @contextlib.contextmanager
 def batch_client(spec: Batch) -> Iterator[Client]:
-    jobqueue = require_extra("dask_jobqueue", "batch")
+    require_extra("dask_jobqueue", "batch")  # before any folder is made
     with (
         _key_folder(spec) as private,
         dask.config.set({**SETTINGS, "distributed.deploy.lost-worker-timeout": "1s"}),
     ):
-        job = _job_class(spec, private)
-        if not shutil.which(job.submit_command):
-            raise InputError(
-                f"There is no {job.submit_command} here. Run on a {spec.kind} login node, or change the cluster file's kind."
-            )
-        try:
-            cluster = jobqueue.JobQueueCluster(
-                job_cls=job,
-                name=f"{spec.name}-{private.name.removeprefix('keys-')}",
-                security=security_for(str(private / "certificate"), str(private / "key")),
-                scheduler_options={
-                    "interface": spec.scheduler_interface,
-                    "dashboard": False,
-                    "dashboard_address": NO_DASHBOARD,
-                },
-                silence_logs=logging.CRITICAL,
-                **_job_options(spec),
-            )
-        except (RuntimeError, ValueError) as error:
-            raise InputError(
-                f"The scheduler cannot start here ({error}). Check scheduler_interface."
-            ) from None
+        cluster = _start_scheduler(spec, private)
         try:
             with Client(cluster, set_as_default=False) as client:
                 least = min(spec.min_jobs, spec.jobs)
@@ -168,13 +139,38 @@ def batch_client(spec: Batch) -> Iterator[Client]:
                 )
                 yield client
         finally:
-            with contextlib.suppress(
-                RuntimeError, AssertionError
-            ):  # a job that was refused has nothing to cancel
+            # A job that was refused has nothing to cancel.
+            with contextlib.suppress(RuntimeError, AssertionError):
                 cluster.close()
 
 
-def _submit_first(cluster: Any, spec: Batch, jobs: int) -> None:
+def _start_scheduler(spec: Batch, private: Path) -> SpecCluster:
+    job = _job_class(spec, private)
+    if not shutil.which(job.submit_command):
+        raise InputError(
+            f"There is no {job.submit_command} here. Run on a {spec.kind} login node, or change "
+            "the cluster file's kind."
+        )
+    try:
+        return require_extra("dask_jobqueue", "batch").JobQueueCluster(
+            job_cls=job,
+            name=f"{spec.name}-{private.name.removeprefix('keys-')}",
+            security=security_for(str(private / "certificate"), str(private / "key")),
+            scheduler_options={
+                "interface": spec.scheduler_interface,
+                "dashboard": False,
+                "dashboard_address": NO_DASHBOARD,
+            },
+            silence_logs=logging.CRITICAL,
+            **_job_options(spec),
+        )
+    except (RuntimeError, ValueError) as error:
+        raise InputError(
+            f"The scheduler cannot start here ({error}). Check scheduler_interface."
+        ) from None
+
+
+def _submit_first(cluster: SpecCluster, spec: Batch, jobs: int) -> None:
     """In the foreground, so that a refusal is an error and not an endless wait."""
 
     async def submit() -> None:
@@ -189,7 +185,8 @@ def _submit_first(cluster: Any, spec: Batch, jobs: int) -> None:
         cluster.workers = {name: job for name, job in cluster.workers.items() if job.job_id}
         reason = str(error).rpartition("stderr:")[2].strip()[:500]
         raise RunError(
-            f"{spec.kind} refused the job: {reason} Check the cluster file; --dry-run prints the script."
+            f"{spec.kind} refused the job: {reason} Check the cluster file; --dry-run prints the "
+            "script."
         ) from None
 
 
@@ -207,10 +204,12 @@ def _await_worker(client: Client, spec: Batch, private: Path, jobs: int) -> None
                 else ""
             )
             raise RunError(
-                f"The workers ended before they connected. {log} says: {last} Check python, prologue and the interfaces."
+                f"The workers ended before they connected. {log} says: {last} Check python, "
+                "prologue and the interfaces."
             )
         if time.monotonic() > deadline:
             raise RunError(
-                f"No worker connected in {spec.start_timeout:g} s. Check the queue, and that the nodes share log_directory; or raise start_timeout."
+                f"No worker connected in {spec.start_timeout:g} s. Check the queue, and that the "
+                "nodes share log_directory; or raise start_timeout."
             )
         time.sleep(0.25)

@@ -6,7 +6,7 @@ import contextlib
 import functools
 import uuid
 from collections.abc import Callable, Iterator
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, TypeVar
 
 from ...errors import RunError
 from ..storage import objects
@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from distributed import Client
 
 Versions = dict[str, str]
+Answer = TypeVar("Answer")
 
 
 def _reporter() -> Callable[[], Versions]:
@@ -33,22 +34,12 @@ def _reporter() -> Callable[[], Versions]:
             except importlib.metadata.PackageNotFoundError:
                 found[name] = "missing"
         if found["wearout"] != "missing":  # two checkouts can share a version number
-            specs = (
-                importlib.util.find_spec(f"wearout.{layer}")
-                for layer in ("kernels", "inputs", "cluster", "jobs")
-            )
-            files = (
-                file
-                for spec in specs
-                if spec
-                for file in sorted(pathlib.Path(spec.origin or "").parent.rglob("*.py"))
-            )
-            found["wearout"] += (
-                "+"
-                + hashlib.sha256(
-                    b"".join(f.read_bytes().replace(b"\r", b"") for f in files)
-                ).hexdigest()[:8]
-            )
+            digest = hashlib.sha256()
+            for layer in ("kernels", "inputs", "cluster", "jobs"):
+                if spec := importlib.util.find_spec(f"wearout.{layer}"):
+                    for file in sorted(pathlib.Path(spec.origin or "").parent.rglob("*.py")):
+                        digest.update(file.read_bytes().replace(b"\r", b""))
+            found["wearout"] += f"+{digest.hexdigest()[:8]}"
         return found
 
     return report
@@ -74,13 +65,14 @@ def worker_versions(client: Client) -> dict[str, Versions]:
     return _on_each(client, _reporter())
 
 
-def _on_each(client: Client, function: Callable[..., Any], *arguments: Any) -> dict[str, Any]:
+def _on_each(client: Client, function: Callable[..., Answer], *arguments: str) -> dict[str, Answer]:
     # A worker that dies just now is no reason to stop.
     answers = client.run(function, *arguments, on_error="return")
     for address, answer in answers.items():
         if isinstance(answer, Exception) and not isinstance(answer, OSError):
             raise RunError(
-                f"Worker {address} cannot run a check ({answer!r}). Install the same Python and wearout there."
+                f"Worker {address} cannot run a check ({answer!r}). Install the same Python and "
+                "wearout there."
             )
     return {
         address: answer for address, answer in answers.items() if not isinstance(answer, Exception)

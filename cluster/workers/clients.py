@@ -8,6 +8,7 @@ import os
 import tempfile
 from collections.abc import Iterator
 from pathlib import Path
+from types import ModuleType
 from typing import Any
 
 import dask
@@ -41,7 +42,7 @@ def security_for(certificate: str, key: str, authority: str | None = None) -> Se
         return Security()
 
 
-def require_extra(module: str, extra: str) -> Any:
+def require_extra(module: str, extra: str) -> ModuleType:
     try:
         return importlib.import_module(module)
     except (ImportError, RuntimeError) as error:
@@ -101,7 +102,8 @@ def remote_client(spec: Scheduler) -> Iterator[Client]:
         )
     except (OSError, ValueError, TypeError, RuntimeError, ImportError) as error:
         raise RunError(
-            f"Cannot connect to the scheduler at {address} ({str(error)[:200]}). Check that it runs there; "
+            f"Cannot connect to the scheduler at {address} ({str(error)[:200]}). Check that it "
+            "runs there; "
             'if it uses TLS, give its keys in a --cluster file of kind "scheduler".'
         ) from None
     with client:
@@ -113,5 +115,6 @@ def _address_in(path: str) -> str:
         return str(json.loads(Path(path).expanduser().read_text("utf-8-sig"))["address"])
     except (OSError, ValueError, KeyError, TypeError):
         raise InputError(
-            f"{path}: is not a Dask scheduler file. Start the scheduler with --scheduler-file first."
+            f"{path}: is not a Dask scheduler file. Start the scheduler with --scheduler-file "
+            "first."
         ) from None

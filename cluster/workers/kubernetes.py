@@ -14,7 +14,6 @@ import time
 import uuid
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
 
 from dask.utils import parse_bytes
 from distributed import Client
@@ -26,66 +25,39 @@ from .security import throwaway_keys
 from .specs import Kubernetes
 
 _PORT = 8786
-_TLS = [
-    "--protocol",
-    "tls",
-    "--tls-ca-file",
-    "/keys/certificate",
-    "--tls-cert",
-    "/keys/certificate",
-    "--tls-key",
-    "/keys/key",
-]
+_TLS = (
+    "--protocol tls --tls-ca-file /keys/certificate --tls-cert /keys/certificate --tls-key "
+    "/keys/key"
+)
 
 
 def _pod(
-    spec: Kubernetes, name: str, role: str, arguments: list[str], **container: Any
-) -> dict[str, Any]:
-    volumes: list[dict[str, Any]] = [{"name": "keys", "secret": {"secretName": name}}]
-    mounts: list[dict[str, Any]] = [{"name": "keys", "mountPath": "/keys", "readOnly": True}]
+    spec: Kubernetes, name: str, role: str, arguments: str, **container: object
+) -> dict[str, object]:
+    volumes: list[dict[str, object]] = [{"name": "keys", "secret": {"secretName": name}}]
+    mounts: list[dict[str, object]] = [{"name": "keys", "mountPath": "/keys", "readOnly": True}]
     if spec.volume_claim and role == "worker":
         volumes.append({"name": "data", "persistentVolumeClaim": {"claimName": spec.volume_claim}})
         mounts.append({"name": "data", "mountPath": spec.mount_path})
-    arguments = [
-        "dask",
-        role,
-        *arguments,
-        *_TLS,
-        "--no-dashboard",
-        "--dashboard-address",
-        NO_DASHBOARD,
-    ]
-    return {
-        "containers": [
-            {
-                "name": role,
-                "image": spec.image,
-                "command": arguments,
-                "volumeMounts": mounts,
-                **container,
-            }
-        ],
-        "volumes": volumes,
+    command = f"dask {role} {arguments} {_TLS} --no-dashboard --dashboard-address {NO_DASHBOARD}"
+    described = {
+        "name": role,
+        "image": spec.image,
+        "command": command.split(),
+        "volumeMounts": mounts,
     }
+    return {"containers": [described | container], "volumes": volumes}
 
 
-def manifests(spec: Kubernetes, name: str, certificate: str, key: str) -> dict[str, Any]:
-    metadata, resources = (
-        {"name": name, "namespace": spec.namespace},
-        {"cpu": str(spec.cores), "memory": str(parse_bytes(spec.memory))},
-    )
+def manifests(spec: Kubernetes, name: str, certificate: str, key: str) -> dict[str, object]:
+    metadata = {"name": name, "namespace": spec.namespace}
+    resources = {"cpu": str(spec.cores), "memory": str(parse_bytes(spec.memory))}
+    address = f"tls://{name}-scheduler.{spec.namespace}.svc:{_PORT}"
     worker = _pod(
         spec,
         name,
         "worker",
-        [
-            f"tls://{name}-scheduler.{spec.namespace}.svc:{_PORT}",
-            "--name",
-            "$(DASK_WORKER_NAME)",
-            "--nthreads",
-            str(spec.cores),
-            "--no-nanny",
-        ],
+        f"{address} --name $(DASK_WORKER_NAME) --nthreads {spec.cores} --no-nanny",
         resources={"requests": resources, "limits": {"memory": resources["memory"]}},
         envFrom=[{"secretRef": {"name": spec.secret}}] if spec.secret else [],
     )
@@ -93,7 +65,7 @@ def manifests(spec: Kubernetes, name: str, certificate: str, key: str) -> dict[s
         spec,
         name,
         "scheduler",
-        ["--port", str(_PORT)],
+        f"--port {_PORT}",
         ports=[{"name": "tcp-comm", "containerPort": _PORT, "protocol": "TCP"}],
     )
     service = {
@@ -135,11 +107,8 @@ def kubernetes_client(spec: Kubernetes) -> Iterator[Client]:
         f"--namespace={spec.namespace}",
         *([f"--context={spec.context}"] if spec.context else []),
     ]
-    name, keys, deadline = (
-        f"wearout-{uuid.uuid4().hex[:8]}",
-        throwaway_keys(),
-        time.monotonic() + spec.start_timeout,
-    )
+    name, keys = f"wearout-{uuid.uuid4().hex[:8]}", throwaway_keys()
+    deadline = time.monotonic() + spec.start_timeout
     try:
         made = subprocess.run(
             [*kubectl, "create", "-f", "-"],
@@ -149,7 +118,8 @@ def kubernetes_client(spec: Kubernetes) -> Iterator[Client]:
         )
         if made.returncode:
             raise RunError(
-                f"kubectl refused the cluster: {made.stderr.strip()[-400:]} Check that the Dask operator is installed."
+                f"kubectl refused the cluster: {made.stderr.strip()[-400:]} Check that the Dask "
+                "operator is installed."
             )
         with (
             _forwarded(kubectl, name, deadline) as port,
@@ -162,7 +132,8 @@ def kubernetes_client(spec: Kubernetes) -> Iterator[Client]:
             yield client
     except TimeoutError:
         raise RunError(
-            f"No worker of {name} started in {spec.start_timeout:g} s. Check the image, or raise start_timeout."
+            f"No worker of {name} started in {spec.start_timeout:g} s. Check the image, or raise "
+            "start_timeout."
         ) from None
     finally:
         for kind in ("daskcluster", "secret"):

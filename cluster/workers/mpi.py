@@ -18,13 +18,12 @@ from .specs import Mpi
 @contextlib.contextmanager
 def mpi_client(spec: Mpi) -> Iterator[Client]:
     """Only rank 1 comes out of this; the others exit when it is done."""
-    dask_mpi, world = (
-        require_extra("dask_mpi", "mpi"),
-        require_extra("mpi4py.MPI", "mpi").COMM_WORLD,
-    )
+    dask_mpi = require_extra("dask_mpi", "mpi")
+    world = require_extra("mpi4py.MPI", "mpi").COMM_WORLD
     if world.size < 3:
         raise InputError(
-            f"An MPI cluster needs 3 or more ranks, and has {world.size}. Start it as: mpirun -np 4 wearout ..."
+            f"An MPI cluster needs 3 or more ranks, and has {world.size}. Start it as: mpirun -np "
+            "4 wearout ..."
         )
     keys = world.bcast(throwaway_keys() if world.rank == 0 else None)
     logging.getLogger("distributed").setLevel(logging.CRITICAL)  # workers grumble at any shutdown

@@ -1,12 +1,12 @@
 """What a cluster file can say, for each kind of cluster."""
 
 import re
-from typing import Annotated, Any, Literal
+from typing import Annotated, Literal
 
 import pydantic
 
 
-def _matching(pattern: str, cure: str) -> Any:
+def _matching(pattern: str, cure: str) -> pydantic.AfterValidator:
     def check(text: str) -> str:
         if not re.fullmatch(pattern, text, re.ASCII) or not text.isprintable():
             raise ValueError(f"is {text[:60]!r}. {cure}")

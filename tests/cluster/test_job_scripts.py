@@ -27,7 +27,8 @@ from wearout import jobs
 def test_each_batch_system_gets_its_directives_tls_and_a_lifetime(kind, lines, write):
     script = jobs.job_script(
         write(
-            f'kind = "{kind}"\nqueue = "short"\naccount = "lab"\ncores = 4\nwalltime = "02:00:00"\nworker_interface = "ib0"'
+            f'kind = "{kind}"\nqueue = "short"\naccount = "lab"\ncores = 4\nwalltime = '
+            '"02:00:00"\nworker_interface = "ib0"'
         )
     )
     assert set(lines) <= set(script.splitlines())
@@ -48,7 +49,8 @@ def test_paths_stay_text_when_the_script_runs(write, tmp_path):
     python.write_text('#!/bin/sh\nprintf "%s\\n" "$@"\n')
     python.chmod(0o755)
     cluster = write(
-        f'kind = "slurm"\nlog_directory = {json.dumps(str(logs))}\npython = {json.dumps(str(python))}'
+        f'kind = "slurm"\nlog_directory = {json.dumps(str(logs))}\npython = '
+        f"{json.dumps(str(python))}"
     )
     subprocess.run(["bash", "-c", jobs.job_script(cluster)], cwd=tmp_path, check=True)
     assert str(logs / "keys/key") in (logs / "wearout-0.log").read_text().splitlines()

@@ -4,7 +4,10 @@ import subprocess
 import pytest
 from support import COMMAND, contents
 
-MPIRUN = "mpirun --allow-run-as-root --oversubscribe --mca btl self,vader --mca oob_tcp_if_include lo --mca mpi_yield_when_idle 1 -np 4"
+MPIRUN = (
+    "mpirun --allow-run-as-root --oversubscribe --mca btl self,vader --mca oob_tcp_if_include lo "
+    "--mca mpi_yield_when_idle 1 -np 4"
+)
 CLUSTER = 'kind = "mpi"\ninterface = "lo"'
 
 

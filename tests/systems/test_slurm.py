@@ -11,7 +11,10 @@ from support import REFERENCE, chunks_done, contents, run, start, wait_for
 from wearout.cluster.workers.clients import security_for
 from wearout.cluster.workers.security import throwaway_keys
 
-CLUSTER = 'kind = "slurm"\nmemory = "1GB"\nscheduler_interface = "lo"\nworker_interface = "lo"\nstart_timeout = 90\nlog_directory = "my logs"\n'
+CLUSTER = (
+    'kind = "slurm"\nmemory = "1GB"\nscheduler_interface = "lo"\nworker_interface = "lo"\n'
+    'start_timeout = 90\nlog_directory = "my logs"\n'
+)
 
 
 def slurm_says(*command):
@@ -31,8 +34,10 @@ def slurm(tmp_path_factory):
         "CommunicationParameters": "NoInAddrAny,NoCtldInAddrAny",
         "StateSaveLocation": folder, "SlurmdSpoolDir": folder / "spool",
         "SlurmctldPidFile": folder / "controller.pid", "SlurmdPidFile": folder / "node.pid",
-        "ProctrackType": "proctrack/linuxproc", "TaskPlugin": "task/none", "MpiDefault": "none", "MailProg": "/bin/true",
-        "SelectType": "select/cons_tres", "SelectTypeParameters": "CR_Core", "SchedulerParameters": "batch_sched_delay=0",
+        "ProctrackType": "proctrack/linuxproc", "TaskPlugin": "task/none",
+        "MpiDefault": "none", "MailProg": "/bin/true",
+        "SelectType": "select/cons_tres", "SelectTypeParameters": "CR_Core",
+        "SchedulerParameters": "batch_sched_delay=0",
         "SlurmdParameters": "config_overrides", "ReturnToService": 2,
         "NodeName": f"{host} NodeAddr=127.0.0.1 CPUs=4 RealMemory=8000",
         "PartitionName": "debug Nodes=ALL Default=YES MaxTime=INFINITE State=UP",
@@ -104,8 +109,12 @@ def test_a_population_outlives_a_cancelled_job_and_strangers_are_refused(
 def test_workers_are_replaced_before_their_wall_time_and_ctrl_c_frees_them(write, tmp_path):
     cluster = write(CLUSTER + 'walltime = "00:00:10"')
     process = start("simulate", REFERENCE, "--samples", "1e11", "--cluster", cluster, cwd=tmp_path)
-    wait_for(lambda: sum("Registered to" in log.read_text() for log in tmp_path.glob("my logs/*.log")) > 1 or
-             any(log.read_text().count("Registered to") > 1 for log in tmp_path.glob("my logs/*.log")))  # fmt: skip
+    wait_for(
+        lambda: (
+            sum(log.read_text().count("Registered to") for log in tmp_path.glob("my logs/*.log"))
+            > 1
+        )
+    )
     assert any(
         "worker-lifetime-reached" in log.read_text() for log in tmp_path.glob("my logs/*.log")
     )
