@@ -10,10 +10,19 @@ CHOICES = ("oven_c", "volts", "units", "hours")
 def generate(seed):
     rng = np.random.default_rng(seed)
     p = {
-        "ea": rng.uniform(0.4, 1), "beta": rng.uniform(0, 6), "use_watts": rng.uniform(0.1, 1.2), "case_c": rng.uniform(40, 70),
-        "r_ja": rng.uniform(10, 60), "limit": rng.uniform(145, 175), "watts": rng.uniform(0.05, 0.3), "fit": 10 ** rng.uniform(0.7, 2.6),
-        "confidence": rng.choice([0.6, 0.9]), "failures": rng.integers(3), "weights": 10 ** rng.uniform(0, 3, 4), "money": seed % 3 == 0,
-    }  # fmt: skip
+        "ea": rng.uniform(0.4, 1),
+        "beta": rng.uniform(0, 6),
+        "use_watts": rng.uniform(0.1, 1.2),
+        "case_c": rng.uniform(40, 70),
+        "r_ja": rng.uniform(10, 60),
+        "limit": rng.uniform(145, 175),
+        "watts": rng.uniform(0.05, 0.3),
+        "fit": 10 ** rng.uniform(0.7, 2.6),
+        "confidence": rng.choice([0.6, 0.9]),
+        "failures": rng.integers(3),
+        "weights": 10 ** rng.uniform(0, 3, 4),
+        "money": seed % 3 == 0,
+    }
     w = p["weights"]
     cost = (
         "weights = { "
@@ -25,11 +34,23 @@ def generate(seed):
     return (
         p,
         f"""
-        device = {{ ea = {p["ea"]}, beta = {p["beta"]}, use_volts = 1, use_watts = {p["use_watts"]}, case_c = {p["case_c"]}, r_jc = 25, r_ja = {p["r_ja"]}, max_junction_c = {p["limit"]} }}
         power.formula = "{p["watts"]} * volts**2.4 * exp(0.012 * (oven_c - 125))"
         target = {{ fit = {p["fit"]}, confidence = {p["confidence"]}, failures = {p["failures"]} }}
-        ranges = {{ oven_c = [110, 150, 1], volts = [1, 1.8, 0.01], units = [40, 240, 1], hours = [168, 2000, 1] }}
         cost.{cost}
+        [device]
+        ea = {p["ea"]}
+        beta = {p["beta"]}
+        use_volts = 1
+        use_watts = {p["use_watts"]}
+        case_c = {p["case_c"]}
+        r_jc = 25
+        r_ja = {p["r_ja"]}
+        max_junction_c = {p["limit"]}
+        [ranges]
+        oven_c = [110, 150, 1]
+        volts = [1, 1.8, 0.01]
+        units = [40, 240, 1]
+        hours = [168, 2000, 1]
     """,
     )
 

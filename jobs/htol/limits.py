@@ -30,45 +30,57 @@ def check_stress(plan: Plan) -> None:
     if bad.any() and not plan.hull:
         i, j = np.argwhere(bad)[0]
         raise InputError(
-            f"{plan.source}: power: it is {found['watts'][i, j]:.3g} W at {oven[i]:g} C and {volts[j]:g} V. Correct it, or narrow the ranges."
+            f"{plan.source}: power: it is {found['watts'][i, j]:.3g} W at {oven[i]:g} C and "
+            f"{volts[j]:g} V. Correct it, or narrow the ranges."
         )
     if (found["af"] < 1).all():
         raise InputError(
-            f"{plan.source}: every stress in the ranges is milder than use (the acceleration is at most "
-            f"{found['af'].max():.3g}). Check case_c and use_volts, or raise ranges.oven_c or ranges.volts."
+            f"{plan.source}: every stress in the ranges is milder than use (the acceleration is "
+            "at most "
+            f"{found['af'].max():.3g}). Check case_c and use_volts, or raise ranges.oven_c or "
+            "ranges.volts."
         )
 
 
 def unreachable(plan: Plan, seed: int) -> InputError:
-    hardest, limit, target = (
-        optimise.anneal_here(plan, seed, least_fit=True),
-        plan.inputs["max_junction_c"],
-        plan.inputs["target_fit"],
-    )
+    hardest = optimise.anneal_here(plan, seed, least_fit=True)
+    limit, target = plan.inputs["max_junction_c"], plan.inputs["target_fit"]
     if hardest is None:
         mildest = describe(
             plan, {name: span.low for name, span in plan.ranges.items()}, complete=False
         )
-        cause = "the stresses lie outside the measured table. Measure there, or set extrapolate = true under [power]."
+        cause = (
+            "the stresses lie outside the measured table. Measure there, or set extrapolate = "
+            "true under [power]."
+        )
         if not math.isfinite(mildest["junction_c"]):
-            cause = "even the mildest runs away thermally, or its power is undefined. Lower r_ja, ranges.oven_c or ranges.volts."
+            cause = (
+                "even the mildest runs away thermally, or its power is undefined. Lower r_ja, "
+                "ranges.oven_c or ranges.volts."
+            )
         elif mildest["junction_c"] > limit:
-            cause = f"even the mildest heats the junction to {mildest['junction_c']:.4g} C, over {limit:g}. Lower r_ja, ranges.oven_c or ranges.volts."
+            cause = (
+                f"even the mildest heats the junction to {mildest['junction_c']:.4g} C, over "
+                f"{limit:g}. Lower r_ja, ranges.oven_c or ranges.volts."
+            )
         return InputError(f"{plan.source}: no stress is allowed: {cause}")
     best = describe(plan, hardest, complete=False)
     if best["fit"] <= target:
         return InputError(
-            f"{plan.source}: cost: it is NaN or infinite for every plan that shows the target. Correct the formula."
+            f"{plan.source}: cost: it is NaN or infinite for every plan that shows the target. "
+            "Correct the formula."
         )
     ratio = best["fit"] / target
     cures = [
         f"ranges.units to {math.ceil(best['units'] * ratio):,}",
         f"ranges.hours to {math.ceil(best['hours'] * ratio):,}",
     ]
-    harder = list(_stress_blockers(plan, best))
+    harder = _stress_blockers(plan, best)
     return InputError(
-        f"{plan.source}: the target of {target:g} FIT cannot be reached. The best is {best['fit']:.4g} FIT, with {best['units']:g} units "
-        f"for {best['hours']:g} h at {best['oven_c']:.5g} C and {best['volts']:.4g} V. Widen {' or '.join(cures)}"
+        f"{plan.source}: the target of {target:g} FIT cannot be reached. The best is "
+        f"{best['fit']:.4g} FIT, with {best['units']:g} units "
+        f"for {best['hours']:g} h at {best['oven_c']:.5g} C and {best['volts']:.4g} V. Widen "
+        f"{' or '.join(cures)}"
         + (f"; or stress harder, which is held back by {' and '.join(harder)}." if harder else ".")
     )
 
@@ -79,7 +91,7 @@ def _nudged(plan: Plan, choice: Choice, name: str, sign: int) -> Choice:
     return {key: choice[key] for key in CHOICES} | {name: choice[name] + sign * step}
 
 
-def _stress_blockers(plan: Plan, choice: Choice) -> Iterator[str]:
+def _stress_blockers(plan: Plan, choice: Choice) -> list[str]:
     """What forbids the next higher temperature or voltage."""
     found = []
     for name in CHOICES[:2]:
@@ -94,7 +106,7 @@ def _stress_blockers(plan: Plan, choice: Choice) -> Iterator[str]:
             found.append("the edge of the measured table")
         elif choice[name] >= plan.ranges[name].top:
             found.append(f"the top of ranges.{name}")
-    return iter(dict.fromkeys(found))
+    return list(dict.fromkeys(found))
 
 
 def binding_limits(plan: Plan, best: Choice) -> Iterator[str]:
@@ -105,4 +117,6 @@ def binding_limits(plan: Plan, best: Choice) -> Iterator[str]:
     yield from (blocker for blocker in _stress_blockers(plan, best) if "ranges." not in blocker)
     for name in free:
         if best[name] in (plan.ranges[name].low, plan.ranges[name].top):
-            yield f"the {'bottom' if best[name] == plan.ranges[name].low else 'top'} of ranges.{name}"
+            yield (
+                f"the {'bottom' if best[name] == plan.ranges[name].low else 'top'} of ranges.{name}"
+            )

@@ -24,6 +24,9 @@ _FACTOR = (
     "exp(ea / k_B / (case_c + use_watts * r_jc + 273.15) + beta * (volts - use_volts)"
     " - ea / k_B / (junction_c + 273.15))"
 )
+_SECANT = (
+    "where(abs(heat) < 1e-11, 0, min(heat / max((heat_before - heat) / (now - before), 1e-3), 25))"
+)
 _FIT = "1e9 * bound / (units * hours) / af"
 
 Terms = dict[str, Term]
@@ -50,16 +53,13 @@ def _self_heated(graph: Graph, plan: Plan, terms: Terms) -> Term:
     now = term_of(graph, "before + min(heat, 1)", before=before, heat=heat_before)
     for _ in range(_HEATING_STEPS):
         heat = excess(now)
-        step = term_of(graph,
-            "where(abs(heat) < 1e-11, 0, min(heat / max((heat_before - heat) / (now - before), 1e-3), 25))",
-            heat=heat, heat_before=heat_before, now=now, before=before,
-        )  # fmt: skip
+        step = term_of(graph, _SECANT, heat=heat, heat_before=heat_before, now=now, before=before)
         before, heat_before, now = now, heat, graph.add(now, step)
     return term_of(graph, "where(abs(heat) < 1e-7, now, inf)", heat=excess(now), now=now)
 
 
 def with_stress(graph: Graph, plan: Plan, terms: Terms) -> Terms:
-    """Adds watts, junction_c, af, and by how much the power model or the junction limit is broken."""
+    """Adds watts, junction_c, af, and by how much the power model or the junction limit fails."""
     if "junction_c" in plan.watts.names:
         junction = _self_heated(graph, plan, terms)
         watts = plan.watts.lower(graph, terms | {"junction_c": junction})
@@ -87,7 +87,8 @@ def with_verdict(graph: Graph, plan: Plan, terms: Terms) -> Terms:
     terms = terms | {"fit": term_of(graph, _FIT, **terms)}
     violation = term_of(
         graph,
-        "min(max(fit / target_fit - 1, 0), 1e6) + too_hot + 100 * min(outside, 1e6) + max(failures - units, 0)",
+        "min(max(fit / target_fit - 1, 0), 1e6) + too_hot + 100 * min(outside, 1e6) + "
+        "max(failures - units, 0)",
         **terms,
     )
     return terms | {"cost": plan.cost.lower(graph, terms), "violation": violation}
@@ -106,11 +107,8 @@ def _at_least(graph: Graph, wanted: Term, span: Range) -> Term:
 
 def completed(graph: Graph, plan: Plan, terms: Terms) -> Terms:
     """From a stress and least units and hours, raises those two until they show the target."""
-    terms, units, hours = (
-        with_stress(graph, plan, terms),
-        plan.ranges["units"],
-        plan.ranges["hours"],
-    )
+    terms = with_stress(graph, plan, terms)
+    units, hours = plan.ranges["units"], plan.ranges["hours"]
     needed = term_of(graph, "margin * 1e9 * bound / (af * target_fit)", **terms, margin=_MARGIN)
     fewest = _at_least(
         graph,
@@ -125,7 +123,7 @@ def completed(graph: Graph, plan: Plan, terms: Terms) -> Terms:
 
 
 def _where_known(graph: Graph, plan: Plan, terms: Terms) -> Terms:
-    """The junction and FIT, but NaN where the power model does not hold, and for the FIT in runaway."""
+    """The junction and FIT, but NaN where the power model fails, and for the FIT in runaway."""
     if "junction_c" in plan.watts.names:
         junction = term_of(
             graph, "where(junction_c < inf, where(outside > 0, 0 / 0, junction_c), inf)", **terms
@@ -171,16 +169,12 @@ def tabulate(
 
 def rises_with_hours(cost: Formula) -> bool:
     """True only if the formula's shape proves that more hours never cost less."""
-    known: dict[
-        ast.expr, tuple[bool, bool, bool]
-    ] = {}  # has hours, never falls with them, is not negative
+    # Of each part: it has hours, it never falls with them, it is not negative.
+    known: dict[ast.expr, tuple[bool, bool, bool]] = {}
     for node in cost.steps:
         parts = [known[part] for part in operands_of(node)]
-        has, rises, positive = (
-            any(p[0] for p in parts),
-            all(p[1] for p in parts),
-            all(p[2] for p in parts),
-        )
+        has = any(p[0] for p in parts)
+        rises, positive = all(p[1] for p in parts), all(p[2] for p in parts)
         match node:
             case ast.Name(id=name):
                 has, positive = name == "hours", name not in ("oven_c", "junction_c")

@@ -52,10 +52,8 @@ class Annealing:
         free = {name: span for name, span in ranges.items() if span.size > 1} or {
             "oven_c": ranges["oven_c"]
         }
-        fixed, graph = (
-            {name: span.low for name, span in ranges.items() if name not in free},
-            Graph(),
-        )
+        fixed = {name: span.low for name, span in ranges.items() if name not in free}
+        graph = Graph()
         terms = constants_of(plan) | {name: constant(value) for name, value in fixed.items()}
         terms |= {name: graph.input(row) for row, name in enumerate(free)}
         try:

@@ -1,8 +1,9 @@
-"""The `[htol]` table of a device file, and the tape that puts the same devices in use and in the oven."""
+"""A device file's `[htol]` table, and the tape of the same devices in use and in the oven."""
 
 import functools
+import itertools
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -63,59 +64,35 @@ class Oven:
     """In hours."""
 
     @classmethod
-    def of(cls, device: Device, changes: Mapping[str, Any], option: str) -> "Oven":
-        """`changes` name settings such as htol.units, stressed values such as htol.stress.T, or parameters."""
-        table = oven_table(device)
-        settings = {
-            key.removeprefix("htol."): x
-            for key, x in changes.items()
-            if key.removeprefix("htol.") in SETTINGS and key not in device.values
-        }
-        device = with_overrides(
-            device,
-            {
-                k: x
-                for k, x in changes.items()
-                if k.removeprefix("htol.") not in settings or k in device.values
-            },
-            option,
-        )
+    def of(cls, device: Device, changes: Mapping[str, object], option: str) -> "Oven":
+        """`changes` name settings (htol.units), stressed values (htol.stress.T) or parameters."""
+        table, place = oven_table(device), f"{device.source}: htol."
+        values, settings = dict(changes), {}
+        for key in changes:
+            if key.removeprefix("htol.") in SETTINGS and key not in device.values:
+                settings[key.removeprefix("htol.")] = values.pop(key)
+        device = with_overrides(device, values, option)
         assert device.oven is not None
-        table, place = (
-            validate(OvenTable, dict(table) | settings, option, "htol"),
-            f"{device.source}: htol.",
-        )
-        units, failures = (
-            count(table.units, f"{place}units", 1, 10**9),
-            count(table.failures, f"{place}failures", 0, 10**9),
-        )
+        table = validate(OvenTable, dict(table) | settings, option, "htol")
+        units = count(table.units, f"{place}units", 1, 10**9)
+        failures = count(table.failures, f"{place}failures", 0, 10**9)
         if failures >= units:
             raise InputError(
                 f"{place}failures is {failures}, and there are only {units} units. Lower it."
             )
         probability(table.confidence, f"{place}confidence")
         quantities.activation_energy(table.ea, f"{place}ea")
-        hours, to_hours = (
-            quantities.positive(table.hours, f"{place}hours"),
-            SECONDS[device.time_unit] / 3600,
-        )
-        readouts = [
-            time for time in durations(table.readouts, "h", f"{place}readouts") if time < hours
-        ] + [hours]
-        return cls(
-            device,
-            device.oven,
-            table,
-            units,
-            failures,
-            readouts,
-            duration(table.mission, device.time_unit, f"{place}mission") * to_hours,
-        )
+        hours = quantities.positive(table.hours, f"{place}hours")
+        earlier = [t for t in durations(table.readouts, "h", f"{place}readouts") if t < hours]
+        mission = duration(table.mission, device.time_unit, f"{place}mission")
+        mission *= SECONDS[device.time_unit] / 3600
+        return cls(device, device.oven, table, units, failures, [*earlier, hours], mission)
 
     def _median(self, state: Device, address: str, setting: str) -> float:
         if address not in state.values:
             raise InputError(
-                f"{state.source}: htol.{setting}: the single-Ea formula needs the {setting}, and there is no '{address}'. "
+                f"{state.source}: htol.{setting}: the single-Ea formula needs the {setting}, and "
+                f"there is no '{address}'. "
                 f'Set {setting} = "NAME". {suggestion(address, state.values)}'
             )
         graph = Graph()
@@ -131,16 +108,14 @@ class Oven:
             kelvin = self._median(state, table.temperature, "temperature")
             if not kelvin > 0:
                 raise InputError(
-                    f"{state.source}: htol.temperature: {table.temperature} is {kelvin:g}. It must be in kelvin."
+                    f"{state.source}: htol.temperature: {table.temperature} is {kelvin:g}. It "
+                    "must be in kelvin."
                 )
-            return kelvin - quantities.KELVIN, 0.0 if table.beta is None else self._median(
-                state, table.voltage, "voltage"
-            )
+            volts = 0.0 if table.beta is None else self._median(state, table.voltage, "voltage")
+            return kelvin - quantities.KELVIN, volts
 
-        (hot, high), shares = (
-            conditions(stressed),
-            [phase.share for phase in self.device.phases] or [1.0],
-        )
+        hot, high = conditions(stressed)
+        shares = [phase.share for phase in self.device.phases] or [1.0]
         damages = (
             share
             / (
@@ -153,65 +128,50 @@ class Oven:
 
     def tape(self) -> tuple[Tape, dict[str, slice]]:
         """Outputs to be summed over devices, and where each named group of them lies."""
-        graph, device = Graph(), self.device
-        per_hour = 3600 / SECONDS[device.time_unit]
+        graph = Graph()
+        with within_size(self.device):
+            groups = self._outputs(graph)
+            tape = graph.tape([term for group in groups.values() for term in group])
+        ends = itertools.pairwise([0, *itertools.accumulate(map(len, groups.values()))])
+        return tape, dict(zip(groups, itertools.starmap(slice, ends), strict=True))
 
-        def least(terms: Any) -> Term:
-            return functools.reduce(functools.partial(graph.apply, Op.MIN), terms)
+    def _outputs(self, graph: Graph) -> dict[str, list[Term]]:
+        device, term = self.device, functools.partial(term_of, graph)
 
         def within(life: Term, hours: float) -> Term:
-            return term_of(graph, "where(life <= time, 1, 0)", life=life, time=hours * per_hour)
+            time = hours * (3600 / SECONDS[device.time_unit])
+            return term("where(life <= time, 1, 0)", life=life, time=time)
 
-        def winners(causes: dict[str, Term], life: Term, counted: Term) -> list[Term]:
-            """A tie goes to the earlier cause, as in a simulation."""
-            found = []
-            for own in causes.values():
-                found.append(
-                    term_of(graph, "where(own <= life, left, 0)", own=own, life=life, left=counted)
-                )
-                counted = graph.subtract(counted, found[-1])
-            return found
+        use = lower(device, graph)
+        oven = lower(device.during(self.stress), graph, idle=self.stress.idle)
+        field_life, oven_life = (_least(graph, state.causes.values()) for state in (use, oven))
+        in_field, in_oven = within(field_life, self.mission), within(oven_life, self.readouts[-1])
+        field = _winners(graph, use.causes, field_life, in_field)
+        pairs = [{"use": x, "oven": oven.mechanisms[name]} for name, x in use.mechanisms.items()]
+        ratios = [term("where(max(use, oven) < inf, log(use / oven), 0)", **pair) for pair in pairs]
+        shortest = _least(graph, [*use.mechanisms.values(), *oven.mechanisms.values()])
+        return {
+            "valid": [term("where(x > 0, 1, 0)", x=shortest)],
+            "readouts": [within(oven_life, hours) for hours in self.readouts],
+            "oven": _winners(graph, oven.causes, oven_life, in_oven),
+            "field": field,
+            "unseen": [term("x * (1 - seen)", x=x, seen=in_oven) for x in field],
+            "finite": [term("where(max(use, oven) < inf, 1, 0)", **pair) for pair in pairs],
+            "log_ratio": ratios,
+            "log_ratio_squared": [graph.multiply(x, x) for x in ratios],
+        }
 
-        with within_size(device):
-            use, oven = (
-                lower(device, graph),
-                lower(device.during(self.stress), graph, idle=self.stress.idle),
-            )
-            field_life, oven_life = least(use.causes.values()), least(oven.causes.values())
-            in_field, in_oven = (
-                within(field_life, self.mission),
-                within(oven_life, self.readouts[-1]),
-            )
-            field = winners(use.causes, field_life, in_field)
-            pairs = [
-                {"use": use.mechanisms[name], "oven": oven.mechanisms[name]}
-                for name in use.mechanisms
-            ]
-            ratios = [
-                term_of(graph, "where(max(use, oven) < inf, log(use / oven), 0)", **pair)
-                for pair in pairs
-            ]
-            groups = {
-                "valid": [
-                    term_of(
-                        graph,
-                        "where(x > 0, 1, 0)",
-                        x=least([*use.mechanisms.values(), *oven.mechanisms.values()]),
-                    )
-                ],
-                "readouts": [within(oven_life, hours) for hours in self.readouts],
-                "oven": winners(oven.causes, oven_life, in_oven),
-                "field": field,
-                "unseen": [term_of(graph, "x * (1 - seen)", x=x, seen=in_oven) for x in field],
-                "finite": [
-                    term_of(graph, "where(max(use, oven) < inf, 1, 0)", **pair) for pair in pairs
-                ],
-                "log_ratio": ratios,
-                "log_ratio_squared": [graph.multiply(x, x) for x in ratios],
-            }
-            ends = np.cumsum([len(group) for group in groups.values()]).tolist()
-            slices = {
-                name: slice(end - len(group), end)
-                for (name, group), end in zip(groups.items(), ends, strict=True)
-            }
-            return graph.tape([term for group in groups.values() for term in group]), slices
+
+def _least(graph: Graph, terms: Iterable[Term]) -> Term:
+    return functools.reduce(functools.partial(graph.apply, Op.MIN), terms)
+
+
+def _winners(graph: Graph, causes: dict[str, Term], life: Term, counted: Term) -> list[Term]:
+    """A tie goes to the earlier cause, as in a simulation."""
+    found = []
+    for own in causes.values():
+        found.append(
+            term_of(graph, "where(own <= life, left, 0)", own=own, life=life, left=counted)
+        )
+        counted = graph.subtract(counted, found[-1])
+    return found

@@ -39,12 +39,41 @@ def htol_plan(
 ) -> xr.Dataset:
     """The cheapest oven temperature, volts, units and hours that show a plan file's FIT target.
 
-    With `prove`, a small grid is also enumerated, and `attrs["proven"]` is then true.
+    Parameters
+    ----------
+    plan
+        A plan file.
+    overrides
+        Inputs to change or choices to fix, such as ``{"ea": 0.6, "units": 231}``.
+    restarts
+        Annealing chains; 192 by default.
+    seed
+        The random seed.
+    prove
+        Also enumerate the grid of plans, if it is small.
+    **compute
+        Where to run: `client`, `workers`, `scheduler`, `cluster` and `progress`. See `connect`.
+
+    Returns
+    -------
+    xarray.Dataset
+        The choices `oven_c`, `volts`, `units` and `hours`, and their `watts`, `junction_c`, `af`,
+        `fit` and `cost`. The same as `usual_...` for the usual test, with `usual_feasible`.
+        `restarts` and `restarts_at_best`. Other sample sizes at this stress: `trade_units`,
+        `trade_hours`, `trade_cost` and `trade_in_range`. With uncertain inputs, the `probability`
+        that the plan keeps its limits, and `probability_interval`. The attrs are `proven`,
+        `binding`, `uncertain`, `target_fit`, `confidence`, `failures`, `max_junction_c`, `seed`,
+        `source`, `input_file` and `warnings`.
+
+    Examples
+    --------
+    >>> from wearout import jobs
+    >>> plan = jobs.htol_plan(jobs.write_example("htol-plan"))
+    >>> int(plan["units"]), float(plan["hours"]), plan.attrs["proven"]
+    (238, 1995.0, True)
     """
-    seed, restarts = (
-        seed_value(seed),
-        optional_count(restarts, "--restarts", 1, MAX_RESTARTS) or optimise.RESTARTS,
-    )
+    seed = seed_value(seed)
+    restarts = optional_count(restarts, "--restarts", 1, MAX_RESTARTS) or optimise.RESTARTS
     problem = load_plan(plan, overrides)
     check_stress(problem)
     annealing = Annealing.of(problem, seed)
@@ -52,30 +81,28 @@ def htol_plan(
         optimise.anneal_batches((annealing, 1), range(1))
     with open_pool(**compute) as pool:
         batches = range(-(-restarts // optimise.BATCH))
-        rows = np.vstack(
-            list(
-                pool.map(
-                    optimise.anneal_batches,
-                    (annealing, restarts),
-                    batches,
-                    label="Annealing",
-                    seconds=5e-3,
-                )
-            )
+        parts = pool.map(
+            optimise.anneal_batches, (annealing, restarts), batches, label="Annealing", seconds=5e-3
         )
+        rows = np.vstack(list(parts))
     proven = prove and optimise.grid_size(problem) <= optimise.MAX_ENUMERATED
     choice = optimise.enumerate_plans(problem) if proven else optimise.best_of(annealing, rows)
     if choice is None:
         raise unreachable(problem, seed)
-    best = describe(problem, choice)
+    return _result(problem, describe(problem, choice), rows[:, 0], proven, seed)
+
+
+def _result(problem: Plan, best: Choice, costs: Floats, proven: bool, seed: int) -> xr.Dataset:
+    """`costs` are where the restarts ended."""
     usual = describe(problem, USUAL | {"volts": problem.inputs["use_volts"]}, complete=False)
-    at_best = int((rows[:, 0] <= best["cost"] + 1e-9 * abs(best["cost"])).sum())
+    at_best = int((costs <= best["cost"] + 1e-9 * abs(best["cost"])).sum())
     warnings = list(problem.warnings)
     if best["af"] < 1:
         warnings.append("The plan's stress is milder than use. Check the temperatures and volts.")
     if at_best <= 2 and not proven:
         warnings.append(
-            f"Only {at_best} of {restarts} restarts reached this cost, so a cheaper plan may exist. Raise --restarts."
+            f"Only {at_best} of {len(costs)} restarts reached this cost, so a cheaper plan may "
+            "exist. Raise --restarts."
         )
     return xr.Dataset(
         {
@@ -83,7 +110,7 @@ def htol_plan(
             "units": round(best["units"]),
             **{f"usual_{name}": usual[name] for name in RESULTS},
             "usual_feasible": usual["violation"] == 0,
-            "restarts": restarts,
+            "restarts": len(costs),
             "restarts_at_best": at_best,
             **_trade_off(problem, best),
             **_chance(problem, best, seed),
@@ -104,8 +131,8 @@ def htol_plan(
     )
 
 
-def _trade_off(plan: Plan, best: Choice) -> dict[str, Any]:
-    """At the chosen stress, the hours that other numbers of units would need, past the range too."""
+def _trade_off(plan: Plan, best: Choice) -> dict[str, object]:
+    """At the chosen stress, the hours that other numbers of units need, past the range too."""
     span = plan.ranges["units"]
     units = np.unique(
         [
@@ -141,16 +168,14 @@ def draw_uncertain(plan: Plan, seed: int, samples: int) -> dict[str, Floats]:
     return dict(zip(plan.uncertain, sample(tape, seed, 0, samples), strict=True))
 
 
-def _chance(plan: Plan, best: Choice, seed: int) -> dict[str, Any]:
+def _chance(plan: Plan, best: Choice, seed: int) -> dict[str, object]:
     if not plan.uncertain:
         return {}
-    values: dict[str, Any] = {name: best[name] for name in CHOICES}
-    met = int(
-        (
-            tabulate(plan, values | draw_uncertain(plan, seed, _DRAWS), ("violation",))["violation"]
-            == 0
-        ).sum()
-    )
+    values: dict[str, float | Floats] = {
+        **{name: best[name] for name in CHOICES},
+        **draw_uncertain(plan, seed, _DRAWS),
+    }
+    met = int((tabulate(plan, values, ("violation",))["violation"] == 0).sum())
     return {
         "probability": met / _DRAWS,
         "probability_interval": ("bound", share_interval(met, _DRAWS)),

@@ -83,6 +83,7 @@ class _PlanFile(Table):
 
 
 INPUTS = (*_Device.model_fields, "target_fit", "confidence", "failures")
+_MAY_BE_UNCERTAIN = INPUTS[:7]
 
 
 @dataclass(frozen=True)
@@ -101,7 +102,7 @@ class Plan:
     warnings: tuple[str, ...]
 
     @property
-    def meaning(self) -> list[Any]:
+    def meaning(self) -> list[object]:
         uncertain = {name: canonical(value) for name, value in self.uncertain.items()}
         # A table stands for itself: the last digits of its regression depend on the CPU.
         power = (
@@ -160,39 +161,20 @@ def load_plan(path: FilePath, overrides: Mapping[str, Any] | None = None) -> Pla
     scale = {name: _range(name, *raw[name]) for name in CHOICES}
     for key, value in (overrides or {}).items():
         raw[known_name(key, "--set")] = f"--set {key}", as_file_value(value, f"--set {key}")
-    inputs, uncertain = {}, {}
-    for name in INPUTS:
-        place, value = raw[name]
-        if isinstance(value, dict) and name in INPUTS[:7]:
-            uncertain[name] = read_distribution(value, place, "")
-            value = _median(uncertain[name])
-        if isinstance(value, bool) or not isinstance(value, int | float) or not abs(value) < 1e100:
-            raise InputError(f"{place}: is {repr(value)[:60]}. Give a number.")
-        inputs[name] = check_value(name, float(value), place)
+    inputs, uncertain = _inputs(raw)
     ranges = {name: _range(name, *raw[name]) for name in CHOICES}
     if inputs["failures"] > ranges["units"].top:
         raise InputError(
             f"{raw['failures'][0]} is {inputs['failures']:g}, more than the units. Lower it."
         )
     fit = _measured(file.power, path)
-    watts, hull = (
-        _from_table(fit, file.power, ranges, warnings)
-        if fit
-        else (
-            _named(
-                file.power.formula or "",
-                source,
-                "power.formula",
-                ("oven_c", "volts", "junction_c", *INPUTS[:7]),
-            ),
-            [],
-        )
-    )
-    table = (
-        dict(zip(("oven_c", "volts", "current (A)"), fit.data.tolist(), strict=True))
-        if fit
-        else None
-    )
+    if fit:
+        watts, hull = _from_table(fit, file.power, ranges, warnings)
+        table = dict(zip(("oven_c", "volts", "current (A)"), fit.data.tolist(), strict=True))
+    else:
+        known = ("oven_c", "volts", "junction_c", *_MAY_BE_UNCERTAIN)
+        watts = _named(file.power.formula or "", source, "power.formula", known)
+        hull, table = [], None
     return Plan(
         source,
         SavedText(source, text, table),
@@ -207,12 +189,28 @@ def load_plan(path: FilePath, overrides: Mapping[str, Any] | None = None) -> Pla
     )
 
 
+def _inputs(
+    raw: Mapping[str, tuple[str, object]],
+) -> tuple[dict[str, float], dict[str, Distribution]]:
+    """From each one's place and value."""
+    inputs, uncertain = {}, {}
+    for name in INPUTS:
+        place, value = raw[name]
+        if isinstance(value, dict) and name in _MAY_BE_UNCERTAIN:
+            uncertain[name] = read_distribution(value, place, "")
+            value = _median(uncertain[name])
+        if isinstance(value, bool) or not isinstance(value, int | float) or not abs(value) < 1e100:
+            raise InputError(f"{place}: is {repr(value)[:60]}. Give a number.")
+        inputs[name] = check_value(name, float(value), place)
+    return inputs, uncertain
+
+
 def _median(distribution: Distribution) -> float:
     graph = DesignGraph()
     return float(evaluate(graph.tape([distribution.draw(graph, "0")]), np.array([[0.5]]))[0, 0])
 
 
-def _range(name: str, place: str, raw: Any) -> Range:
+def _range(name: str, place: str, raw: object) -> Range:
     span = read_range(raw, place)
     span = span._replace(step=span.step or 1.0) if name == "units" else span
     for value in (span.low, span.high, *[span.step] * (name == "units")):
@@ -233,7 +231,8 @@ def _measured(power: _Power, path: FilePath) -> CurrentFit | None:
         return None
     if power.table is None or power.formula is not None:
         raise InputError(
-            f'{path}: power: give either formula = "..." alone, or table = "current.csv" and its settings.'
+            f'{path}: power: give either formula = "..." alone, or table = "current.csv" and its '
+            "settings."
         )
     table = (
         path.table if isinstance(path, SavedText) else Path(path).expanduser().parent / power.table
@@ -262,7 +261,8 @@ def _from_table(
             else "Plans keep inside them; extrapolate = true under [power] lifts that."
         )
         warnings.append(
-            f"The ranges go beyond the measurements ({t0:g} to {t1:g} C, {v0:g} to {v1:g} V). {effect}"
+            f"The ranges go beyond the measurements ({t0:g} to {t1:g} C, {v0:g} to {v1:g} V). "
+            f"{effect}"
         )
     return parse(f"volts * ({best.formula})"), [] if power.extrapolate else hull.tolist()
 

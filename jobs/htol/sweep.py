@@ -27,6 +27,8 @@ KIND = "HTOL sweep"
 OUTPUTS = ("fit", "junction_c", "feasible", "cost", "probability")
 _POINTS_A_CHUNK = 1_000_000
 
+_Extremes = dict[str, tuple[float, float, float]]
+
 
 @dataclass(frozen=True)
 class _Grid:
@@ -39,7 +41,9 @@ class _Grid:
     seed: int
 
 
-def _tabulated(grid: _Grid, values: Mapping[str, Any], shape: tuple[int, ...]) -> Arrays:
+def _tabulated(
+    grid: _Grid, values: Mapping[str, float | np.ndarray], shape: tuple[int, ...]
+) -> Arrays:
     """`values` broadcast to `shape`."""
     arrays: Arrays = {}
     if wanted := [name for name in grid.outputs if name in OUTPUTS[:3]]:
@@ -54,9 +58,9 @@ def _tabulated(grid: _Grid, values: Mapping[str, Any], shape: tuple[int, ...]) -
     if "probability" in grid.outputs:
         drawn = draw_uncertain(grid.plan.at(dict.fromkeys(grid.axes, 0.0)), grid.seed, grid.samples)
         spread = {name: np.asarray(value)[..., None] for name, value in values.items()}
-        violation = tabulate(grid.plan, {**grid.base, **drawn, **spread}, ("violation",))[
-            "violation"
-        ]
+        (violation,) = tabulate(
+            grid.plan, {**grid.base, **drawn, **spread}, ("violation",)
+        ).values()
         arrays["probability"] = (violation == 0).mean(axis=-1).reshape(shape)
     return arrays
 
@@ -76,12 +80,13 @@ def _sweep_region(grid: _Grid, region: dict[str, slice]) -> Arrays:
     return arrays
 
 
-def _extremes(arrays: Arrays) -> dict[str, tuple[Any, Any, Any]]:
+def _extremes(arrays: Arrays) -> _Extremes:
     """The least, the greatest, and the count of NaN (or, for feasibility, of plans that hold)."""
 
-    def of(values: Any) -> tuple[Any, Any, Any]:
+    def of(values: np.ndarray) -> tuple[float, float, float]:
         if not np.isnan(least := values.min()):
-            return least, values.max(), np.count_nonzero(values) if values.dtype == np.int8 else 0
+            holding = int(np.count_nonzero(values)) if values.dtype == np.int8 else 0
+            return least, values.max(), holding
         return np.fmin.reduce(values, None), np.fmax.reduce(values, None), np.isnan(values).sum()
 
     return {name: of(values) for name, values in arrays.items() if name in OUTPUTS}
@@ -99,16 +104,47 @@ def htol_sweep(
     overwrite: bool = False,
     **compute: Unpack[Compute],
 ) -> xr.Dataset:
-    """Outputs of a plan over a grid. Choices that are neither varied nor set are the optimal plan's.
+    """A plan's outputs over a grid. Choices neither varied nor set are the optimal plan's.
 
-    "cost" plans afresh at each point. "probability" is the chance, over `samples` draws of the
-    inputs given as distributions, that the plan keeps its limits.
+    Parameters
+    ----------
+    plan
+        A plan file.
+    vary
+        The axes, such as ``{"ea": "0.5:0.9:9", "units": [77, 231]}``.
+    output
+        Any of "fit", "junction_c", "feasible", "cost" and "probability"; by default all that apply
+        but "cost", which plans afresh at each point. "probability" is the chance that the plan
+        keeps its limits, over the inputs that are given as distributions.
+    samples
+        Draws of those inputs.
+    overrides
+        Inputs to change or choices to fix, such as ``{"units": 231}``.
+    seed
+        The random seed.
+    out, overwrite
+        A store to keep the grid in, and whether to replace another run there.
+    **compute
+        Where to run: `client`, `workers`, `scheduler`, `cluster` and `progress`. See `connect`.
+
+    Returns
+    -------
+    xarray.Dataset
+        Each output over the axes, unless the grid is too large to hold and is not stored; "cost"
+        brings `best_oven_c`, `best_volts`, `best_units` and `best_hours`. Each output's `base_...`,
+        `least_...` and `greatest_...`, and `feasible_share`. `tornado` is the first output with
+        each `input` in turn at its two ends, `tornado_input`. The attrs are `axes`, `outputs`,
+        `base`, `target_fit`, `seed`, `store`, `source`, `input_file` and `warnings`.
+
+    Examples
+    --------
+    >>> from wearout import jobs
+    >>> swept = jobs.htol_sweep(jobs.write_example("htol-plan"), {"ea": [0.5, 0.9]})
+    >>> swept["feasible"].values.tolist()
+    [0, 1]
     """
-    seed, samples, problem = (
-        seed_value(seed),
-        count(samples, "--samples", 100, 10**7),
-        load_plan(plan, overrides),
-    )
+    seed, samples = seed_value(seed), count(samples, "--samples", 100, 10**7)
+    problem = load_plan(plan, overrides)
     axes = {known_name(name, "--vary"): axis for name, axis in read_axes(vary or {}).items()}
     for name, axis in axes.items():
         for value in axis if name in ("units", "failures") else (axis[0], axis[-1]):
@@ -128,26 +164,32 @@ def htol_sweep(
         "target_fit": problem.inputs["target_fit"],
     }
     result = xr.Dataset(attrs=attrs | {"axes": [], "store": ""})
-    parts: list[Any] = []
+    parts: list[_Extremes] = []
     if axes:
         with open_pool(**compute) as pool:
             result, parts = _job(grid, attrs, dict(overrides or {})).run(
                 pool, out, overwrite, _extremes
             )
-    variables: dict[str, Any] = {
-        f"base_{name}": value for name, value in _one(grid, centre).items() if name in OUTPUTS
-    }
-    warnings, points = list(problem.warnings), math.prod(map(len, axes.values()))
+    ranges, gaps = _summary(parts, math.prod(map(len, axes.values())))
+    warnings = list(problem.warnings)
     if axes and outputs[0] not in result:
         warnings.append(
-            "The grid is too large to hold in memory, so only its summary is given. Keep it with --out."
+            "The grid is too large to hold in memory, so only its summary is given. Keep it with "
+            "--out."
         )
-    for name in outputs if parts else ():
+    bases = {f"base_{name}": x for name, x in _one(grid, centre).items() if name in OUTPUTS}
+    return result.assign({**bases, **ranges, **_tornado(grid, centre)}).assign_attrs(
+        outputs=list(outputs), base=problem.inputs | grid.base | centre, warnings=warnings + gaps
+    )
+
+
+def _summary(parts: list[_Extremes], points: int) -> tuple[dict[str, float], list[str]]:
+    """Each output's range over all the chunks, and warnings of its gaps."""
+    variables, warnings = {}, []
+    for name in (name for name in OUTPUTS if parts and name in parts[0]):
         least, greatest, counted = np.array([part[name] for part in parts]).T
-        variables |= {
-            f"least_{name}": np.fmin.reduce(least),
-            f"greatest_{name}": np.fmax.reduce(greatest),
-        }
+        variables[f"least_{name}"] = np.fmin.reduce(least)
+        variables[f"greatest_{name}"] = np.fmax.reduce(greatest)
         if name == "feasible":
             variables["feasible_share"] = counted.sum() / points
         elif counted.sum():
@@ -159,10 +201,7 @@ def htol_sweep(
             warnings.append(
                 f"{name} is NaN at {counted.sum():,.0f} of {points:,} points, where {why}."
             )
-    result = result.assign(variables | _tornado(grid, centre))
-    return result.assign_attrs(
-        outputs=list(outputs), base=problem.inputs | grid.base | centre, warnings=warnings
-    )
+    return variables, warnings
 
 
 def _outputs(asked: str | Sequence[str], is_uncertain: bool) -> tuple[str, ...]:
@@ -176,7 +215,8 @@ def _outputs(asked: str | Sequence[str], is_uncertain: bool) -> tuple[str, ...]:
             raise InputError(f"--output: there is no '{name}'. {suggestion(name, OUTPUTS)}")
     if "probability" in names and not is_uncertain:
         raise InputError(
-            "--output probability needs an input under [device] that is a distribution. Make one so."
+            "--output probability needs an input under [device] that is a distribution. Make one "
+            "so."
         )
     return tuple(
         name
@@ -202,15 +242,12 @@ def _job(grid: _Grid, attrs: dict[str, Any], overrides: dict[str, Any]) -> Sweep
     variables = {
         name: Variable((), "int8" if name == "feasible" else "float64") for name in grid.outputs
     }
-    seconds = 1e-8 * (grid.samples if "probability" in grid.outputs else 1)
+    draws = grid.samples if "probability" in grid.outputs else 1
+    seconds = 1e-8 * draws
     if "cost" in grid.outputs:
         variables |= {f"best_{name}": Variable(()) for name in CHOICES}
         seconds += 0.01
-    points = min(
-        _POINTS_A_CHUNK,
-        int(0.2 / seconds),
-        _POINTS_A_CHUNK // (grid.samples if "probability" in grid.outputs else 1),
-    )
+    points = min(int(0.2 / seconds), _POINTS_A_CHUNK // draws)
     identity = {
         "plan (file or --set)": grid.plan.meaning,
         "--output": grid.outputs,
@@ -245,8 +282,8 @@ def _one(grid: _Grid, point: Mapping[str, float]) -> dict[str, float]:
     return found | (_optimum(grid, point) if "cost" in grid.outputs else {})
 
 
-def _tornado(grid: _Grid, centre: dict[str, float]) -> dict[str, Any]:
-    """The first output with one input at a time at the ends of its axis, or at its 5% and 95% points."""
+def _tornado(grid: _Grid, centre: dict[str, float]) -> dict[str, object]:
+    """The first output with each input in turn at its axis's ends, or its 5% and 95% points."""
     ends = {
         name: np.quantile(x, [0.05, 0.95]).tolist()
         for name, x in draw_uncertain(grid.plan, grid.seed, 20_000).items()

@@ -1,4 +1,4 @@
-"""The virtual oven: what an HTOL test would see of a simulated population, and what it would miss."""
+"""The virtual oven: what an HTOL test would see of a simulated population, and what not."""
 
 import dataclasses
 import math
@@ -7,13 +7,14 @@ from typing import Any, Unpack
 
 import numpy as np
 import xarray as xr
+from numpy.typing import ArrayLike
 from scipy.special import betainc
 
 from ...cluster.storage.layout import Variable
 from ...cluster.storage.store import Arrays, Location
 from ...errors import InputError
 from ...inputs.arguments import Count, count, seed_value
-from ...inputs.device.device import Device, phase_meaning
+from ...inputs.device.device import phase_meaning
 from ...inputs.device.lowering import lifetime_tape
 from ...inputs.device.overrides import as_file_value
 from ...inputs.device.plausibility import check_plausible
@@ -59,18 +60,25 @@ def _raise_for_invalid_life(oven: Oven, seed: int, start: int, stop: int) -> Non
         Generator(state, lifetime_tape(state), seed).draw(start, stop)
 
 
-def _estimates(oven: Oven, sums: dict[str, Floats], samples: int) -> dict[str, Any]:
-    def shares(hits: Any, total: float) -> Floats:
+def _totals(sums: list[Floats], slices: dict[str, slice]) -> dict[str, Floats]:
+    total = np.sum(sums, axis=0)
+    return {name: total[part] for name, part in slices.items()}
+
+
+def _estimates(
+    oven: Oven, sums: dict[str, Floats], samples: int
+) -> dict[str, tuple[str | tuple[str, ...], ArrayLike]]:
+    def shares(hits: Floats, total: float) -> Floats:
         """Each estimate, then its interval."""
         return np.concatenate(
             [np.asarray(hits / (total or math.nan))[..., None], share_interval(hits, total)],
             axis=-1,
         )
 
-    failed, field, claimed = (
-        shares(sums["readouts"], samples),
-        sums["field"].sum(),
+    failed, field = shares(sums["readouts"], samples), sums["field"].sum()
+    claimed, bound = (
         oven.claimed_acceleration(),
+        failure_bound(oven.failures, oven.table.confidence),
     )
     with np.errstate(divide="ignore", invalid="ignore"):
         mean = sums["log_ratio"] / sums["finite"]
@@ -104,12 +112,7 @@ def _estimates(oven: Oven, sums: dict[str, Floats], samples: int) -> dict[str, A
         "acceleration_log_sd": ("mechanism", np.where(spread < 1e-6, 0.0, spread)),
         "driven": ("mechanism", driven),
         "claimed_af": ((), claimed),
-        "claimed_fit": (
-            (),
-            1e9
-            * failure_bound(oven.failures, oven.table.confidence)
-            / (claimed * oven.units * oven.readouts[-1]),
-        ),
+        "claimed_fit": ((), 1e9 * bound / (claimed * oven.units * oven.readouts[-1])),
         "field_failures": ((), int(field)),
     }
 
@@ -120,10 +123,8 @@ def _sweep_region(plan: tuple[Oven, Axes, int, int], region: dict[str, slice]) -
     for point in points_in(axes, region):
         oven = _varied(base, point)
         tape, slices = oven.tape()
-        total = np.sum(
-            _sum_chunks((oven, tape, seed, samples), range(-(-samples // _CHUNK))), axis=0
-        )
-        found = _estimates(oven, {name: total[part] for name, part in slices.items()}, samples)
+        sums = _sum_chunks((oven, tape, seed, samples), range(-(-samples // _CHUNK)))
+        found = _estimates(oven, _totals(sums, slices), samples)
         rows.append({name: np.ravel(found[name][1])[-1] for name in SWEPT})
     return stacked(rows, region)
 
@@ -158,7 +159,42 @@ def htol_virtual(
 ) -> xr.Dataset:
     """The same simulated devices in use and in the oven of the file's `[htol]` table.
 
-    `vary`, or else the file's `[htol.sweep]`, adds variables named `sweep_...` over that grid.
+    Parameters
+    ----------
+    device
+        A device file with an `[htol]` table.
+    samples
+        How many devices, here and at each point of a sweep.
+    vary
+        Axes of a sweep, such as ``{"hours": "500:2000:4"}``, in place of the file's `[htol.sweep]`.
+    overrides
+        Values to change, such as ``{"htol.units": 77, "htol.stress.T": 410}``.
+    seed
+        The random seed.
+    out, overwrite
+        A store to keep the sweep in, and whether to replace another run there.
+    **compute
+        Where to run: `client`, `workers`, `scheduler`, `cluster` and `progress`. See `connect`.
+
+    Returns
+    -------
+    xarray.Dataset
+        With a 95% `..._interval` each: `pass_probability` of a lot, `expected_failures` by
+        `readout`, `true_fit` (the average over the mission) and `unseen_share` (of field failures,
+        those that would pass the test). `claimed_fit` and `claimed_af` are what a passing lot
+        would report. By `mechanism`: `driven`, `acceleration` and `acceleration_log_sd`. By
+        `cause`: `field_share`, `cause_unseen` and `oven_failures`. The counts `samples` and
+        `field_failures`. A sweep adds `sweep_...` variables over its grid. The attrs are `name`,
+        `units`, `hours`, `failures`, `mission_hours`, `confidence`, `ea`, `seed`, `axes`, `store`
+        and `warnings`.
+
+    Examples
+    --------
+    >>> from wearout import jobs
+    >>> chip = jobs.write_example("logic-chip")
+    >>> oven = jobs.htol_virtual(chip, samples=10_000, vary={"hours": [1000, 2000]})
+    >>> oven["sweep_claimed_fit"].round().values.tolist()
+    [96.0, 48.0]
     """
     samples, seed = count(samples, "--samples", 1, MAX_SAMPLES), seed_value(seed)
     changes = {
@@ -176,15 +212,14 @@ def htol_virtual(
         parts = pool.map(
             _sum_chunks, (oven, tape, seed, samples), chunks, label="In the oven", seconds=0.1
         )
-        total = np.sum([row for part in parts for row in part], axis=0)
+        totals = _totals([row for part in parts for row in part], slices)
         swept = (
             _sweep(oven, axes, seed, samples, changes).run(pool, out, overwrite)[0]
             if axes
             else xr.Dataset(attrs={"store": ""})
         )
     result = xr.Dataset(
-        _estimates(oven, {name: total[part] for name, part in slices.items()}, samples)
-        | {"samples": samples},
+        {**_estimates(oven, totals, samples), "samples": samples},
         coords={
             "readout": oven.readouts,
             "cause": list(model.causes),
@@ -192,15 +227,10 @@ def htol_virtual(
             "bound": BOUNDS,
         },
     ).assign({f"sweep_{name}": swept[name] for name in swept})
-    settings = {
-        "units": oven.units,
-        "hours": oven.readouts[-1],
-        "failures": oven.failures,
-        "mission_hours": oven.mission,
-    }
     return result.assign_attrs(
-        name=model.name, **settings, confidence=oven.table.confidence, ea=oven.table.ea, seed=seed, axes=list(axes),
-        store=swept.attrs["store"], warnings=[*warnings, *_doubts(result)],
+        name=model.name, units=oven.units, hours=oven.readouts[-1], failures=oven.failures,
+        mission_hours=oven.mission, confidence=oven.table.confidence, ea=oven.table.ea, seed=seed,
+        axes=list(axes), store=swept.attrs["store"], warnings=[*warnings, *_doubts(result)],
     )  # fmt: skip
 
 
@@ -216,7 +246,8 @@ def sweep_axes(oven: Oven, vary: Mapping[str, Any] | None) -> Axes:
         check_plausible(_varied(oven, corner).device)
     if (claimed := oven.claimed_acceleration()) < 1:
         raise InputError(
-            f"{source}: htol.stress: it is milder than use (an acceleration of {claimed:.3g}). Check the values."
+            f"{source}: htol.stress: it is milder than use (an acceleration of {claimed:.3g}). "
+            "Check the values."
         )
     return axes
 
@@ -230,7 +261,7 @@ def _flattened(table: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
 
 
 def _sweep(oven: Oven, axes: Axes, seed: int, samples: int, changes: dict[str, Any]) -> Sweep:
-    device: Device = oven.device
+    device = oven.device
     settings = oven.table.model_dump(exclude={"sweep", "stress", "not_driven"})
     identity = {
         "device (file or --set)": device.fingerprint,
@@ -258,7 +289,10 @@ def _sweep(oven: Oven, axes: Axes, seed: int, samples: int, changes: dict[str, A
 
 def _doubts(result: xr.Dataset) -> Iterator[str]:
     if result["field_failures"] < 30:
-        yield f"Only {int(result['field_failures'])} simulated devices fail within the mission, so the true FIT and the unseen share are rough. Raise --samples."
+        yield (
+            f"Only {int(result['field_failures'])} simulated devices fail within the mission, so "
+            "the true FIT and the unseen share are rough. Raise --samples."
+        )
     slowed = result["mechanism"].values[
         (result["driven"] & (result["acceleration"] < 1 - 1e-9)).values
     ]

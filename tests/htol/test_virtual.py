@@ -6,7 +6,10 @@ from support import K_B, covers, device_text, weibull
 from wearout import jobs
 
 WEAR = f'model = "arrhenius"\nA = 1e-3\nEa = 0.6\nscatter = {weibull(1, 1.5)}'
-OVEN = '[htol]\nstress = { T = 398 }\nunits = 77\nhours = 1000\nreadouts = [168]\nfailures = 1\nmission = "10y"\n'
+OVEN = (
+    "[htol]\nstress = { T = 398 }\nunits = 77\nhours = 1000\nreadouts = [168]\nfailures = 1\n"
+    'mission = "10y"\n'
+)
 PHASES = "[phases.cool]\nshare = 0.75\nT = 320\n[phases.hot]\nshare = 0.25\nT = 360\n"
 
 
