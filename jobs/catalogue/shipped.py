@@ -1,6 +1,7 @@
 """What ships with the product: the failure models and the example files."""
 
 from importlib import resources
+from importlib.resources.abc import Traversable
 from pathlib import Path
 from typing import Any
 
@@ -13,7 +14,25 @@ _COMPANIONS = {"htol-measured": ("htol-current",), "electromigration": ("electro
 
 
 def models(name: str | None = None) -> dict[str, dict[str, Any]]:
-    """The built-in models, or the one named: title, formula, and parameters with their units."""
+    """The built-in failure models.
+
+    Parameters
+    ----------
+    name
+        Only this one.
+
+    Returns
+    -------
+    dict
+        By name, each model's `title`, `formula` and `parameters`; each of those has a `meaning`
+        and a `unit`.
+
+    Examples
+    --------
+    >>> from wearout import jobs
+    >>> jobs.models("arrhenius")["arrhenius"]["parameters"]["Ea"]["unit"]
+    'eV'
+    """
     if name is not None and name not in MODELS:
         raise InputError(f"There is no model '{name}'. {suggestion(name, MODELS)}")
     return {
@@ -30,7 +49,7 @@ def models(name: str | None = None) -> dict[str, dict[str, Any]]:
     }
 
 
-def _example_files() -> dict[str, Any]:
+def _example_files() -> dict[str, Traversable]:
     files = resources.files("wearout.examples").iterdir()
     shipped = (file for file in files if file.is_file() and not file.name.startswith("_"))
     return {
@@ -40,7 +59,19 @@ def _example_files() -> dict[str, Any]:
 
 
 def examples() -> dict[str, str]:
-    """Each example's name and what it is."""
+    """The example files that `write_example` can write.
+
+    Returns
+    -------
+    dict
+        Each example's name, and a line on what it is.
+
+    Examples
+    --------
+    >>> from wearout import jobs
+    >>> "logic-chip" in jobs.examples()
+    True
+    """
     return {
         name: file.read_text("utf-8").partition("\n")[0].strip('#" ')
         for name, file in _example_files().items()
@@ -48,7 +79,28 @@ def examples() -> dict[str, str]:
 
 
 def write_example(name: str, out: FilePath | None = None, *, overwrite: bool = False) -> Path:
-    """Write an example, and any file that it needs, to the file or folder `out`, by default the working folder."""
+    """Write an example file, and beside it any file that it needs.
+
+    Parameters
+    ----------
+    name
+        One of `examples()`.
+    out
+        A file or a folder; by default the working folder.
+    overwrite
+        Replace a file of that name that differs.
+
+    Returns
+    -------
+    pathlib.Path
+        The example's file.
+
+    Examples
+    --------
+    >>> from wearout import jobs
+    >>> jobs.write_example("logic-chip").name
+    'logic-chip.toml'
+    """
     files = _example_files()
     source = files.get(Path(name).stem.replace("_", "-"))
     if source is None:

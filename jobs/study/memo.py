@@ -3,7 +3,6 @@
 import hashlib
 import json
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -15,11 +14,11 @@ from ...errors import RunError
 FOLDER = "stages"
 
 
-def _digest(value: Any) -> str:
+def _digest(value: object) -> str:
     return hashlib.sha256(json.dumps(value, sort_keys=True, default=str).encode()).hexdigest()
 
 
-def _packed(variable: Any) -> list[Any]:
+def _packed(variable: xr.DataArray) -> list[object]:
     return [
         variable.dims,
         variable.shape,
@@ -29,21 +28,26 @@ def _packed(variable: Any) -> list[Any]:
     ]
 
 
-def _unpacked(dims: list[str], shape: list[int], dtype: str, values: list[Any], attrs: Any) -> Any:
-    return dims, np.array(values, dtype).reshape(shape), attrs
+def _unpacked(
+    dims: list[str], shape: list[int], dtype: str, values: list[object], attrs: dict[str, object]
+) -> xr.Variable:
+    return xr.Variable(dims, np.array(values, dtype).reshape(shape), attrs)
 
 
 class Memo:
-    def __init__(self, folder: Path, stage: str, inputs: Any) -> None:
+    def __init__(self, folder: Path, stage: str, inputs: object) -> None:
         self._folder, self._key = folder, f"{FOLDER}/{stage}.jsonl"
         self._inputs = _digest([own_versions()["wearout"], inputs])
+
+    def _check(self, text: str) -> str:
+        return json.dumps(_digest([self._inputs, text]))
 
     def load(self) -> xr.Dataset | None:
         try:
             check, _, text = (self._folder / self._key).read_text("utf-8").partition("\n")
         except (OSError, UnicodeError):
             return None
-        if check != json.dumps(_digest([self._inputs, text])):
+        if check != self._check(text):
             return None
         *groups, attrs = json.loads(text)
         variables, coords = ({name: _unpacked(*x) for name, x in group.items()} for group in groups)
@@ -56,11 +60,7 @@ class Memo:
         ]
         text = json.dumps([*groups, result.attrs], default=lambda x: x.item())
         try:
-            objects.put(
-                str(self._folder),
-                self._key,
-                f"{json.dumps(_digest([self._inputs, text]))}\n{text}".encode(),
-            )
+            objects.put(str(self._folder), self._key, f"{self._check(text)}\n{text}".encode())
         except OSError as error:
             raise RunError(
                 f"{self._folder}: cannot be written ({error.strerror}). Make room and run again."

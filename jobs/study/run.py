@@ -1,6 +1,7 @@
 """Every stage of a study, on one cluster."""
 
 import contextlib
+import functools
 import logging
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
@@ -44,10 +45,45 @@ def run_study(
     overrides: Mapping[str, Any] | None = None,
     **compute: Unpack[Compute],
 ) -> dict[str, Any]:
-    """Population, summary, MaxEnt, mixture, sensitivity and any virtual oven, kept in the folder `out`.
+    """The whole study of a device: population, MaxEnt, mixture, sensitivity and virtual oven.
 
-    `results` maps each stage to its Dataset; `stages` says whether it was computed, reused, skipped
-    or not possible. A changed input replaces only the stages that depend on it.
+    The file's `[study]` table tunes or skips each stage. Finished stages are reused, and a changed
+    input replaces only those that depend on it. `wearout.report.page` writes the study's page.
+
+    Parameters
+    ----------
+    device
+        A device file.
+    out
+        A folder for the stores and the stages' results, which the workers must share.
+    samples
+        How many devices; by default the file's, or a million.
+    seed
+        The random seed; by default the file's, or 0.
+    overrides
+        Values to change, as `--set` takes them, such as ``{"tddb.Ea": 1.9}``.
+    **compute
+        Where to run: `client`, `workers`, `scheduler`, `cluster` and `progress`. See `connect`.
+
+    Returns
+    -------
+    dict
+        `results` maps the stages "population", "maxent", "mixture", "sensitivity" and "oven" to
+        their jobs' Datasets. `stages` says of each whether it was "computed", "reused", "skipped"
+        or "not possible". Also `folder`, `name`, `device_file` (its text), `overrides`, `seed`
+        and `warnings`.
+
+    Examples
+    --------
+    >>> from wearout import jobs
+    >>> device = jobs.write_example("plastic-package")
+    >>> with device.open("a") as file:
+    ...     print("[study]", "mixture.skip = true", "maxent.skip = true", sep="\\n", file=file)
+    >>> study = jobs.run_study(device, "study", samples=10_000)
+    >>> list(study["results"])
+    ['population', 'sensitivity']
+    >>> jobs.run_study(device, "study", samples=10_000)["stages"]["population"]
+    'reused'
     """
     if is_url(str(out)):
         raise InputError("--out of a study is a folder, which the workers must share. Give a path.")
@@ -61,26 +97,15 @@ def run_study(
     with open_pool(**compute) as pool:
         owns_stores = any((folder / FOLDER).glob("*.jsonl"))
         pool.enter_context(locked(str(folder), f"{FOLDER}/lock"))
-        runner = _Runner(
-            model,
-            folder,
-            settings,
-            samples,
-            seed,
-            pool,
-            compute.get("progress", False),
-            owns_stores,
-        )
+        progress = compute.get("progress", False)
+        runner = _Runner(model, folder, settings, samples, seed, pool, progress, owns_stores)
         runner.run()
-    described = {
+    return {
+        "folder": str(folder),
         "name": model.name,
         "device_file": model.text,
         "overrides": model.overrides,
         "seed": seed,
-    }
-    return {
-        "folder": str(folder),
-        **described,
         "stages": runner.states,
         "results": runner.results,
         "warnings": runner.warnings,
@@ -126,7 +151,7 @@ class _Runner:
     _is_verified: bool = False
 
     @property
-    def _where(self) -> dict[str, Any]:
+    def _where(self) -> Compute:
         return {"client": self.pool.client, "progress": self.progress}
 
     @property
@@ -134,23 +159,11 @@ class _Runner:
         return {"seed": self.seed, "overrides": self.device.overrides, **self._where}
 
     def run(self) -> None:
-        settings, store, devices = (
-            self.settings,
-            self.folder / POPULATION,
-            [self.device.fingerprint, self.seed],
-        )
-        population, times = [*devices, self.samples], self._times()
-        self._stage(
-            "population",
-            [population, times],
-            lambda: self._simulate(times),
-            stands=_is_whole(store),
-        )
-        maxent, mixture, sensitivity = (
-            settings.maxent.arguments(),
-            self._mixture_arguments(),
-            self._sensitivity_arguments(times),
-        )
+        devices, times = [self.device.fingerprint, self.seed], self._times()
+        population, stands = [*devices, self.samples], _is_whole(self.folder / POPULATION)
+        self._stage("population", [population, times], lambda: self._simulate(times), stands)
+        maxent, mixture = self.settings.maxent.arguments(), self._mixture_arguments()
+        sensitivity = self._sensitivity_arguments(times)
         self._optional(
             "maxent",
             [population, maxent],
@@ -166,28 +179,33 @@ class _Runner:
             [devices, sensitivity],
             lambda: sobol_indices(self.device.saved, **sensitivity, **self._common),
         )
-        if self.device.oven is None or settings.oven.skip:
+        self._oven_stage(devices)
+
+    @functools.cached_property
+    def _oven(self) -> Oven | None:
+        is_wanted = self.device.oven and not self.settings.oven.skip
+        return Oven.of(self.device, {}, "--set") if is_wanted else None
+
+    def _oven_stage(self, devices: object) -> None:
+        oven, samples = self._oven, self.settings.oven.samples
+        if oven is None:
             self.states["oven"] = "skipped"
             return
-        oven = Oven.of(self.device, {}, "--set")
         out = self.folder / OVEN_SWEEP if oven.table.sweep else None
-        inputs = [devices, dict(oven.table), phase_meaning(oven.stress), settings.oven.samples]
         self._stage(
             "oven",
-            inputs,
-            lambda: self._replacing(htol_virtual, samples=settings.oven.samples, out=out),
+            [devices, dict(oven.table), phase_meaning(oven.stress), samples],
+            lambda: self._replacing(htol_virtual, samples=samples, out=out),
             stands=not out or _is_whole(out),
         )
 
     def _times(self) -> list[float]:
-        if self.settings.population.at is None and self.device.oven and not self.settings.oven.skip:
-            return [
-                Oven.of(self.device, {}, "--set").mission * 3600 / SECONDS[self.device.time_unit]
-            ]
+        if self.settings.population.at is None and self._oven:
+            return [self._oven.mission * 3600 / SECONDS[self.device.time_unit]]
         return durations(self.settings.population.at or [], self.device.time_unit, "at")
 
     def _stage(
-        self, name: str, inputs: Any, compute: Callable[[], xr.Dataset], stands: bool = True
+        self, name: str, inputs: object, compute: Callable[[], xr.Dataset], stands: bool = True
     ) -> None:
         memo = Memo(self.folder, name, inputs)
         result = memo.load() if stands else None
@@ -200,12 +218,11 @@ class _Runner:
         self.results[name] = result.assign_attrs(
             {"name": self.device.name} if "name" in result.attrs else {}
         )
-        relevant = (
-            w for w in result.attrs["warnings"] if "multipliers" not in w
-        )  # a study shows none
+        # A study shows no multipliers.
+        relevant = (w for w in result.attrs["warnings"] if "multipliers" not in w)
         self.warnings = list(dict.fromkeys([*self.warnings, *relevant]))
 
-    def _optional(self, name: str, inputs: Any, compute: Callable[[], xr.Dataset]) -> None:
+    def _optional(self, name: str, inputs: object, compute: Callable[[], xr.Dataset]) -> None:
         """Some devices have no such result, as one with a constant life has no density."""
         if getattr(self.settings, name).skip:
             self.states[name] = "skipped"
@@ -216,13 +233,14 @@ class _Runner:
             self.states[name] = "not possible"
             self.warnings.append(f"The {name} stage gave no result. {error}")
 
-    def _replacing(self, job: Callable[..., xr.Dataset], **arguments: Any) -> xr.Dataset:
+    def _replacing(self, job: Callable[..., xr.Dataset], **arguments: object) -> xr.Dataset:
         try:
             return job(self.device.saved, **arguments, **self._common)
         except OtherRun:
             if not self.owns_stores:
                 raise InputError(
-                    f"{arguments['out']}: holds another run, which no study made. Choose another --out."
+                    f"{arguments['out']}: holds another run, which no study made. Choose another "
+                    "--out."
                 ) from None
             return job(self.device.saved, **arguments | {"overwrite": True}, **self._common)
 
@@ -233,14 +251,11 @@ class _Runner:
             is_larger = Store.open(store).layout.sizes.get("device", 0) > self.samples
         if is_larger and not self.owns_stores:
             raise InputError(
-                f"{store}: holds a larger population, which no study made. Raise --samples, or choose another --out."
+                f"{store}: holds a larger population, which no study made. Raise --samples, or "
+                "choose another --out."
             )
         return self._replacing(
-            simulate,
-            samples=self.samples,
-            at=times,
-            out=store,
-            **({"overwrite": True} if is_larger else {}),
+            simulate, samples=self.samples, at=times, out=store, overwrite=is_larger
         )
 
     def _store(self) -> Path:

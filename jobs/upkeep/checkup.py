@@ -12,7 +12,28 @@ from ..shared.compute import Compute, open_pool
 
 
 def doctor(out: Location | None = None, **compute: Unpack[Compute]) -> dict[str, Any]:
-    """Each worker's versions beside ours, and whether it can write where `out` would be."""
+    """Whether a cluster's workers have our versions, and can write where `out` would be.
+
+    Parameters
+    ----------
+    out
+        A store's path or URL. It need not exist.
+    **compute
+        Where to run: `client`, `workers`, `scheduler`, `cluster` and `progress`. See `connect`.
+
+    Returns
+    -------
+    dict
+        `ok`; our `versions`; `workers`, each with its `address`, `threads`, `versions` and
+        `problem` (None if it is fit); the folder or URL that was `checked`; and `warnings`.
+
+    Examples
+    --------
+    >>> from wearout import jobs
+    >>> found = jobs.doctor("run.zarr")
+    >>> found["ok"], [worker["problem"] for worker in found["workers"]]
+    (True, [None])
+    """
     where = None if out is None else resolve(out)
     while where and not is_url(where) and not os.path.isdir(where):
         where = os.path.dirname(where)
@@ -20,11 +41,8 @@ def doctor(out: Location | None = None, **compute: Unpack[Compute]) -> dict[str,
         client = pool.unchecked_client
         with contextlib.suppress(TimeoutError):
             client.wait_for_workers(1, timeout=10)
-        versions, ours, threads = (
-            checks.worker_versions(client),
-            checks.own_versions(),
-            client.nthreads(),
-        )
+        versions, ours = checks.worker_versions(client), checks.own_versions()
+        threads = client.nthreads()
         problems = {address: checks.mismatch(theirs, ours) for address, theirs in versions.items()}
         if where and not any(problems.values()):
             try:

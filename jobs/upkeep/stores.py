@@ -9,7 +9,27 @@ from .repair import rerun
 
 
 def status(store: Location) -> dict[str, Any]:
-    """What a store holds and how much is done, by its completion records."""
+    """What a store holds and how much is done, by its completion records.
+
+    Parameters
+    ----------
+    store
+        The path or URL of a store of any kind.
+
+    Returns
+    -------
+    dict
+        `store`, `kind`, `sizes` (by dimension), `chunks`, `chunks_done`, `complete`, `seed`,
+        `format_version`, `wearout_version` and `warnings`.
+
+    Examples
+    --------
+    >>> from wearout import jobs
+    >>> _ = jobs.simulate(jobs.write_example("plastic-package"), 1000, out="run.zarr")
+    >>> state = jobs.status("run.zarr")
+    >>> state["sizes"], state["complete"]
+    ({'device': 1000}, True)
+    """
     opened = Store.open(store)
     done, layout = opened.recorded(), opened.layout
     return {
@@ -29,11 +49,37 @@ def _unsound(store: Store, chunks: range) -> list[int]:
 
 
 def verify(store: Location, *, repair: bool = False, **compute: Unpack[Compute]) -> dict[str, Any]:
-    """Read every chunk against its checksums. With `repair`, recompute the missing and damaged."""
+    """Read every chunk of a store against its checksums.
+
+    Parameters
+    ----------
+    store
+        The path or URL of a store of any kind.
+    repair
+        Recompute what is missing or damaged, from the input that the store holds.
+    **compute
+        Where to run: `client`, `workers`, `scheduler`, `cluster` and `progress`. See `connect`.
+
+    Returns
+    -------
+    dict
+        The keys of `status`; `ok`; the numbers of the `missing` and `damaged` chunks; the names
+        of arrays with `damaged_metadata`; and how many faults were `repaired`.
+
+    Examples
+    --------
+    >>> from wearout import jobs
+    >>> _ = jobs.simulate(jobs.write_example("plastic-package"), 1000, out="run.zarr")
+    >>> import os; os.remove("run.zarr/lifetime/c/0")
+    >>> jobs.verify("run.zarr")["damaged"]
+    [0]
+    >>> jobs.verify("run.zarr", repair=True)["ok"]
+    True
+    """
     opened = Store.open(store)
     with open_pool(**compute) as pool:
 
-        def faults() -> dict[str, list[Any]]:
+        def faults() -> dict[str, list[int] | list[str]]:
             seconds, done = 1e-3 + 5e-10 * opened.layout.chunk_bytes, opened.recorded()
             parts = pool.map(_unsound, opened, range(len(done)), label="Verifying", seconds=seconds)
             bad = [chunk for part in parts for chunk in part]

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from ..shared.blocks import Block, Table, records, scalars
+from ..shared.blocks import Block, Table, records, scalars, settings
 from ..shared.wording import number, percent, span
 
 _LABELS = {
@@ -32,11 +32,10 @@ def document(plan: xr.Dataset) -> dict[str, Any]:
     interval = (
         {"probability_interval": plan["probability_interval"]} if "probability" in plan else {}
     )
-    attrs = {key: value for key, value in plan.attrs.items() if key != "input_file"}
     return {
         **values,
         **interval,
-        **attrs,
+        **settings(plan),
         "usual": usual,
         "trade_off": records(plan, "trade", "trade_"),
     }

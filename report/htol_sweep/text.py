@@ -5,7 +5,7 @@ from typing import Any
 
 import xarray as xr
 
-from ..shared.blocks import Block, Table, records, scalars
+from ..shared.blocks import Block, Table, records, scalars, settings
 from ..shared.grids import grid_document, grid_table, size_line
 from ..shared.wording import number, percent
 
@@ -19,12 +19,11 @@ LABELS = {
 
 
 def document(result: xr.Dataset) -> dict[str, Any]:
-    attrs = {key: value for key, value in result.attrs.items() if key != "input_file"}
     tornado = [
         {"input": r["input"], "ends": r["tornado_input"], "values": r["tornado"]}
         for r in records(result, "input")
     ]
-    return {**attrs, **scalars(result), "tornado": tornado, **grid_document(result)}
+    return {**settings(result), **scalars(result), "tornado": tornado, **grid_document(result)}
 
 
 def blocks(result: xr.Dataset) -> Iterator[Block]:

@@ -55,7 +55,7 @@ def blocks(result: xr.Dataset) -> Iterator[Block]:
         f"{result.attrs['name']}: {int(result['samples']):,} devices, in use and in the oven\n"
         f"{headline(result)}"
     )
-    rows: list[Any]
+    rows: list[tuple[str, ...]]
     shown = {"pass_probability": percent, "true_fit": number, "unseen_share": percent}
     yield Table(
         ("", "Estimate", "95% interval"),

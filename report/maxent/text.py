@@ -7,7 +7,7 @@ from typing import Any
 import xarray as xr
 
 from ...jobs.maxent.scores import TRUSTED_ERROR
-from ..shared.blocks import Block, Table, by_label, records
+from ..shared.blocks import Block, Table, by_label, records, settings
 from ..shared.wording import data_read, fixed, number, percent
 
 _MAXENT_ROWS = 5
@@ -24,7 +24,7 @@ def document(result: xr.Dataset) -> dict[str, Any]:
         del row["distribution"]
         fits.append({"name": row.pop("fit"), **row, **labelled})
     return {
-        **{key: value for key, value in result.attrs.items() if key != "distribution"},
+        **settings(result),
         **{
             name: result[name]
             for name in ("failures", "survivors", "multipliers", "multipliers_error")

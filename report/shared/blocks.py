@@ -39,3 +39,8 @@ def records(dataset: xr.Dataset, dim: str, prefix: str = "") -> list[dict[str, A
 
 def scalars(dataset: xr.Dataset) -> dict[str, Any]:
     return {str(name): variable.item() for name, variable in dataset.items() if not variable.dims}
+
+
+def settings(dataset: xr.Dataset) -> dict[str, Any]:
+    """Its attrs, less the bulky ones that only a page or `load_distribution` needs."""
+    return {k: x for k, x in dataset.attrs.items() if k not in ("input_file", "distribution")}

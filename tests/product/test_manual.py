@@ -1,4 +1,4 @@
-"""Runs the manual: `sh` lines that start with wearout, `python` blocks, and files that name themselves."""
+"""Runs the manual: `sh` lines that start with wearout, `python` blocks, and named files."""
 
 import inspect
 import re

@@ -65,5 +65,8 @@ def test_models_and_examples(tmp_path):
 
 
 def test_help_loads_no_heavy_library():
-    code = "import sys, wearout.cli.main; print({'numpy', 'dask', 'numba', 'pydantic'} & set(sys.modules))"
+    code = (
+        "import sys, wearout.cli.main; print({'numpy', 'dask', 'numba', 'pydantic'} & "
+        "set(sys.modules))"
+    )
     assert subprocess.check_output([sys.executable, "-c", code], text=True) == "set()\n"

@@ -8,8 +8,10 @@ from wearout import jobs
 
 WEAR = f'model = "arrhenius"\nA = 1e-3\nEa = 0.6\nscatter = {weibull(1, 1.5)}'
 TEXT = device_text(parameters="T = 328", wear=WEAR, cycling=weibull(9e5, 3)) + (
-    '[htol]\nstress = { T = 398 }\nunits = 77\nhours = 1000\nmission = "10y"\nsweep = { hours = [500, 1000] }\n'
-    "[study]\npopulation.samples = 3e4\nsensitivity.samples = 2048\noven.samples = 1e4\nmaxent.order = 6\n"
+    '[htol]\nstress = { T = 398 }\nunits = 77\nhours = 1000\nmission = "10y"\nsweep = { hours = '
+    "[500, 1000] }\n"
+    "[study]\npopulation.samples = 3e4\nsensitivity.samples = 2048\noven.samples = 1e4\n"
+    "maxent.order = 6\n"
     'mixture = { components = "weibull,weibull", restarts = 8 }\n'
 )
 STAGES = {"population", "maxent", "mixture", "sensitivity", "oven"}
