@@ -38,18 +38,7 @@ def with_phases(device: Device, tables: dict[str, dict[str, Any]]) -> Device:
             f"{device.source}: the phases' shares add up to {total:.7g}. Make them fractions that "
             "add up to 1."
         )
-    oven = None
-    if "htol" in device.tables:
-        stress, idle = (
-            device.tables["htol"].get(key, empty)
-            for key, empty in (("stress", None), ("not_driven", []))
-        )
-        if not (stress and isinstance(stress, dict) and isinstance(idle, list)):
-            raise InputError(
-                f"{device.source}: htol: needs a table like stress = {{ T = 398.15 }}, "
-                "and not_driven must be a list."
-            )
-        oven = _phase(device, "htol.stress", 1.0, stress, idle, "htol.not_driven")
+    oven = _oven(device) if "htol" in device.tables else None
     # A value that every phase sets needs no other.
     everywhere = {
         a: v
@@ -72,6 +61,16 @@ def with_phases(device: Device, tables: dict[str, dict[str, Any]]) -> Device:
     for phase in (*phases, *filter(None, [oven])):
         _check_used(device, phase)
     return device
+
+
+def _oven(device: Device) -> Phase:
+    stress, idle = device.tables["htol"].get("stress"), device.tables["htol"].get("not_driven", [])
+    if not (stress and isinstance(stress, dict) and isinstance(idle, list)):
+        raise InputError(
+            f"{device.source}: htol: needs a table like stress = {{ T = 398.15 }}, "
+            "and not_driven must be a list."
+        )
+    return _phase(device, "htol.stress", 1.0, stress, idle, "htol.not_driven")
 
 
 def _phase(

@@ -10,7 +10,7 @@ from ...inputs.arguments import Count, optional_count, seed_value
 from ...inputs.text import FilePath
 from ...kernels.annealing.minimise import anneal_tape
 from ...kernels.arrays import Floats
-from ...kernels.compiling.jit import is_loaded
+from ...kernels.compiling.jit import compile_here
 from ...kernels.formulas.graph import Graph
 from ...kernels.formulas.machine import sample
 from ..shared.campaign import MAX_RESTARTS
@@ -77,8 +77,7 @@ def htol_plan(
     problem = load_plan(plan, overrides)
     check_stress(problem)
     annealing = Annealing.of(problem, seed)
-    if not is_loaded(anneal_tape):
-        optimise.anneal_batches((annealing, 1), range(1))
+    compile_here(anneal_tape, lambda: optimise.anneal_batches((annealing, 1), range(1)))
     with open_pool(**compute) as pool:
         batches = range(-(-restarts // optimise.BATCH))
         parts = pool.map(

@@ -13,7 +13,7 @@ from ...errors import InputError
 from ...inputs.arguments import Count, Time, durations, optional_count, probability, seed_value
 from ...inputs.life.data import LifeData
 from ...kernels.arrays import Floats
-from ...kernels.compiling.jit import is_loaded
+from ...kernels.compiling.jit import compile_here
 from ...kernels.likelihoods.search import anneal
 from ...kernels.likelihoods.structures import MAX_COMPONENTS
 from ..shared.campaign import MAX_RESTARTS
@@ -125,7 +125,10 @@ def fit_mixture(
     with open_pool(**compute) as pool:
         given, rows, *_ = source = load_source(pool, data, reading)
         times, model = durations(at, rows.time_unit, "--at"), _suited_to(source, model)
-        _compile_here(rows)
+        compile_here(
+            anneal,
+            lambda: search_here(Search(pose(rows, Specification(("weibull",))), Annealing(), 0), 1),
+        )
         ranked = _search(pool, rows, model, annealing, seed, restarts, out, overwrite)
         refined = refine(pool, source, ranked[0])
         outcome = refined or ranked[0]
@@ -201,12 +204,6 @@ def _percents(asked: Iterable[float]) -> Floats:
             "--b-life is the percent failed, such as 10 for B10. Give one between 0 and 100."
         )
     return percents
-
-
-def _compile_here(data: LifeData) -> None:
-    """Once, and with a word on screen, before local workers would each do it."""
-    if not is_loaded(anneal):
-        search_here(Search(pose(data, Specification(("weibull",))), Annealing(), 0), 1)
 
 
 def _search(

@@ -24,10 +24,6 @@ def kernel(function: Function) -> Function:
     return cast(Function, dispatcher)
 
 
-def is_loaded(compiled: Any) -> bool:
-    return bool(compiled.signatures)
-
-
 def compile_here(compiled: Any, trial: Callable[[], object]) -> None:
     """Run a small trial of a kernel before local workers do: one process compiles, and says so."""
     if not compiled.signatures:
