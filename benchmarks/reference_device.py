@@ -51,7 +51,8 @@ def openturns_population(samples):
         "a2 / i^3 * exp(0.11 * b), a3 / (j - 2e4)^2 * exp(0.84 * b), "
         "a4 * (505 - t)^(-2.33) * exp(0.58 * b), a5 * exp(1.1 * b - 0.035 * rh), "
         "3600 * (2.24e4 * w1^(-1.52) + l1 / (5.86e-7 * w1^0.98)), "
-        f"1 / (1 / (40 * (2.24e4 * w2^(-1.52) + l2 / (5.86e-7 * w2^0.98))) + f * {_BANDS} * (s / u)^8.3));"
+        f"1 / (1 / (40 * (2.24e4 * w2^(-1.52) + l2 / (5.86e-7 * w2^0.98))) "
+        f"+ f * {_BANDS} * (s / u)^8.3));"
     )
     inputs = ot.JointDistribution([ot.Triangular(*shape) for shape in TRIANGLES])
     return np.asarray(ot.SymbolicFunction(names, ["y"], formula)(inputs.getSample(samples)))
