@@ -145,6 +145,8 @@ life_data = together(
             "status": "failed or survived (or none)",
             "count": "unit counts (or none)",
             "serial": "serial numbers",
+            "entry": "ages at which units came under observation",
+            "mode": "known failure modes",
         }.items()
     ),
     click.option(

@@ -25,6 +25,10 @@ class LifeData:
     warnings: tuple[str, ...] = ()
     binned: bool = False
     """Whether the intervals are narrow bins that stand for exact, distinct lives."""
+    entry: Floats | None = None
+    """The age at which each row came under observation, never past its start. None if all are 0."""
+    mode: NDArray[np.str_] | None = None
+    """Each row's known failure mode; "" where it is unknown, or the row survived."""
 
     @property
     def exact(self) -> NDArray[np.bool_]:
@@ -62,18 +66,31 @@ class LifeData:
 
     def merged(self) -> Self:
         """Each distinct row once, in order, so that no result depends on how a file is arranged."""
-        order = np.lexsort((self.end, self.start))
-        start, end = self.start[order], self.end[order]
-        first = np.flatnonzero(np.append(True, (start[1:] != start[:-1]) | (end[1:] != end[:-1])))
-        count = np.add.reduceat(self.count[order], first)
+        keys = [key for key in (self.mode, self.entry, self.end, self.start) if key is not None]
+        order = np.lexsort(keys)
+        differs = np.any([key[order[1:]] != key[order[:-1]] for key in keys], axis=0)
+        first = np.flatnonzero(np.append(True, differs))
+        rows = order[first]
         return type(self)(
-            start[first], end[first], count, self.source, self.time_unit, binned=self.binned
+            self.start[rows],
+            self.end[rows],
+            np.add.reduceat(self.count[order], first),
+            self.source,
+            self.time_unit,
+            binned=self.binned,
+            entry=None if self.entry is None else self.entry[rows],
+            mode=None if self.mode is None else self.mode[rows],
         )
 
     @property
     def fingerprint(self) -> str:
         rows = self.merged()
-        return hashlib.sha256(np.array([rows.start, rows.end, rows.count]).tobytes()).hexdigest()
+        digest = hashlib.sha256(np.array([rows.start, rows.end, rows.count]).tobytes())
+        if rows.entry is not None:
+            digest.update(rows.entry.tobytes())
+        if rows.mode is not None:
+            digest.update("\0".join(rows.mode).encode())
+        return digest.hexdigest()
 
     def describe(self) -> dict[str, object]:
         return {"source": self.source, "time_unit": self.time_unit or "", "columns": self.columns}

@@ -28,7 +28,7 @@ from .headless import headless_table
 from .status import code_of, read_status
 from .times import Times, from_intervals, from_time
 
-ROLES = ("time", "start", "end", "status", "count", "serial")
+ROLES = ("time", "start", "end", "status", "count", "serial", "entry", "mode")
 MAX_COUNT = 1e12
 
 
@@ -41,6 +41,8 @@ class Reading(Dialect, total=False):
     status_column: str | None
     count_column: str | None
     serial_column: str | None
+    entry_column: str | None
+    mode_column: str | None
     failed_code: str | float | Sequence[str | float] | None
 
 
@@ -175,6 +177,14 @@ def _assemble(table: Table, start: Floats, end: Floats, unit: str | None) -> Lif
             f"{table.place}: no row holds a unit that was tested. Check the counts and times."
         )
     serials = table.cells("serial")
+    entry = mode = None
+    if "entry" in table.columns and (ages := table.numbers("entry", blank=0.0)).any():
+        start = np.where(start == 0, ages, start)
+        seen = (ages >= 0) & (ages <= start) & (ages < end)
+        table.require(seen, "entry", "A unit must enter before its time. Correct the row.")
+        entry = ages[kept]
+    if "mode" in table.columns:
+        mode = np.where(end == np.inf, "", list(map(text_of, table.cells("mode"))))[kept]
     return LifeData(
         start[kept],
         end[kept],
@@ -185,4 +195,6 @@ def _assemble(table: Table, start: Floats, end: Floats, unit: str | None) -> Lif
         serials=[text_of(serials[row]) for row in kept] if serials else [],
         columns={role: table.heading(role) for role in ROLES if role in table.columns},
         warnings=tuple(table.notes),
+        entry=entry,
+        mode=mode,
     )

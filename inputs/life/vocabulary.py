@@ -56,6 +56,7 @@ _HEADINGS = {
         "count, counts, n, freq, frequency, quantity, qty, number in state, number in group, "
         "number of units, no of units, of units, units, num units, weights"
     ),
+    "entry": _each("entry, entry age, entry time, age at entry"),
     "serial": _each(
         "serial, serial number, serial no, sn, s n, id, unit, unit id, dut, device, device id, "
         "sample, sample id, part id"

@@ -192,3 +192,13 @@ def test_any_text_gives_sound_rows_or_a_message(read, parts):
             0 <= start <= end and end > 0 and count >= 1
             for start, end, count in read("".join(parts))
         )
+
+
+def test_entry_ages_and_modes_keep_rows_apart(write):
+    path = write("time,status,entry,why\n5,F,1,a\n5,F,1,a\n5,F,1,b\n5,F,0,\n9,S,2,a", ".csv")
+    rows = read_life_data(path, {"mode_column": "why"}).merged()
+    assert (rows.entry.tolist(), rows.count.tolist()) == ([0, 1, 1, 2], [1, 2, 1, 1])
+    assert rows.mode.tolist() == ["", "a", "b", ""]
+    plain = read_life_data(path, {"entry_column": "none"})
+    assert plain.entry is plain.mode is None
+    assert len({rows.fingerprint, plain.fingerprint, read_life_data(path).fingerprint}) == 3
