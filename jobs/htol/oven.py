@@ -3,7 +3,7 @@
 import functools
 import itertools
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -20,7 +20,8 @@ from ...inputs.schema import Number, Table, validate
 from ...kernels.formulas.formula import term_of
 from ...kernels.formulas.graph import Graph, Term
 from ...kernels.formulas.machine import sample
-from ...kernels.formulas.tape import Op, Tape
+from ...kernels.formulas.tape import Tape
+from ..shared.rates import AROUND
 from . import acceleration as rule
 
 SETTINGS = ("units", "hours", "failures", "confidence", "mission", "ea", "beta")
@@ -126,16 +127,19 @@ class Oven:
         )
         return 1 / math.fsum(damages)
 
-    def tape(self) -> tuple[Tape, dict[str, slice]]:
-        """Outputs to be summed over devices, and where each named group of them lies."""
+    def tape(self, in_detail: bool = False) -> tuple[Tape, dict[str, slice]]:
+        """Outputs to be summed over devices, and where each named group of them lies.
+
+        `in_detail` adds what a sweep does not store.
+        """
         graph = Graph()
         with within_size(self.device):
-            groups = self._outputs(graph)
+            groups = self._outputs(graph, in_detail)
             tape = graph.tape([term for group in groups.values() for term in group])
         ends = itertools.pairwise([0, *itertools.accumulate(map(len, groups.values()))])
         return tape, dict(zip(groups, itertools.starmap(slice, ends), strict=True))
 
-    def _outputs(self, graph: Graph) -> dict[str, list[Term]]:
+    def _outputs(self, graph: Graph, in_detail: bool) -> dict[str, list[Term]]:
         device, term = self.device, functools.partial(term_of, graph)
 
         def within(life: Term, hours: float) -> Term:
@@ -144,13 +148,13 @@ class Oven:
 
         use = lower(device, graph)
         oven = lower(device.during(self.stress), graph, idle=self.stress.idle)
-        field_life, oven_life = (_least(graph, state.causes.values()) for state in (use, oven))
+        field_life, oven_life = (graph.least(state.causes.values()) for state in (use, oven))
         in_field, in_oven = within(field_life, self.mission), within(oven_life, self.readouts[-1])
         field = _winners(graph, use.causes, field_life, in_field)
         pairs = [{"use": x, "oven": oven.mechanisms[name]} for name, x in use.mechanisms.items()]
         ratios = [term("where(max(use, oven) < inf, log(use / oven), 0)", **pair) for pair in pairs]
-        shortest = _least(graph, [*use.mechanisms.values(), *oven.mechanisms.values()])
-        return {
+        shortest = graph.least([*use.mechanisms.values(), *oven.mechanisms.values()])
+        groups = {
             "valid": [term("where(x > 0, 1, 0)", x=shortest)],
             "readouts": [within(oven_life, hours) for hours in self.readouts],
             "oven": _winners(graph, oven.causes, oven_life, in_oven),
@@ -160,10 +164,11 @@ class Oven:
             "log_ratio": ratios,
             "log_ratio_squared": [graph.multiply(x, x) for x in ratios],
         }
-
-
-def _least(graph: Graph, terms: Iterable[Term]) -> Term:
-    return functools.reduce(functools.partial(graph.apply, Op.MIN), terms)
+        if in_detail:
+            driven = lower(device, graph, idle=self.stress.idle).causes
+            groups["driven"] = [within(graph.least(driven.values()), self.mission)]
+            groups["around_end"] = [within(field_life, self.mission * x) for x in AROUND]
+        return groups
 
 
 def _winners(graph: Graph, causes: dict[str, Term], life: Term, counted: Term) -> list[Term]:

@@ -29,6 +29,7 @@ from ..population.tasks import Generator
 from ..shared.compute import Compute, open_pool
 from ..shared.grid import Axes, Sweep, corners, points_in, read_axes, stacked
 from ..shared.intervals import BOUNDS, share_interval
+from ..shared.rates import average_fit, fit_at
 from ..shared.recipes import recipe
 from .acceleration import failure_bound
 from .oven import SETTINGS, Oven
@@ -76,10 +77,8 @@ def _estimates(
         )
 
     failed, field = shares(sums["readouts"], samples), sums["field"].sum()
-    claimed, bound = (
-        oven.claimed_acceleration(),
-        failure_bound(oven.failures, oven.table.confidence),
-    )
+    claimed = oven.claimed_acceleration()
+    bound = failure_bound(oven.failures, oven.table.confidence)
     with np.errstate(divide="ignore", invalid="ignore"):
         mean = sums["log_ratio"] / sums["finite"]
         spread = np.sqrt(np.maximum(sums["log_ratio_squared"] / sums["finite"] - mean**2, 0))
@@ -115,6 +114,23 @@ def _estimates(
         "claimed_fit": ((), 1e9 * bound / (claimed * oven.units * oven.readouts[-1])),
         "field_failures": ((), int(field)),
     }
+
+
+def _rates(oven: Oven, sums: dict[str, Floats], samples: int) -> dict[str, object]:
+    """The true FIT in two parts that add up to it, and the rate at the mission's end.
+
+    The driven part is the FIT that would be left without the other mechanisms. The rest comes from
+    those that fail among the devices that the driven ones spare.
+    """
+    (driven,), failed = sums["driven"], sums["field"].sum()
+    undriven = average_fit(failed - driven, samples - driven, oven.mission)
+    rates = {
+        "driven_fit": average_fit(driven, samples, oven.mission),
+        "undriven_fit": undriven if oven.stress.idle else np.zeros(3),
+        "end_fit": fit_at(oven.mission, sums["around_end"], samples),
+    }
+    intervals = {f"{name}_interval": ("bound", x[1:]) for name, x in rates.items()}
+    return {**{name: x[0] for name, x in rates.items()}, **intervals}
 
 
 def _sweep_region(plan: tuple[Oven, Axes, int, int], region: dict[str, slice]) -> Arrays:
@@ -179,14 +195,15 @@ def htol_virtual(
     Returns
     -------
     xarray.Dataset
-        With a 95% `..._interval` each: `pass_probability` of a lot, `expected_failures` by
-        `readout`, `true_fit` (the average over the mission) and `unseen_share` (of field failures,
-        those that would pass the test). `claimed_fit` and `claimed_af` are what a passing lot
-        would report. By `mechanism`: `driven`, `acceleration` and `acceleration_log_sd`. By
-        `cause`: `field_share`, `cause_unseen` and `oven_failures`. The counts `samples` and
-        `field_failures`. A sweep adds `sweep_...` variables over its grid. The attrs are `name`,
-        `units`, `hours`, `failures`, `mission_hours`, `confidence`, `ea`, `seed`, `axes`, `store`
-        and `warnings`.
+        With a 95% `..._interval` each: `pass_probability` of a lot; `expected_failures` by
+        `readout`; `true_fit`, the average over the mission, which is `driven_fit` from the
+        mechanisms that the oven drives plus `undriven_fit`; `end_fit`, the rate at the mission's
+        end; and `unseen_share`, the field failures that would pass the test. `claimed_fit` and
+        `claimed_af` are what a passing lot would report, at ``attrs["confidence"]``. By
+        `mechanism`: `driven`, `acceleration` and `acceleration_log_sd`. By `cause`: `field_share`,
+        `cause_unseen` and `oven_failures`. The counts `samples` and `field_failures`. A sweep adds
+        `sweep_...` variables over its grid. The other attrs are `name`, `units`, `hours`,
+        `failures`, `mission_hours`, `ea`, `seed`, `axes`, `store` and `warnings`.
 
     Examples
     --------
@@ -205,7 +222,7 @@ def htol_virtual(
     axes = sweep_axes(oven, vary)
     if out is not None and not axes:
         raise InputError("--out stores the sweep. Give --vary, or add [htol.sweep] to the file.")
-    tape, slices = oven.tape()
+    tape, slices = oven.tape(in_detail=True)
     _sum_chunks((oven, tape, seed, min(samples, 4096)), range(1))
     with open_pool(**compute) as pool:
         chunks = range(-(-samples // _CHUNK))
@@ -219,7 +236,7 @@ def htol_virtual(
             else xr.Dataset(attrs={"store": ""})
         )
     result = xr.Dataset(
-        {**_estimates(oven, totals, samples), "samples": samples},
+        {**_estimates(oven, totals, samples), **_rates(oven, totals, samples), "samples": samples},
         coords={
             "readout": oven.readouts,
             "cause": list(model.causes),
@@ -298,3 +315,9 @@ def _doubts(result: xr.Dataset) -> Iterator[str]:
     ]
     if len(slowed):
         yield f"The oven is milder than use for {', '.join(slowed)}."
+    same = abs(result["acceleration"] - 1) <= 1e-9
+    if names := ", ".join(result["mechanism"].values[same.values]):
+        yield (
+            f"The oven does not accelerate {names}, which still counts towards the driven FIT. "
+            "List under not_driven what does not wear there."
+        )

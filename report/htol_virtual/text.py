@@ -1,20 +1,29 @@
 """The virtual oven, as JSON and as tables."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import partial
 from typing import Any
 
 import xarray as xr
 
 from ..shared.blocks import Block, Table, records, scalars
 from ..shared.grids import grid_document, grid_table
-from ..shared.wording import familiar, number, percent, span
+from ..shared.wording import familiar, number, percent, rate, span
 
 SWEPT = {
     "pass_probability": "Chance to pass",
     "expected_failures": "Expected failures",
     "claimed_fit": "Claimed FIT",
-    "true_fit": "True FIT",
+    "true_fit": "True average FIT",
     "unseen_share": "Share unseen",
+}
+_ESTIMATES: dict[str, tuple[str, Callable[..., str]]] = {
+    "pass_probability": ("Chance to pass", percent),
+    "true_fit": ("True FIT, average over the mission", number),
+    "driven_fit": ("  from what the oven drives", number),
+    "undriven_fit": ("  from what it never drives", number),
+    "end_fit": ("True FIT at the mission's end", number),
+    "unseen_share": ("Share unseen", percent),
 }
 
 
@@ -22,10 +31,7 @@ def document(result: xr.Dataset) -> dict[str, Any]:
     return {
         **result.attrs,
         **scalars(result),
-        "intervals": {
-            name: result[f"{name}_interval"]
-            for name in ("pass_probability", "true_fit", "unseen_share")
-        },
+        "intervals": {name: result[f"{name}_interval"] for name in _ESTIMATES},
         **{f"{dim}s": records(result, dim) for dim in ("mechanism", "readout", "cause")},
         **grid_document(result, "sweep_"),
     }
@@ -33,19 +39,36 @@ def document(result: xr.Dataset) -> dict[str, Any]:
 
 def headline(result: xr.Dataset) -> str:
     attrs = result.attrs
-    text = (
+    claim = (
         f"A lot of {attrs['units']:,} passes {attrs['hours']:g} h in the oven with probability "
-        f"{percent(result['pass_probability'], 3)}, and would then "
-        f"claim {number(result['claimed_fit'], 3)} FIT. The population's true average over "
-        f"{familiar(attrs['mission_hours'], 'h')} is {number(result['true_fit'], 3)} FIT."
+        f"{percent(result['pass_probability'], 3)}, and would then claim at most "
+        f"{number(result['claimed_fit'], 3)} FIT at {percent(attrs['confidence'])} confidence."
     )
+    mission = familiar(attrs["mission_hours"], "h")
     if not result["field_failures"]:
-        return text
-    worst = result["cause"][
-        (result["field_share"] * result["cause_unseen"]).fillna(0).argmax("cause")
-    ].item()
+        most = number(result["true_fit_interval"][1], 2)
+        return f"{claim} No simulated device fails within {mission} (under {most} FIT on average)."
+    return f"{claim} {_truth(result, mission)} {_unseen(result)}"
+
+
+def _truth(result: xr.Dataset, mission: str) -> str:
+    total = number(result["true_fit"], 3)
+    if idle := ", ".join(result["mechanism"].values[~result["driven"].values]):
+        average = (
+            f"That covers only what the oven drives, whose true average over {mission} is "
+            f"{number(result['driven_fit'], 3)} FIT. What it never drives ({idle}) adds "
+            f"{number(result['undriven_fit'], 3)}, for {total} FIT in all."
+        )
+    else:
+        average = f"The true average over {mission} is {total} FIT."
+    end = rate(result["end_fit"], result["end_fit_interval"])
+    return f"{average} At the mission's end the rate is {end}."
+
+
+def _unseen(result: xr.Dataset) -> str:
+    worst = (result["field_share"] * result["cause_unseen"]).fillna(0).idxmax("cause").item()
     return (
-        f"{text} The test cannot see {percent(result['unseen_share'], 3)} of the field "
+        f"The test cannot see {percent(result['unseen_share'], 3)} of the field "
         f"failures{f', {worst} above all' if result['unseen_share'] > 0 else ''}."
     )
 
@@ -55,15 +78,13 @@ def blocks(result: xr.Dataset) -> Iterator[Block]:
         f"{result.attrs['name']}: {int(result['samples']):,} devices, in use and in the oven\n"
         f"{headline(result)}"
     )
-    rows: list[tuple[str, ...]]
-    shown = {"pass_probability": percent, "true_fit": number, "unseen_share": percent}
-    yield Table(
-        ("", "Estimate", "95% interval"),
-        [
-            (SWEPT[n], show(result[n], 4), span(result[f"{n}_interval"], show))
-            for n, show in shown.items()
-        ],
-    )
+    rows: list[tuple[str, ...]] = [
+        (label, show(result[name], 4), span(result[f"{name}_interval"], partial(show, digits=4)))
+        for name, (label, show) in _ESTIMATES.items()
+    ]
+    claim = f"Claimed FIT, upper bound at {percent(result.attrs['confidence'])} confidence"
+    rows.insert(1, (claim, number(result["claimed_fit"], 4), ""))
+    yield Table(("", "Estimate", "95% interval"), rows)
     rows = [
         (
             m["mechanism"],

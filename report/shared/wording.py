@@ -55,3 +55,13 @@ def data_read(result: xr.Dataset) -> str:
     held = result if "failures" in result else result.attrs
     counts = f"{int(held['failures']):,} failures, {int(held['survivors']):,} survivors"
     return f"{result.attrs['source']}: {counts}" + (f" ({columns})" if columns else "")
+
+
+def rate(fit: SupportsFloat, interval: Iterable[SupportsFloat]) -> str:
+    """A failure rate with its 95% interval."""
+    low, high = map(float, interval)
+    if math.isnan(high):
+        return "unknown, as no device is left"
+    if not float(fit):
+        return f"under {number(high, 2)} FIT"
+    return f"{number(fit, 3)} FIT (95% interval {number(low, 3)} to {number(high, 3)})"

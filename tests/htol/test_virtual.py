@@ -4,6 +4,8 @@ from scipy import stats
 from support import K_B, covers, device_text, weibull
 
 from wearout import jobs
+from wearout.jobs.shared.rates import AROUND, fit_at
+from wearout.report.htol_virtual.text import headline
 
 WEAR = f'model = "arrhenius"\nA = 1e-3\nEa = 0.6\nscatter = {weibull(1, 1.5)}'
 OVEN = (
@@ -99,3 +101,38 @@ def test_bad_ovens_and_missions(old, new, message, write, client):
             samples=1000,
             client=client,
         )
+
+
+def test_the_true_fit_is_split_and_its_end_is_given(write, client):
+    text = device_text(parameters="T = 328", wear=WEAR, cycling=weibull(1.2e5, 3)) + OVEN
+    result = jobs.htol_virtual(write(text + 'not_driven = ["cycling"]'), client=client)
+    wear, cycling = (1e9 * x / 87_600 for x in ((87_600 / scale(328)) ** 1.5, 0.73**3))
+    assert covers(result, "driven_fit", wear) and covers(result, "undriven_fit", cycling)
+    assert result["driven_fit"] + result["undriven_fit"] == pytest.approx(result["true_fit"].item())
+    assert covers(result, "end_fit", 1.5 * wear + 3 * cycling, widen=1)
+    assert result["end_fit"] == pytest.approx(1.5 * wear + 3 * cycling, rel=0.02)
+    said = headline(result)
+    assert "at 60% confidence" in said and "never drives (cycling)" in said
+    unlisted = jobs.htol_virtual(write(text), samples=1e4, client=client)
+    assert unlisted["driven_fit"] == unlisted["true_fit"]
+    assert not unlisted["undriven_fit_interval"].any()
+    assert "does not accelerate cycling" in unlisted.attrs["warnings"][0]
+
+
+def test_damage_that_is_shared_with_an_undriven_mechanism(write, client):
+    """Neither fails within the mission alone, so the test could see none of it."""
+    half = 'formula = "1.5e5 * 328 / T"\naccumulates = "crack"'
+    text = device_text(parameters="T = 328", hot=half, cold=half) + OVEN + 'not_driven = ["cold"]'
+    result = jobs.htol_virtual(write(text), samples=100, client=client)
+    assert result["driven_fit"] == 0 and result["undriven_fit"] == np.inf
+    assert "no device is left" in headline(result)
+
+
+@pytest.mark.parametrize("shape", [0.5, 3, 20])
+@pytest.mark.parametrize("failures", [3, 300])
+def test_the_interval_on_the_end_rate_holds(shape, failures):
+    total, rng = failures / 1e6, np.random.default_rng(0)
+    shares = np.diff(-np.expm1(-total * AROUND**shape), prepend=0, append=1)
+    counts = rng.multinomial(10**6, shares, 200)[:, :-1].cumsum(axis=1)
+    _, low, high = np.transpose([fit_at(1e9, row, 10**6) for row in counts])
+    assert np.mean((low <= shape * total) & (shape * total <= high)) >= 0.95
