@@ -15,7 +15,7 @@ from ...cluster.storage.locking import locked
 from ...cluster.storage.objects import is_url
 from ...cluster.storage.store import Location, Store, resolve
 from ...errors import InputError, OtherRun
-from ...inputs.arguments import SECONDS, Count, count, durations, seed_value
+from ...inputs.arguments import SECONDS, Count, count, durations, optional_count, seed_value
 from ...inputs.device.device import Device, phase_meaning
 from ...inputs.device.plausibility import check_plausible
 from ...inputs.device.read import load_device
@@ -30,6 +30,7 @@ from ..sensitivity.indices import sobol_indices
 from ..shared.campaign import MAX_RESTARTS
 from ..shared.compute import Compute, open_pool
 from .memo import FOLDER, Memo
+from .mission import mission_of, ranking, times_to_count, with_end_rates
 from .settings import Study, study_settings
 
 POPULATION, OVEN_SWEEP = "population.zarr", "oven-sweep.zarr"
@@ -71,7 +72,9 @@ def run_study(
         `results` maps the stages "population", "maxent", "mixture", "sensitivity" and "oven" to
         their jobs' Datasets. `stages` says of each whether it was "computed", "reused", "skipped"
         or "not possible". Also `folder`, `name`, `device_file` (its text), `overrides`, `seed`
-        and `warnings`.
+        and `warnings`. The population also has `end_fit` by time, the failure rate at that time,
+        with its interval; the `mission`; and its `mission_failures`. The sensitivity is that of
+        failure within the mission, or else its ``attrs["fallback"]`` says why not.
 
     Examples
     --------
@@ -118,7 +121,7 @@ def _check_settings(device: Device, settings: Study) -> None:
     check_plausible(device)
     mixture, sensitivity = settings.mixture, settings.sensitivity
     count(mixture.restarts, f"{place}mixture.restarts", 1, MAX_RESTARTS)
-    count(sensitivity.samples, f"{place}sensitivity.samples", 32, 10**11)
+    optional_count(sensitivity.samples, f"{place}sensitivity.samples", 32, 10**11)
     count(settings.oven.samples, f"{place}oven.samples", 1, MAX_SAMPLES)
     durations(settings.population.at or [], device.time_unit, f"{place}population.at")
     durations(
@@ -161,9 +164,14 @@ class _Runner:
     def run(self) -> None:
         devices, times = [self.device.fingerprint, self.seed], self._times()
         population, stands = [*devices, self.samples], _is_whole(self.folder / POPULATION)
-        self._stage("population", [population, times], lambda: self._simulate(times), stands)
+        mission = mission_of(self.device, times)
+        self._stage(
+            "population",
+            [population, times, mission],
+            lambda: with_end_rates(self._simulate(times_to_count(times, mission)), times, mission),
+            stands,
+        )
         maxent, mixture = self.settings.maxent.arguments(), self._mixture_arguments()
-        sensitivity = self._sensitivity_arguments(times)
         self._optional(
             "maxent",
             [population, maxent],
@@ -174,12 +182,19 @@ class _Runner:
             [population, mixture],
             lambda: fit_mixture(self._store(), **mixture, seed=self.seed, **self._where),
         )
+        self._sensitivity_stage(devices)
+        self._oven_stage(devices)
+
+    def _sensitivity_stage(self, devices: object) -> None:
+        given = self.settings.sensitivity.arguments()
+        arguments, fallback = ranking(self.results["population"], given, len(self.device.drawn))
         self._optional(
             "sensitivity",
-            [devices, sensitivity],
-            lambda: sobol_indices(self.device.saved, **sensitivity, **self._common),
+            [devices, arguments],
+            lambda: sobol_indices(self.device.saved, **arguments, **self._common),
         )
-        self._oven_stage(devices)
+        if "sensitivity" in self.results:
+            self.results["sensitivity"].attrs["fallback"] = fallback
 
     @functools.cached_property
     def _oven(self) -> Oven | None:
@@ -272,13 +287,6 @@ class _Runner:
             most = min(max(int((shares >= _MAJOR_SHARE * shares.sum()).sum()), 1), 3)
             defaults |= {"max_components": most, "families": "weibull,lognormal,immortal"}
         return defaults | given
-
-    def _sensitivity_arguments(self, times: list[float]) -> dict[str, Any]:
-        given = self.settings.sensitivity.arguments()
-        if {"output", "at"} & set(given):
-            return given
-        is_finite = self.results["population"]["never_fails"] == 0
-        return given | ({"output": "log-lifetime"} if is_finite or not times else {"at": times[-1]})
 
 
 def _is_whole(store: Path) -> bool:

@@ -10,7 +10,12 @@ from ..shared.wording import familiar, number, percent, span
 
 _SCALARS = ("mean", "std", "mean_of_failing", "never_fails")
 _LABELLED = ("quantiles", "causes", "sites", "early_causes", "early_sites")
-_AT_TIMES = ("reliability", "ppm", "fit")
+_AT_TIMES = {
+    "reliability": "Reliability",
+    "ppm": "ppm failed",
+    "fit": "Average FIT",
+    "end_fit": "FIT at that time",  # in a study
+}
 
 
 def document(summary: xr.Dataset) -> dict[str, Any]:
@@ -18,7 +23,7 @@ def document(summary: xr.Dataset) -> dict[str, Any]:
         scalars = {name: summary[name + suffix] for name in _SCALARS}
         return scalars | {name: by_label(summary[name + suffix]) for name in _LABELLED}
 
-    timed = ["time", *(name + suffix for name in _AT_TIMES for suffix in ("", "_interval"))]
+    timed = ["time", *(n + end for n in _AT_TIMES if n in summary for end in ("", "_interval"))]
     return {
         **summary.attrs,
         "samples": summary["samples"],
@@ -84,9 +89,7 @@ def _shares(summary: xr.Dataset, dim: str) -> Table:
 def _at_times(summary: xr.Dataset) -> Table:
     unit, rows = summary.attrs["time_unit"], []
     for i, time in enumerate(summary["time"].values):
-        for name, label in zip(
-            _AT_TIMES, ("Reliability", "ppm failed", "Average FIT"), strict=True
-        ):
+        for name, label in ((n, label) for n, label in _AT_TIMES.items() if n in summary):
             show = percent if name == "reliability" else number
             when = f"{number(time)} {unit} ({familiar(time, unit)})" if show is percent else ""
             rows.append(

@@ -15,8 +15,9 @@ _SECTIONS = {
         "Each simulated device fails by whichever cause reaches it first.",
     ),
     "sensitivity": (
-        "What drives the life",
-        "The share of the spread that each parameter explains, alone and together with others.",
+        "What matters most",
+        "The share of the variance that each parameter explains, alone and together with others. "
+        "Where several must meet for a device to fail, the totals add up to more than 1.",
     ),
     "oven": (
         "The virtual oven",

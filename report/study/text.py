@@ -10,7 +10,7 @@ from .. import htol_virtual, maxent, mixture, population, sensitivity
 from ..htol_virtual.text import headline
 from ..sensitivity.text import subject
 from ..shared.blocks import Block, Table, records
-from ..shared.wording import familiar, number, percent
+from ..shared.wording import familiar, number, percent, rate
 
 VIEWS = {
     "population": population.VIEW,
@@ -43,22 +43,32 @@ def answers(study: dict[str, Any]) -> Iterator[tuple[str, str]]:
     yield "How long it lasts", _how_long(results["population"])
     yield "What fails first", _what_fails(results["population"])
     if "sensitivity" in results:
-        indices = results["sensitivity"]
-        first, *rest = sorted(records(indices, "factor"), key=lambda factor: -factor["total"])
-        text = (
-            f"{first['factor']} has a part in {percent(first['total'], 2)} of the variance of "
-            f"{subject(indices)}."
-        )
-        others = ", ".join(
-            f"{f['factor']} ({percent(f['total'], 2)})" for f in rest[:2] if f["total"] > 0.01
-        )
-        yield "What matters most", f"{text} Next: {others}." if others else text
+        yield "What matters most", _what_matters(results["sensitivity"], results["population"])
     yield (
         "What the test misses",
         headline(results["oven"])
         if "oven" in results
         else "Not studied: that needs an [htol] table in the device file.",
     )
+
+
+def _what_matters(indices: xr.Dataset, summary: xr.Dataset) -> str:
+    first, *rest = sorted(records(indices, "factor"), key=lambda factor: -factor["total"])
+    what = subject(indices)
+    if indices.attrs["at"] == summary["mission"]:
+        what = (
+            "failure within the mission of "
+            f"{familiar(summary['mission'], summary.attrs['time_unit'])}"
+        )
+    others = ", ".join(
+        f"{f['factor']} ({percent(f['total'], 2)})" for f in rest[:2] if f["total"] > 0.01
+    )
+    sentences = (
+        f"{first['factor']} has a part in {percent(first['total'], 2)} of the variance of {what}.",
+        others and f"Next: {others}.",
+        indices.attrs["fallback"],
+    )
+    return " ".join(filter(None, sentences))
 
 
 def _how_long(summary: xr.Dataset) -> str:
@@ -82,7 +92,8 @@ def _how_long(summary: xr.Dataset) -> str:
     for row in records(summary, "time"):
         when = familiar(row["time"], unit)
         failed = (
-            f"{number(row['ppm'], 4)} ppm have failed, an average of {number(row['fit'], 3)} FIT"
+            f"{number(row['ppm'], 4)} ppm have failed, an average of {number(row['fit'], 3)} FIT; "
+            f"the rate by then is {rate(row['end_fit'], row['end_fit_interval'])}"
         )
         none = f"none has failed (under {number(row['ppm_interval'][1], 2)} ppm)"
         text += f" At {when}, {failed if row['ppm'] else none}."

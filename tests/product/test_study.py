@@ -1,16 +1,18 @@
 import html.parser
 import re
 
+import numpy as np
 import pytest
-from support import EXAMPLES, device_text, run, run_json, weibull
+from support import EXAMPLES, covers, device_text, run, run_json, weibull
 
 from wearout import jobs
+from wearout.report.study.text import answers
 
 WEAR = f'model = "arrhenius"\nA = 1e-3\nEa = 0.6\nscatter = {weibull(1, 1.5)}'
 TEXT = device_text(parameters="T = 328", wear=WEAR, cycling=weibull(9e5, 3)) + (
     '[htol]\nstress = { T = 398 }\nunits = 77\nhours = 1000\nmission = "10y"\nsweep = { hours = '
     "[500, 1000] }\n"
-    "[study]\npopulation.samples = 3e4\nsensitivity.samples = 2048\noven.samples = 1e4\n"
+    "[study]\npopulation.samples = 3e4\nsensitivity.samples = 2e5\noven.samples = 1e4\n"
     "maxent.order = 6\n"
     'mixture = { components = "weibull,weibull", restarts = 8 }\n'
 )
@@ -33,9 +35,8 @@ def test_a_change_redoes_only_what_depends_on_it(write, client, tmp_path):
         "reused"
     }
     assert all(again["results"][stage].equals(first["results"][stage]) for stage in STAGES)
-    assert first["results"]["population"].equals(
-        jobs.simulate(write(TEXT), 3e4, at="10y", client=client)
-    )
+    alone = jobs.simulate(write(TEXT), 3e4, at="10y", client=client)
+    assert first["results"]["population"][list(alone)].equals(alone)
     assert computed(text := TEXT.replace("units = 77", "units = 231")) == {"oven"}
     (tmp_path / "study/population.zarr/lifetime/c/0").write_bytes(b"")
     assert computed(text := text.replace("order = 6", "order = 8")) == {"maxent"}
@@ -44,6 +45,43 @@ def test_a_change_redoes_only_what_depends_on_it(write, client, tmp_path):
     assert computed(text, samples=25_000) == {"population", "maxent", "mixture"}
     assert jobs.open_population(tmp_path / "study/population.zarr").sizes["device"] == 25_000
     assert computed(text, samples=25_000, overrides={"wear.Ea": 0.61}) == STAGES
+
+
+@pytest.mark.parametrize(
+    ("at", "first", "said"),
+    [
+        ("at = [100, 1e4]", "early.life", "of failure within the mission of 1.14 y."),
+        ("at = [1e-3]", "early.life", "Too few devices fail within the mission"),
+        (
+            "at = [1e9]",
+            "late.life",
+            "outlive the mission to rank by that, so this is for the whole",
+        ),
+        ("seed = 0", "late.life", "no mission, so this is for the whole life"),
+    ],
+)
+def test_parameters_are_ranked_by_failure_within_the_mission(
+    at, first, said, write, client, tmp_path
+):
+    """One in 200 fails early, and all others by a wear-out that rules the spread of the life."""
+    late = '{ dist = "lognormal", median = 3e5, sigma = 0.7 }'
+    early = '{ dist = "lognormal", median = 5e7, sigma = 3 }'
+    text = (
+        device_text(early=early, late=late) + "[study]\nmaxent.skip = true\nmixture.skip = true\n"
+    )
+    text += at.replace("at =", "population.at =")
+    study = jobs.run_study(write(text), tmp_path / "study", samples=1e5, client=client)
+    answer = dict(answers(study))["What matters most"]
+    assert answer.startswith(first) and said in answer
+
+
+def test_the_rate_at_each_time_stands_beside_the_average(write, client, tmp_path):
+    text = device_text(a=weibull(30, 3), unit="y") + '[study]\npopulation.at = [5, "10y"]\n'
+    text += "maxent.skip = true\nmixture.skip = true\nsensitivity.skip = true"
+    study = jobs.run_study(write(text), tmp_path / "study", samples=2e5, client=client)
+    summary, years = study["results"]["population"], np.array([5, 10])
+    assert covers(summary, "end_fit", 1e9 / 8760 * 3 * years**2 / 30**3, widen=1)
+    assert dict(answers(study))["How long it lasts"].count("the rate by then is") == 2
 
 
 def test_a_store_that_no_study_made_is_left_alone(write, client, tmp_path):

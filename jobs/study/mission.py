@@ -1,0 +1,79 @@
+"""What a study adds about the mission: the rate at its end, and what to rank parameters by."""
+
+import contextlib
+import math
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from ...errors import InputError
+from ...inputs.arguments import SECONDS, duration
+from ...inputs.device.device import Device
+from ..shared.rates import AROUND, fit_at
+
+_BASE_SAMPLES = 65_536
+_MOST_DRAWS = 2**25
+"""Base samples times drawn parameters: a few seconds of one core."""
+_WANTED_FAILURES, _LEAST_FAILURES = 4000, 200
+_LEAST_SEEN = 5
+"""Fewer failures in the population do not tell how many samples a ranking needs."""
+
+
+def mission_of(device: Device, times: list[float]) -> float | None:
+    """In the device's unit: that of `[htol]`, or else the last of the study's times."""
+    with contextlib.suppress(KeyError, InputError):  # the oven's stage reports a bad one
+        return duration(device.tables["htol"]["mission"], device.time_unit, "mission")
+    return max(times, default=None)
+
+
+def times_to_count(times: list[float], mission: float | None) -> list[float]:
+    return [*np.outer(times, AROUND).ravel().tolist(), *filter(None, [mission])]
+
+
+def with_end_rates(counted: xr.Dataset, times: list[float], mission: float | None) -> xr.Dataset:
+    """From a summary at `times_to_count`, the one at `times`, with the rate at each."""
+    samples, hours = int(counted["samples"]), SECONDS[counted.attrs["time_unit"]] / 3600
+    failed = (counted["ppm"] * samples / 1e6).round()
+    rates = np.reshape(
+        [fit_at(t * hours, failed.sel(time=t * AROUND).values, samples) for t in times], (-1, 3)
+    )
+    return counted.sel(time=times).assign(
+        end_fit=("time", rates[:, 0]),
+        end_fit_interval=(("time", "bound"), rates[:, 1:]),
+        mission=mission or math.nan,
+        mission_failures=failed.sel(time=mission).item() if mission else math.nan,
+    )
+
+
+def ranking(summary: xr.Dataset, given: dict[str, Any], drawn: int) -> tuple[dict[str, Any], str]:
+    """The arguments of `sobol_indices`, and the reason if they are not about the mission."""
+    if {"output", "at"} & set(given):
+        return {"samples": _BASE_SAMPLES} | given, ""
+    most = given.get("samples", max(_MOST_DRAWS // max(drawn, 1), _BASE_SAMPLES))
+
+    def can_rank(share: float) -> bool:
+        return min(share, 1 - share) * most >= _LEAST_FAILURES
+
+    def by_failure(time: float, share: float) -> dict[str, Any]:
+        wanted = 2 ** math.ceil(math.log2(_WANTED_FAILURES / min(share, 1 - share)))
+        return {"samples": min(max(wanted, _BASE_SAMPLES), most), "at": time} | given
+
+    samples, failed = int(summary["samples"]), float(summary["mission_failures"])
+    if min(failed, samples - failed) >= _LEAST_SEEN and can_rank(failed / samples):
+        return by_failure(float(summary["mission"]), failed / samples), ""
+    is_rare = failed < samples / 2
+    reason = (
+        "The file gives no mission"
+        if math.isnan(failed)
+        else f"Too few devices {'fail within' if is_rare else 'outlive'} the mission to rank by "
+        "that"
+    )
+    if is_rare or summary["never_fails"] > 0:
+        for share, time in summary["quantiles"].to_series().items():
+            if can_rank(share) and time < math.inf and not time <= summary["mission"]:
+                return by_failure(
+                    time, share
+                ), f"{reason}, so this is for the first {100 * share:g}% to fail."
+    whole = {"samples": _BASE_SAMPLES, "output": "log-lifetime"}
+    return whole | given, f"{reason}, so this is for the whole life."
