@@ -163,6 +163,7 @@ def coordinates_for(specification: Specification, unit: float, last_failure: flo
         forms=np.array(forms, np.int64),
         competing=specification.competing,
         pinned=np.array([k in pinned for k in range(count)], np.int64),
+        named=np.array([bool(specification.mode_of(k)) for k in range(count)], np.int64),
         low=box[0].copy(),
         high=box[1].copy(),
         defaulted=defaulted,

@@ -9,13 +9,13 @@ from ...inputs.life.data import LifeData
 from ...kernels.arrays import Floats
 from ...kernels.likelihoods.polish import VANISHED
 from ...kernels.likelihoods.regularity import LEAST_FAILURES
-from ...kernels.likelihoods.structures import SLOTS, Verdict
+from ...kernels.likelihoods.structures import SHAPE, SLOTS, Verdict
 from ..shared.observed import Observed
 from .coordinates import SLOT_OF
 from .distribution import Mixture
-from .families import IMMORTAL
+from .families import IMMORTAL, PARAMETERS
 from .optima import Outcome
-from .specification import Specification
+from .specification import Specification, known_modes
 
 REASONS = {
     Verdict.REGULAR: "regular",
@@ -36,7 +36,11 @@ def counted(data: LifeData) -> str:
 
 def distinct_failures(data: LifeData) -> int:
     """Tied exact times count once. `data` are merged."""
-    return round(data.exact.sum() + data.count[data.interval].sum())
+    return round(len(np.unique(data.end[data.exact])) + data.count[data.interval].sum())
+
+
+def is_all_left_censored(data: LifeData) -> bool:
+    return not (data.start > (0 if data.entry is None else data.entry)).any()
 
 
 def check_estimable(data: LifeData) -> None:
@@ -45,7 +49,7 @@ def check_estimable(data: LifeData) -> None:
             f"{counted(data)}: with no failures no life distribution can be estimated. "
             "Check the status column; to bound the failure rate, use `wearout htol fit`."
         )
-    if not data.start.any():
+    if is_all_left_censored(data):
         raise InputError(
             f"{counted(data)}: every row is left-censored, so the likelihood only rises as the "
             "life goes to zero and no estimate exists. Add earlier read-outs or survivors."
@@ -53,7 +57,8 @@ def check_estimable(data: LifeData) -> None:
 
 
 def check_enough_failures(data: LifeData, specification: Specification) -> None:
-    needed = LEAST_FAILURES * sum(family != IMMORTAL for family in specification.families)
+    failing = [k for k, family in enumerate(specification.families) if family != IMMORTAL]
+    needed = sum(1 if specification.mode_of(k) else LEAST_FAILURES for k in failing)
     if len(specification.families) > 1 and distinct_failures(data) < needed:
         raise InputError(
             f"{counted(data)}: {specification.name} has more parameters than the data can "
@@ -66,9 +71,17 @@ def no_estimate(data: LifeData, outcome: Outcome) -> InputError:
     specification = outcome.coordinates.specification
     commonest = max(outcome.set_aside, key=lambda optimum: optimum.restarts).verdict
     tally = "; ".join(f"{REASONS[o.verdict]} ({o.restarts})" for o in outcome.set_aside)
+    rare = [mode for mode in specification.modes if mode and np.sum(data.mode == mode) < 2]
     single, failed = len(specification.families) == 1, ~data.survived
     if commonest == Verdict.INFEASIBLE:
         cause = "within the limits some row is impossible. Widen the limits or lower x0."
+    elif rare and not single:
+        k = specification.modes.index(rare[0])
+        shape = next((n for n in PARAMETERS[specification.families[k]] if SLOT_OF[n] == SHAPE), "")
+        cause = (
+            f"mode '{rare[0]}' failed at one time only, which gives no spread. List the components "
+            f"and fix its shape (--fix {k + 1}.{shape or 'beta'}=2), or merge it with another mode."
+        )
     elif single and data.start.max() <= data.end[failed].min():
         cause = (
             "the data fit every unit failing at one moment, as when the only failure comes last, "
@@ -96,7 +109,7 @@ def no_estimate(data: LifeData, outcome: Outcome) -> InputError:
 
 
 def ties(data: LifeData) -> str:
-    failures, times = data.count[data.exact].sum(), data.exact.sum()
+    failures, times = data.count[data.exact].sum(), len(np.unique(data.end[data.exact]))
     if failures >= 4 and times <= failures / 2:
         return (
             f"{failures:,.0f} exact failures are tied at {times:,} times. If those are read-out "
@@ -109,6 +122,11 @@ def doubts(data: LifeData, outcome: Outcome, order: list[int]) -> Iterator[str]:
     best = outcome.best
     if tie := ties(data):
         yield tie
+    if len(known_modes(data)) > 1 and not outcome.coordinates.specification.competing:
+        yield (
+            "Each unit is taken to be open to one failure mode only. If every unit can fail by "
+            "every mode, add --competing."
+        )
     if best.restarts <= 2:
         yield (
             f"Only {best.restarts} of {outcome.restarts} restarts reached the best optimum, so a "

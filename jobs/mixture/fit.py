@@ -28,7 +28,7 @@ from .problem import pose
 from .restarts import Annealing, Search
 from .search import search_here, search_on
 from .selection import Auto, extra_component_test, rank_candidates
-from .specification import Bounds, Specification, family_names, specify
+from .specification import Bounds, Specification, family_names, specify, with_modes
 
 B_LIVES = (0.1, 1.0, 10.0, 50.0)
 MAX_REPLICATES = 100_000
@@ -92,7 +92,8 @@ def fit_mixture(
         A store for the restarts, which resumes and grows; and whether to replace another one.
     **options
         How to read a table: `time_column`, `start_column`, `end_column`, `status_column`,
-        `count_column`, `serial_column`, `failed_code`, `sheet`, `encoding`, `decimal`.
+        `count_column`, `serial_column`, `failed_code`, `sheet`, `encoding`, `decimal`;
+        `entry_column` for left truncation, and `mode_column` for known failure modes.
         And where to run, as for `connect`.
 
     Returns
@@ -180,7 +181,7 @@ def _extra_family(name: str | None, replicates: int | None) -> str | None:
 
 
 def _suited_to(source: Source, model: Specification | Auto) -> Specification | Auto:
-    rows, is_auto = source.rows, isinstance(model, Auto)
+    (given, rows, *_), is_auto = source, isinstance(model, Auto)
     may_be_immortal = not model.competing and (is_auto or IMMORTAL in (model.families or ()))
     if source.population and rows.survivors and not may_be_immortal:
         raise InputError(
@@ -189,6 +190,7 @@ def _suited_to(source: Source, model: Specification | Auto) -> Specification | A
         )
     diagnosis.check_estimable(rows)
     if isinstance(model, Specification):
+        model = with_modes(model, given)
         diagnosis.check_enough_failures(rows, model)
     elif source.population:
         return model._replace(most=model.most or _MOST_FOR_A_STORE)
@@ -231,6 +233,6 @@ def _search(
 
 def _misfit(source: Source, questions: uncertainty.Questions) -> Iterator[str]:
     _, rows, _, histogram = source
-    if histogram or not (rows.interval.any() or diagnosis.ties(rows)):
+    if histogram or not (rows.interval.any() or diagnosis.ties(rows) or rows.entry is not None):
         observed = Observed.of_histogram(histogram) if histogram else source.observed()
         yield from diagnosis.misfit(observed, questions.mixture(questions.point), questions.shares)

@@ -6,7 +6,15 @@ from ...cluster.pool import Pool
 from ...cluster.storage.store import Store
 from ...kernels.arrays import Floats
 from ...kernels.likelihoods.search import derivatives_at, polish_all
-from ...kernels.likelihoods.structures import Rows, Settings, new_work, pack_rows
+from ...kernels.likelihoods.structures import (
+    EXACT,
+    SURVIVOR,
+    Group,
+    Rows,
+    Settings,
+    new_work,
+    pack_rows,
+)
 from ..shared.source import NEVER_AFTER, Source
 from .distribution import Mixture
 from .optima import Outcome
@@ -20,7 +28,8 @@ def _rows_of(lives: Floats, unit: float, never_at: float, edges: Floats) -> Rows
     exact = np.ones((5, len(failed)))
     exact[:2] = failed
     survivors = np.array([[never_at / unit]] * 2 + [[len(lives) - len(failed)], [0], [0]])
-    return pack_rows([exact, np.empty((5, 0)), survivors[:, : len(failed) < len(lives)]], edges)
+    survivors = survivors[:, : len(failed) < len(lives)]
+    return pack_rows([Group(EXACT, exact), Group(SURVIVOR, survivors)], edges)
 
 
 def _sum_derivatives(

@@ -9,14 +9,12 @@ from ...inputs.life.data import LifeData
 from ...kernels.arrays import Floats
 from ...kernels.likelihoods.regularity import GAMMA_LIMITS, SIGMA_LIMITS, WEIBULL_LIMITS
 from ...kernels.likelihoods.starts import Landmarks
-from ...kernels.likelihoods.structures import LOCATION, SHAPE, SLOTS, WEIGHT, Form, Rows, pack_rows
+from ...kernels.likelihoods.structures import LOCATION, SHAPE, SLOTS, WEIGHT, Form, Rows
 from ...kernels.maths.vmath import logs
-from ..shared.empirical import failure_steps, kaplan_meier
+from ..shared.empirical import failure_steps, kaplan_meier, not_yet_entered
 from .coordinates import Coordinates, coordinates_for
+from .rows import ANNEALED_ROWS, row_table, rows_of, thin
 from .specification import Specification
-
-ANNEALED_ROWS = 600
-"""With more rows of a kind, chains anneal on about this many, and are polished on all."""
 
 
 class Problem(NamedTuple):
@@ -30,33 +28,12 @@ class Problem(NamedTuple):
     """Turns the kernels' log-likelihood into that on the data's own time scale."""
 
 
-def row_groups(data: LifeData, unit: float, weights: Floats | None = None) -> list[Floats]:
-    """The input of `pack_rows`, from merged data. `weights` stand in for the counts."""
-    time = np.where(data.survived, data.start, data.end)
-    votes = np.where(data.exact, 1.0, data.count) * ~data.survived
-    count = data.count if weights is None else weights
-    table = np.array(
-        [data.start / unit, time / unit, count, votes, votes if data.binned else ~data.survived]
+def _landmarks(data: LifeData, unit: float) -> Landmarks:
+    table = row_table(data, unit)
+    exact, interval, survivor = (
+        thin(table[:, kind]) if data.entry is None else table[:, kind]
+        for kind in (data.exact, data.interval, data.survived)
     )
-    return [table[:, kind] for kind in (data.exact, data.interval, data.survived)]
-
-
-def _thin(group: Floats) -> Floats:
-    """Runs of neighbours become their middle row. They are shortest in the weighty tails."""
-    size = group.shape[1]
-    if size <= ANNEALED_ROWS:
-        return group
-    group = group[:, np.argsort(group[0] + group[1], kind="stable")]
-    s = np.linspace(0, 1, ANNEALED_ROWS)
-    cuts = np.unique(np.round(size * s * s * (3 - 2 * s)).astype(int))
-    total = np.cumsum(group[2])
-    before = np.append(0, total)[cuts]
-    middles = np.searchsorted(total, (before[:-1] + before[1:]) / 2)
-    return np.vstack([group[:2, middles], np.add.reduceat(group[2:], cuts[:-1], axis=1)])
-
-
-def _landmarks(groups: list[Floats]) -> Landmarks:
-    exact, interval, survivor = groups
     start, end = interval[:2]
     # Three points an interval give a component that sits in one a spread.
     fractions = np.array([[1 / 6], [0.5], [5 / 6]] if len(start) < 100 else [[0.5]])
@@ -66,6 +43,9 @@ def _landmarks(groups: list[Floats]) -> Landmarks:
     count = np.concatenate([exact[2], spread[0], survivor[2]])
     failed = np.arange(len(time)) < len(time) - survivor.shape[1]
     steps = failure_steps(time, count * failed, count * ~failed)
+    if data.entry is not None:  # the half keeps a lone early entrant from ending the curve
+        waiting = not_yet_entered(data, steps.time * unit)
+        steps = steps._replace(at_risk=np.maximum(steps.at_risk - waiting, steps.failed) + 0.5)
     distinct = np.bincount(
         np.searchsorted(steps.time, time[failed]), np.append(exact[4], spread[1])
     )
@@ -105,10 +85,11 @@ def pose(data: LifeData, specification: Specification) -> Problem:
     times = np.sort(data.end[~data.survived])
     unit = float(times[len(times) // 2])
     coordinates = coordinates_for(specification, unit, float(times[-1]))
-    groups = row_groups(data, unit)
-    few = [_thin(group) for group in groups]
-    rows, marks = pack_rows(groups), _landmarks(few)
-    thinned = rows if all(a is b for a, b in zip(few, groups, strict=True)) else pack_rows(few)
+    rows, marks = rows_of(data, specification, unit), _landmarks(data, unit)
+    thinned = rows
+    if len(data.count) > ANNEALED_ROWS or specification.modes:
+        rough = rows_of(data, specification, unit, rough=True)
+        thinned = rows if np.array_equal(rough.table, rows.table) else rough
     offset = -float(data.count[data.exact].sum()) * math.log(unit)
     if data.binned:  # from probabilities to densities
         offset -= float(data.count[data.interval] @ np.log((data.end - data.start)[data.interval]))

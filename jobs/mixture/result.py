@@ -24,6 +24,7 @@ def dataset(
     data: LifeData, outcome: Outcome, questions: Questions, estimates: Estimates
 ) -> xr.Dataset:
     mixture = questions.mixture(questions.point)
+    modes = [outcome.coordinates.specification.mode_of(k) for k in questions.order]
     return xr.Dataset(
         {
             **outcome.criteria(),
@@ -31,7 +32,7 @@ def dataset(
             "survivors": data.survivors,
             **_estimate_variables(questions, estimates, mixture),
             **_evidence_variables(outcome),
-            **_row_variables(data, mixture),
+            **_row_variables(data, mixture, modes),
         },
         coords={
             "component": np.arange(1, len(mixture.components) + 1),
@@ -114,8 +115,10 @@ def candidate_variables(outcomes: list[Outcome]) -> Variables:
     return columns | {"candidate": ("candidate", names)}
 
 
-def _row_variables(data: LifeData, mixture: Mixture) -> Variables:
+def _row_variables(data: LifeData, mixture: Mixture, modes: list[str]) -> Variables:
     membership, failed = mixture.membership(data.start, data.end), ~data.survived
+    if data.mode is not None:
+        membership[data.mode != ""] = data.mode[data.mode != "", None] == np.array(modes)
     typical = [_typical(data, c, membership[:, k]) for k, c in enumerate(mixture.components)]
     variables: Variables = {
         "start": ("row", data.start),
@@ -125,6 +128,13 @@ def _row_variables(data: LifeData, mixture: Mixture) -> Variables:
         "failures_explained": ("component", data.count[failed] @ membership[failed]),
         "typical_row": (("component", "rank"), np.array(typical)),
     }
+    if data.entry is not None:
+        variables["entry"] = "row", data.entry
+    if data.mode is not None:
+        variables |= {
+            "mode": ("row", data.mode.astype(object)),
+            "component_mode": ("component", modes),
+        }
     labels = {"line": data.lines, "serial": data.serials}
     return variables | {
         name: ("row", np.array(values, object if name == "serial" else int))

@@ -66,7 +66,7 @@ def _has_settled(outcome: Outcome, first: int) -> bool:
 
 def _campaign(search: Search, data: LifeData, out: Location | None, overwrite: bool) -> Campaign:
     coordinates, restart = search.problem.coordinates, ("restart",)
-    families, competing, _ = specification = coordinates.specification
+    families, competing, *_ = specification = coordinates.specification
     flags = {
         "flag_values": list(range(len(Verdict))),
         "flag_meanings": " ".join(v.name.lower() for v in Verdict),
@@ -113,19 +113,22 @@ def _campaign(search: Search, data: LifeData, out: Location | None, overwrite: b
 
 
 def _recipe(search: Search, data: LifeData) -> dict[str, str]:
-    families, competing, limits = search.problem.coordinates.specification
+    families, competing, limits, _ = search.problem.coordinates.specification
     annealing = dataclasses.asdict(search.annealing)
     rows = {
         "start": data.start,
         "end": [end if end < math.inf else None for end in data.end.tolist()],
         "count": data.count,
     }
+    extras = {"entry": data.entry, "mode": data.mode}
+    extras = {role: column for role, column in extras.items() if column is not None}
     return recipe(
         "fit_mixture",
-        data.source if data.binned else rows,
+        data.source if data.binned else rows | extras,
         components=families,
         competing=competing,
         bounds=limits or None,
         seed=search.seed,
+        **{f"{role}_column": role for role in extras},
         **({"schedule": "classic", **annealing} if annealing.pop("classic") else {}),
     )

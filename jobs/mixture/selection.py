@@ -11,7 +11,7 @@ from ...errors import InputError
 from ...inputs.life.data import LifeData
 from ...kernels.likelihoods.regularity import LEAST_FAILURES
 from ...kernels.likelihoods.structures import MAX_COMPONENTS
-from .diagnosis import distinct_failures
+from .diagnosis import distinct_failures, is_all_left_censored
 from .distribution import Mixture
 from .families import IMMORTAL, PARAMETERS
 from .optima import Outcome
@@ -19,7 +19,7 @@ from .problem import pose
 from .replicate import replicate
 from .restarts import Annealing, Search
 from .search import first_round, search_here, search_on
-from .specification import Specification
+from .specification import Specification, known_modes, with_modes
 
 USUAL_FAMILIES = ("weibull", "lognormal", IMMORTAL)
 MAX_SIMULATED_FAILURES = 100_000
@@ -35,17 +35,22 @@ class Auto(NamedTuple):
     competing: bool
 
 
-def _candidates(
-    size: int, families: Sequence[str] | None, may_be_immortal: bool
-) -> Iterator[tuple[str, ...]]:
+def _candidates(size: int, auto: Auto, data: LifeData) -> Iterator[Specification]:
     """The models with `size` components that can fail."""
-    chosen = families or (tuple(PARAMETERS) if size == 1 else USUAL_FAMILIES)
+    chosen = auto.families or (tuple(PARAMETERS) if size == 1 else USUAL_FAMILIES)
     failing = [family for family in dict.fromkeys(chosen) if family != IMMORTAL]
-    for combination in itertools.combinations_with_replacement(failing, size):
-        yield combination
-        usual = families or set(combination) <= set(USUAL_FAMILIES)
-        if may_be_immortal and IMMORTAL in chosen and usual and size < MAX_COMPONENTS:
-            yield (*combination, IMMORTAL)
+    if not failing:
+        raise InputError("--families needs a family that can fail. Add weibull or lognormal.")
+    may_be_immortal = IMMORTAL in chosen and data.survivors and not auto.competing
+    named = min(len(known_modes(data)), size)
+    for first, rest in itertools.product(
+        itertools.product(failing, repeat=named),
+        itertools.combinations_with_replacement(failing, size - named),
+    ):
+        yield with_modes(Specification((*first, *rest), auto.competing), data)
+        usual = auto.families or {*first, *rest} <= set(USUAL_FAMILIES)
+        if may_be_immortal and usual and size < MAX_COMPONENTS:
+            yield with_modes(Specification((*first, *rest, IMMORTAL)), data)
 
 
 def bic(outcome: Outcome) -> float:
@@ -64,18 +69,14 @@ def rank_candidates(
 
     Without `most`, sizes beyond three are tried for as long as the largest so far wins.
     """
-    families, most, competing = auto
     outcomes: list[Outcome] = []
-    for size in range(1, (most or MAX_COMPONENTS) + 1):
-        if size > 1 and distinct_failures(data) < LEAST_FAILURES * size:
+    named = min(len(known_modes(data)), MAX_COMPONENTS)
+    most = auto.most or named or None
+    for size in range(min(named or 1, most or 1), (most or MAX_COMPONENTS) + 1):
+        if outcomes and distinct_failures(data) < LEAST_FAILURES * size:
             break
-        searches = (
-            Search(pose(data, Specification(names, competing)), annealing, seed)
-            for names in _candidates(size, families, data.survivors > 0 and not competing)
-        )
+        searches = (Search(pose(data, s), annealing, seed) for s in _candidates(size, auto, data))
         latest = [search_on(pool, s, data, restarts or first_round(s)) for s in searches]
-        if not latest:
-            raise InputError("--families needs a family that can fail. Add weibull or lognormal.")
         improved = min(map(bic, latest)) < min(map(bic, outcomes), default=np.inf)
         outcomes += latest
         if most is None and size >= _ALWAYS_TRIED and not improved:
@@ -106,7 +107,7 @@ def _with_one_more(specification: Specification, family: str | None) -> Specific
 
 def _statistic(data: LifeData, models: Sequence[Specification], seed: int) -> float:
     """Twice the gain in log-likelihood; 0 if the larger has nothing regular, NaN if the smaller."""
-    if not data.failures or not data.start.any():
+    if not data.failures or is_all_left_censored(data):
         return np.nan
     searches = (Search(pose(data, model), seed=seed) for model in models)
     smaller, larger = (search_here(search, first_round(search)).regular for search in searches)
@@ -120,7 +121,11 @@ def _null_statistics(
 ) -> list[float]:
     data, fitted, models, seed = plan
     return [
-        _statistic(replicate(data, fitted, np.random.default_rng([seed, n, 1])), models, seed)
+        _statistic(
+            replicate(data, fitted, np.random.default_rng([seed, n, 1]), models[0].modes),
+            models,
+            seed,
+        )
         for n in numbers
     ]
 
@@ -130,6 +135,11 @@ def extra_component_test(
 ) -> dict[str, str | float]:
     """McLachlan's (1987) parametric bootstrap: the usual chi-square does not hold for mixtures."""
     larger = _with_one_more(outcome.coordinates.specification, family)
+    if data.mode is not None and data.count[data.mode != ""].sum() > data.failures - LEAST_FAILURES:
+        raise InputError(
+            f"--test-extra needs {LEAST_FAILURES} failures of unknown mode for one more component "
+            "to explain. Leave it out, or leave out --mode-column."
+        )
     if data.failures > MAX_SIMULATED_FAILURES:
         raise InputError(
             f"--test-extra takes up to {MAX_SIMULATED_FAILURES:,} failures. Compare by BIC instead."

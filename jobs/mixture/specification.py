@@ -2,11 +2,15 @@
 
 import math
 import os
+import re
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
+import numpy as np
+
 from ...errors import InputError
 from ...inputs.arguments import suggestion
+from ...inputs.life.data import LifeData
 from ...inputs.schema import Table, parse_toml, read_toml_text, validate
 from ...inputs.text import FilePath
 from ...kernels.likelihoods.structures import MAX_COMPONENTS
@@ -24,9 +28,14 @@ class Specification(NamedTuple):
     families: tuple[str, ...]
     competing: bool = False
     limits: tuple[Limits, ...] = ()
+    modes: tuple[str, ...] = ()
+    """The known failure mode that each component stands for; "" for none."""
 
     def limits_of(self, k: int) -> Limits:
         return self.limits[k] if k < len(self.limits) else {}
+
+    def mode_of(self, k: int) -> str:
+        return self.modes[k] if k < len(self.modes) else ""
 
     @property
     def name(self) -> str:
@@ -77,6 +86,31 @@ def specify(
     specification = Specification(families, competing, tuple(limits))
     _check_consistent(specification, source)
     return specification
+
+
+def known_modes(data: LifeData) -> list[str]:
+    """In alphabetical order, and numbers by their size."""
+    names = [] if data.mode is None else np.unique(data.mode[data.mode != ""]).tolist()
+    return sorted(names, key=lambda name: re.sub(r"\d+", lambda n: n[0].zfill(30), name.casefold()))
+
+
+def with_modes(specification: Specification, data: LifeData) -> Specification:
+    """The components that can fail take the known modes, in order."""
+    modes, families = known_modes(data), specification.families
+    if len(modes) > (failing := len(families) - families.count(IMMORTAL)):
+        cure = (
+            f"List one for each in that order, such as {','.join(['weibull'] * len(modes))}"
+            if len(modes) <= MAX_COMPONENTS
+            else f"Merge them into at most {MAX_COMPONENTS}"
+        )
+        raise InputError(
+            f"{data.source}: the column '{data.columns.get('mode', 'mode')}' has {len(modes)} "
+            f"failure modes ({', '.join(modes[:10])}), more than the components that can "
+            f"fail ({failing}). {cure}, or leave out --mode-column."
+        )
+    names = iter(modes)
+    given = tuple("" if family == IMMORTAL else next(names, "") for family in families)
+    return specification._replace(modes=given if modes else ())
 
 
 def _number(value: float | str) -> float | str:

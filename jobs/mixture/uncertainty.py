@@ -9,12 +9,13 @@ from ...cluster.pool import Pool
 from ...inputs.life.data import LifeData
 from ...kernels.arrays import Floats
 from ...kernels.likelihoods.search import polish_all
-from ...kernels.likelihoods.structures import Verdict, new_work, pack_rows
+from ...kernels.likelihoods.structures import Verdict, new_work
 from ..shared.source import Source
 from .distribution import Mixture
 from .families import Component
 from .optima import Outcome
-from .problem import Problem, row_groups
+from .problem import Problem
+from .rows import rows_of
 
 WALD = "Wald, on log and logit scales"
 _STEP = 1e-5
@@ -140,9 +141,8 @@ def _reweighted_answers(plan: tuple[Questions, LifeData, int], replicates: range
     coordinates, work, found = questions.problem.coordinates, new_work(), []
     for replicate in replicates:
         weights = np.random.default_rng([seed, replicate]).gamma(data.count)
-        rows = pack_rows(
-            row_groups(data, coordinates.unit, weights * data.count.sum() / weights.sum())
-        )
+        weights = weights * data.count.sum() / weights.sum()
+        rows = rows_of(data, coordinates.specification, coordinates.unit, weights)
         points = np.array([questions.point])
         if polish_all(coordinates.model.record(), rows, points, work)[1][0] == Verdict.REGULAR:
             found.append(questions.answers(points[0]))

@@ -1,4 +1,7 @@
-"""Estimates of the CDF that assume no distribution."""
+"""Estimates of the CDF that assume no distribution.
+
+If every unit entered late, they are of the units that lasted until the first entry.
+"""
 
 from typing import NamedTuple
 
@@ -25,8 +28,18 @@ def failure_steps(time: Floats, failed: Floats, survived: Floats) -> Steps:
     return Steps(times[failures > 0], failures[failures > 0], at_risk[failures > 0])
 
 
+def not_yet_entered(data: LifeData, times: Floats) -> Floats:
+    """The units that came under observation only at or after each time."""
+    if data.entry is None:
+        return np.zeros(len(times))
+    order = np.argsort(data.entry)
+    later = np.append(np.cumsum(data.count[order][::-1])[::-1], 0)
+    return later[np.searchsorted(data.entry[order], times)]
+
+
 def steps_of(data: LifeData) -> Steps:
-    return failure_steps(data.middle, data.count * ~data.survived, data.count * data.survived)
+    steps = failure_steps(data.middle, data.count * ~data.survived, data.count * data.survived)
+    return steps._replace(at_risk=steps.at_risk - not_yet_entered(data, steps.time))
 
 
 def kaplan_meier(steps: Steps) -> Floats:
@@ -47,19 +60,31 @@ def turnbull(data: LifeData) -> tuple[Floats, Floats]:
     rows = data.merged()
     opens = np.where(rows.exact, rows.start, np.nextafter(rows.start, np.inf))
     starts, ends = np.unique(opens), np.unique(rows.end)
+    if rows.entry is not None:  # an entry ends an interval too (Frydman, 1994)
+        ends = np.union1d(ends, rows.entry)
     # An innermost interval is an end, with a start since the end before it.
     cells = ends[np.diff(np.searchsorted(starts, ends, side="right"), prepend=0) > 0]
     first, last = np.searchsorted(cells, opens), np.searchsorted(cells, rows.end, side="right")
     mass, size = np.full(len(cells), 1 / len(cells)), len(cells) + 1
+    waiting = not_yet_entered(rows, cells) / rows.count.sum()
     for _ in range(min(_TURNBULL_STEPS, 50_000_000 // len(first))):
         total = np.append(0, np.cumsum(mass))
         pull = rows.count / np.maximum(total[last] - total[first], 1e-300) / rows.count.sum()
         factor = np.cumsum(np.bincount(first, pull, size) - np.bincount(last, pull, size))[:-1]
+        if rows.entry is not None:
+            factor = _among_entrants(mass * factor, waiting) / np.maximum(mass, 1e-300)
         mass *= factor
         if factor.max() < 1 + 1e-7:
             break
     held = (mass > 1e-4 / data.units) & (cells < np.inf)
     return cells[held], np.minimum(np.cumsum(mass), 1)[held]
+
+
+def _among_entrants(failing: Floats, waiting: Floats) -> Floats:
+    """Each cell's probability, from the shares that fail in it and that have yet to enter."""
+    at_risk = np.cumsum(failing[::-1])[::-1] - waiting
+    hazard = np.clip(failing / np.maximum(at_risk, 1e-12), 0, 1 - 1e-6)
+    return hazard * np.append(1, np.cumprod(1 - hazard[:-1]))
 
 
 def plotting_positions(data: LifeData) -> tuple[Floats, Floats, str]:

@@ -10,8 +10,18 @@ from ..arrays import Floats
 from ..compiling.jit import inline, routine
 from ..maths.intrinsics import dot, select
 from ..maths.vmath import exp, one_minus_exp
+from .differences import differencer, is_free
 from .families import component_terms
-from .likelihood import COMBINED, SPARE, TOTAL, block_of, combine_block, log_weights, shape_of
+from .likelihood import (
+    COMBINED,
+    SPARE,
+    TOTAL,
+    block_of,
+    combine_block,
+    is_stepped,
+    log_weights,
+    shape_of,
+)
 from .structures import (
     COUNT,
     INTERVAL,
@@ -30,12 +40,10 @@ from .structures import (
 
 _STEP = 1e-4
 _PULL, _BEND, _OWN_PULL, _MOVED_TERMS, _MOVED_LINEAR = range(SPARE + 1, SPARE + 6)
-_STEPS, _CURVATURES = 0, 1  # rows of Work.vectors
+STEPS, _CURVATURES = 0, 1  # rows of Work.vectors
 
 
-@inline
-def is_free(model: Model, j: int) -> bool:
-    return model.low[j] < model.high[j]
+_add_stepped_block = differencer(combine_block)
 
 
 @routine
@@ -82,7 +90,7 @@ def _change(
     block = block_of(rows, b)
     kind, first, n = block
     location, log_shape, onset = shape_of(point, k)
-    steps = work.vectors[_STEPS, SLOTS * k :]
+    steps = work.vectors[STEPS, SLOTS * k :]
     shape = (
         location + (sign * steps[LOCATION] if LOCATION in slots else 0.0),
         log_shape + (sign * steps[SHAPE] if SHAPE in slots else 0.0),
@@ -109,7 +117,7 @@ def _change(
 def _add_component(model: Model, rows: Rows, point: Floats, b: int, k: int, work: Work) -> None:
     """Adds the terms within one component, and leaves the slopes of its rows."""
     n, at = rows.blocks[b, 2], SLOTS * k
-    steps, curvatures = work.vectors[_STEPS], work.vectors[_CURVATURES]
+    steps, curvatures = work.vectors[STEPS], work.vectors[_CURVATURES]
     moved, own_pull, shares, pull = (
         work.rows[_MOVED_TERMS],
         work.rows[_OWN_PULL],
@@ -245,7 +253,7 @@ def differentiate(model: Model, rows: Rows, point: Floats, work: Work) -> float:
     """The log-likelihood at a feasible point; fills in `gradient`, `hessian`, `support`, `unit`."""
     log_weights(model, point, work.log_weights[0])
     set_units(model, rows, point, work.unit[:])
-    steps = work.vectors[_STEPS]
+    steps = work.vectors[STEPS]
     for j in range(len(point)):
         steps[j], work.gradient[j] = _STEP * work.unit[j], 0.0
         work.support[j % 2, j // SLOTS] = 0.0
@@ -255,8 +263,14 @@ def differentiate(model: Model, rows: Rows, point: Floats, work: Work) -> float:
             work.hessian[j, m] = 0.0
     value = 0.0
     for b in range(len(rows.blocks)):
-        value += combine_block(model, rows, point, b, work)
-        _add_block(model, rows, point, b, work)
+        if is_stepped(model, rows, b):
+            value += _add_stepped_block(model, rows, point, b, steps, work)
+            _, first, n = block_of(rows, b)
+            for measure in range(2):
+                work.support[measure, rows.blocks[b, 3]] += n * rows.table[VOTES + measure, first]
+        else:
+            value += combine_block(model, rows, point, b, work)
+            _add_block(model, rows, point, b, work)
     for j in range(len(point)):
         for m in range(j):
             work.hessian[m, j] = work.hessian[j, m]

@@ -98,6 +98,19 @@ def _log_tails(
 
 
 @routine
+def tails_at(form: int, shape: Shape, time: float, scratch: Floats) -> tuple[float, float]:
+    """ln F and ln R at one time."""
+    if form == Form.IMMORTAL:
+        return FLOOR, 0.0
+    # Numba would compile the callees again for a literal length and flag.
+    times, log_times, one = scratch[_LOWER], scratch[_UPPER], len(scratch[0, :1])
+    times[0], log_times[0] = time, log(time) if time > 0.0 else FAR_LEFT
+    _standardise(form, shape, times, log_times, one, scratch)
+    _log_tails(form, shape[1], one, scratch[_Z], scratch[_LOWER], scratch[_UPPER], one > 0)
+    return scratch[_LOWER, 0], scratch[_UPPER, 0]
+
+
+@routine
 def component_terms(
     form: int,
     shape: Shape,

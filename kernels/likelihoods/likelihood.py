@@ -2,6 +2,7 @@
 
 Every row has the form  sum(linear) + outer(logsumexp(log weight + term)),  where `outer` does
 nothing except for competing components in an interval: there it turns hazard into probability.
+A known failure mode silences the terms of the other components.
 """
 
 import math
@@ -20,6 +21,7 @@ from .structures import (
     SHAPE,
     SLOTS,
     SURVIVOR,
+    UNKNOWN,
     WEIGHT,
     Form,
     Model,
@@ -29,6 +31,7 @@ from .structures import (
 
 COMBINED, TOTAL, SPARE = range(SCRATCH_ROWS, SCRATCH_ROWS + 3)
 """Rows of `Work.rows`."""
+_MOST_HAZARD_AT_ENTRY = 1e3  # beyond it a row and its late entry cancel to rounding noise
 
 
 @inline
@@ -39,6 +42,26 @@ def shape_of(point: Floats, k: int) -> Shape:
 @inline
 def block_of(rows: Rows, b: int) -> tuple[int, int, int]:
     return rows.blocks[b, 0], rows.blocks[b, 1], rows.blocks[b, 2]
+
+
+@inline
+def is_stepped(model: Model, rows: Rows, b: int) -> bool:
+    """Whether a block is the steps of one interval, in which a known competitor came first."""
+    return model.competing and rows.blocks[b, 0] == INTERVAL and rows.blocks[b, 3] != UNKNOWN
+
+
+@routine
+def _log_incidence(model: Model, cause: int, n: int, work: Work) -> float:
+    """Within a short step, failures divide as the components' hazards do."""
+    failing, top, total = work.rows[SPARE], FLOOR, 0.0
+    for i in range(n):
+        failing[i] += work.terms[cause, i] - work.rows[COMBINED, i]
+        for k in range(model.count):
+            failing[i] += work.linear[k, i]
+        top = max(top, failing[i])
+    for i in range(n):
+        total += exp(failing[i] - top)
+    return top + log(total)
 
 
 @routine
@@ -66,13 +89,16 @@ def combine_block(model: Model, rows: Rows, point: Floats, b: int, work: Work) -
     """A block's log-likelihood. Leaves its terms, and `shares` that add up to TOTAL."""
     block = block_of(rows, b)
     kind, first, n = block
-    count, value = rows.table[COUNT, first:], 0.0
+    count, cause, value = rows.table[COUNT, first:], rows.blocks[b, 3], 0.0
     for k in range(model.count):
         form, shape = model.forms[k], shape_of(point, k)
         terms, linear = work.terms[k], work.linear[k]
         component_terms(form, shape, model.competing, rows.table, block, terms, linear, work.rows)
         if model.competing:
             value += dot(count, linear, n)
+        if cause != UNKNOWN and cause != k and not is_stepped(model, rows, b):
+            for i in range(n):
+                terms[i] = FLOOR
     if model.competing and kind == SURVIVOR:
         return value
     combined, total = work.rows[COMBINED], work.rows[TOTAL]
@@ -94,6 +120,8 @@ def combine_block(model: Model, rows: Rows, point: Floats, b: int, work: Work) -
         spare = work.rows[SPARE]
         for i in range(n):
             spare[i] = log_failed(combined[i])
+        if cause != UNKNOWN:
+            return count[0] * n * _log_incidence(model, cause, n, work)
         return value + dot(count, spare, n)
     return value + dot(count, combined, n)
 
@@ -108,5 +136,8 @@ def log_likelihood(model: Model, rows: Rows, point: Floats, work: Work) -> float
             return -math.inf
     value = 0.0
     for b in range(len(rows.blocks)):
-        value += combine_block(model, rows, point, b, work)
+        part = combine_block(model, rows, point, b, work)
+        if rows.blocks[b, 0] == SURVIVOR and part > _MOST_HAZARD_AT_ENTRY * rows.units:
+            return -math.inf
+        value += part
     return value if value < math.inf else -math.inf

@@ -7,7 +7,8 @@ from ..arrays import Floats
 from ..compiling.jit import inline, routine
 from ..maths.linear import solve_positive
 from ..maths.vmath import exp
-from .derivatives import differentiate, is_free
+from .derivatives import differentiate
+from .differences import is_free
 from .likelihood import log_likelihood
 from .regularity import hopeless, irregularity
 from .structures import SLOTS, WEIGHT, Form, Model, Rows, Verdict, Work
@@ -18,7 +19,7 @@ VANISHED = 1e-3
 _MAX_STEPS = 400
 _LONGEST_STEP = 2.0
 _LEAST_INFORMATION = 1e-4  # a standard error of 100 spreads
-_STEP, _TRIAL = 2, 3  # rows of Work.vectors
+STEP, TRIAL = 2, 3  # rows of Work.vectors
 
 
 @routine
@@ -42,9 +43,9 @@ def select_free(model: Model, rows: Rows, point: Floats, vanished: float, work: 
 
 
 @routine
-def _solve(work: Work, size: int, relative: float, absolute: float) -> bool:
+def solve_step(work: Work, size: int, relative: float, absolute: float) -> bool:
     """The step in `unit`s, with the curvature stiffened by so much. False if it is no maximum."""
-    free, unit, step = work.free, work.unit, work.vectors[_STEP]
+    free, unit, step = work.free, work.unit, work.vectors[STEP]
     for a in range(size):
         step[a] = work.gradient[free[a]] * unit[free[a]]
         for b in range(a + 1):
@@ -54,31 +55,31 @@ def _solve(work: Work, size: int, relative: float, absolute: float) -> bool:
 
 
 @routine
-def _try_step(model: Model, rows: Rows, point: Floats, size: int, work: Work) -> float:
-    step, trial, longest = work.vectors[_STEP], work.vectors[_TRIAL], 0.0
+def try_step(model: Model, rows: Rows, point: Floats, size: int, limit: float, work: Work) -> float:
+    step, trial, longest = work.vectors[STEP], work.vectors[TRIAL], 0.0
     for a in range(size):
         longest = max(longest, abs(step[a]))
     for j in range(len(point)):
         trial[j] = point[j]
     for a in range(size):
         j = work.free[a]
-        moved = point[j] + min(1.0, _LONGEST_STEP / longest) * step[a] * work.unit[j]
+        moved = point[j] + min(1.0, limit / longest) * step[a] * work.unit[j]
         trial[j] = min(max(moved, model.low[j]), model.high[j])
     return log_likelihood(model, rows, trial, work)
 
 
 @inline
-def _accept(point: Floats, work: Work) -> None:
+def accept(point: Floats, work: Work) -> None:
     for j in range(len(point)):
-        point[j] = work.vectors[_TRIAL, j]
+        point[j] = work.vectors[TRIAL, j]
 
 
 @inline
-def _promise(work: Work, size: int) -> float:
+def promise(work: Work, size: int) -> float:
     """Twice the gain that the solved step predicts."""
     total = 0.0
     for a in range(size):
-        total += work.vectors[_STEP, a] * work.gradient[work.free[a]] * work.unit[work.free[a]]
+        total += work.vectors[STEP, a] * work.gradient[work.free[a]] * work.unit[work.free[a]]
     return total
 
 
@@ -92,28 +93,28 @@ def _climb(model: Model, rows: Rows, point: Floats, work: Work) -> int:
             return verdict
         size = select_free(model, rows, point, 1e-8, work)
         tolerance = 1e-10 + 1e-14 * (rows.units + abs(value))
-        if _solve(work, size, 0.0, 1e-12) and _promise(work, size) < tolerance:
-            if size and _try_step(model, rows, point, size, work) > value - tolerance:
-                _accept(point, work)
+        if solve_step(work, size, 0.0, 1e-12) and promise(work, size) < tolerance:
+            if size and try_step(model, rows, point, size, _LONGEST_STEP, work) > value - tolerance:
+                accept(point, work)
             return Verdict.REGULAR.value
         reached = -math.inf
         while damping < 1e12:
-            if _solve(work, size, damping, 0.0):
-                reached = _try_step(model, rows, point, size, work)
+            if solve_step(work, size, damping, 0.0):
+                reached = try_step(model, rows, point, size, _LONGEST_STEP, work)
                 if reached > value:
                     break
             damping = max(8.0 * damping, 1e-9)
         if not reached > value or stalled > 8:
             # Rounding hides any further gain: at a maximum, or on a flat ridge.
-            flat = _solve(work, size, 1e-3, 0.0) and _promise(work, size) < 1e4 * tolerance
+            flat = solve_step(work, size, 1e-3, 0.0) and promise(work, size) < 1e4 * tolerance
             return Verdict.REGULAR.value if flat else Verdict.NOT_CONVERGED.value
         stalled = stalled + 1 if reached - value < tolerance else 0
         damping *= 0.1
-        _accept(point, work)
+        accept(point, work)
         # Better than a parabola foretells, as on a long slope: try as far again.
-        promising = reached - value > 0.6 * _promise(work, size)
-        if promising and _try_step(model, rows, point, size, work) > reached:
-            _accept(point, work)
+        promising = reached - value > 0.6 * promise(work, size)
+        if promising and try_step(model, rows, point, size, _LONGEST_STEP, work) > reached:
+            accept(point, work)
     return Verdict.NOT_CONVERGED.value
 
 
@@ -132,6 +133,6 @@ def polish(model: Model, rows: Rows, point: Floats, work: Work) -> tuple[float, 
         if fault != Verdict.REGULAR:
             return value, fault
     size = select_free(model, rows, point, VANISHED, work)
-    if verdict == Verdict.REGULAR and not _solve(work, size, -1e-8, -_LEAST_INFORMATION):
+    if verdict == Verdict.REGULAR and not solve_step(work, size, -1e-8, -_LEAST_INFORMATION):
         return value, Verdict.NOT_IDENTIFIED.value
     return value, verdict

@@ -2,7 +2,8 @@
 
 A mixture's likelihood is unbounded, since a component can collapse onto one failure. An optimum
 is regular if every component that can fail explains three failures and stays within the default
-limits on its width, which give way once it holds dozens of distinct failures.
+limits on its width, which give way once it holds dozens of distinct failures. A component
+that stands for a known failure mode may rest on fewer than three.
 """
 
 import math
@@ -10,7 +11,8 @@ import math
 from ..arrays import Floats
 from ..compiling.jit import inline, routine
 from ..maths.vmath import log
-from .derivatives import is_free, onset_gap
+from .derivatives import onset_gap
+from .differences import is_free
 from .likelihood import shape_of
 from .structures import ONSET, SHAPE, SLOTS, WEIGHT, Form, Model, Rows, Verdict, Work
 
@@ -73,7 +75,7 @@ def hopeless(model: Model, rows: Rows, point: Floats, work: Work) -> int:
 @routine
 def irregularity(model: Model, point: Floats, work: Work) -> int:
     for k in range(model.count):
-        mixed = model.count > 1 and model.forms[k] != Form.IMMORTAL
+        mixed = model.count > 1 and model.forms[k] != Form.IMMORTAL and not model.named[k]
         if mixed and work.support[0, k] < LEAST_FAILURES - _ROUNDING:
             return Verdict.TOO_FEW_FAILURES.value
     for k in range(model.count):

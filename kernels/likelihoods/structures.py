@@ -25,6 +25,8 @@ SLOTS = 4
 MAX_COMPONENTS = 6
 
 EXACT, INTERVAL, SURVIVOR = range(3)
+UNKNOWN = -1
+"""In place of a component, for rows whose failure mode is not known."""
 
 START, LOG_START, END, LOG_END, COUNT, VOTES, DISTINCT = range(7)
 """The columns of `Rows.table`. An exact failure's or a survivor's time is its END.
@@ -61,7 +63,10 @@ class Verdict(IntEnum):
 class Rows(NamedTuple):
     table: Floats
     blocks: Ints
-    """Kind, first column and length of each run of like rows, padded with rows that count 0."""
+    """Kind, first column, length and known component of each run of like rows.
+
+    Runs are padded with rows that count 0. A late entry is a survivor with a negative count.
+    """
     units: float
     edges: Floats
     """The failures' times and interval ends, rising: where an onset makes the likelihood bend."""
@@ -83,6 +88,7 @@ _MODEL = _record(
     guarded=("?",),  # whether several components can fail, so that one can collapse to a spike
     forms=("i8", _K),
     pinned=("i8", _K),  # whether a component's weight has the user's limits
+    named=("i8", _K),  # whether a component stands for a known failure mode
     rest_limits=("f8", 2),  # on the share that the pinned weights leave
     low=("f8", _SIZE),  # a coordinate with low equal to high is fixed
     high=("f8", _SIZE),
@@ -101,7 +107,7 @@ _WORK = _record(
     hessian=("f8", (_SIZE, _SIZE)),
     unit=("f8", _SIZE),  # the change in a coordinate that matters: about one spread
     matrix=("f8", (_SIZE, _SIZE)),
-    vectors=("f8", (4, _SIZE)),
+    vectors=("f8", (6, _SIZE)),
     free=("i8", _SIZE),
 )
 
@@ -112,6 +118,7 @@ class Settings(NamedTuple):
     forms: Ints
     competing: bool
     pinned: Ints
+    named: Ints
     low: Floats
     high: Floats
     defaulted: Ints
@@ -132,22 +139,29 @@ def new_work() -> Work:
     return space[-space.ctypes.data % 64 :][: _WORK.itemsize].view(_WORK)[0]
 
 
-def pack_rows(groups: Sequence[Floats], edges: Floats | None = None) -> Rows:
-    """From one array for each kind of row, holding start, end, count, votes and distinct."""
+class Group(NamedTuple):
+    kind: int
+    table: Floats
+    """Start, end, count, votes and distinct."""
+    component: int = UNKNOWN
+    """If components compete, an INTERVAL group with a known one is one row, cut into steps."""
+
+
+def pack_rows(groups: Sequence[Group], edges: Floats) -> Rows:
     tables, blocks, first = [], [], 0
-    for kind, group in enumerate(groups):
+    for kind, group, component in groups:
         if not group.shape[1]:
             continue
         padding = np.repeat(
             group[:, -1:] * [[1], [1], [0], [0], [0]], -group.shape[1] % DOT_WIDTH, 1
         )
         start, end, *weights = np.hstack([group, padding])
-        opened = start > 0
+        opened, size = start > 0, len(end)
         log_start = np.where(opened, logs(np.where(opened, start, 1.0)), FAR_LEFT)
         tables.append([np.where(opened, start, FAR_LEFT), log_start, end, logs(end), *weights])
-        blocks += [(kind, first + i, min(BLOCK, len(end) - i)) for i in range(0, len(end), BLOCK)]
-        first += len(end)
+        blocks += [
+            (kind, first + i, min(BLOCK, size - i), component) for i in range(0, size, BLOCK)
+        ]
+        first += size
     table = np.hstack(tables)
-    if edges is None:
-        edges = np.unique(np.concatenate([groups[EXACT][1], *groups[INTERVAL][:2]]))
-    return Rows(table, np.array(blocks, np.int64), float(table[COUNT].sum()), edges[edges > 0])
+    return Rows(table, np.array(blocks, np.int64), float(np.maximum(table[COUNT], 0).sum()), edges)

@@ -21,10 +21,15 @@ def draw(fit: xr.Dataset) -> drawing.Canvas:
     figure, axes = panels(
         f"{short_name(fit.attrs['source'])}: {', '.join(fit['family'].values)}", 2, rows=2
     )
-    data = LifeData(fit["start"].values, fit["end"].values, fit["count"].values.astype(float))
-    positions = plotting_positions(data)
+    start, end, count = (fit[name].values.astype(float) for name in ("start", "end", "count"))
+    entry = fit["entry"].values if "entry" in fit else None
+    data = LifeData(start, end, count, entry=entry)
+    time, share, method = plotting_positions(data)
+    if entry is not None and entry.min():  # only the fit can say how many failed unseen before
+        share = 1 - (1 - share) * jobs.load_distribution(fit).sf(entry.min())
+        method += ", from the fit at the first entry"
     for panel, paper in zip(axes, _PAPERS, strict=False):
-        _paper(panel, paper, fit, *positions)
+        _paper(panel, paper, fit, time, share, method)
     _density(axes[2], fit, data)
     for panel in axes[:3]:
         time_axis(panel, fit.attrs["time_unit"])

@@ -9,7 +9,7 @@ from ..shared.csv_text import write_csv
 
 
 def write_memberships(fit: xr.Dataset, path: Path) -> None:
-    labels = [name for name in ("serial", "line") if name in fit]
+    labels = [name for name in ("serial", "line", "mode", "entry") if name in fit]
     shares = fit["membership"].values
     likeliest = ["" if np.isnan(row).any() else int(row.argmax()) + 1 for row in shares]
     status = np.where(fit["end"] == np.inf, "S", "F")

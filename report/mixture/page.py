@@ -1,5 +1,7 @@
 """A mixture fit's page."""
 
+import csv
+import io
 from pathlib import Path
 
 import numpy as np
@@ -65,12 +67,11 @@ def build(fit: xr.Dataset) -> Page:
         draw(fit),
         list(blocks(fit))[1:],
     )
-    rows_read = zip(
-        *(fit[name].values[:_ROWS_IN_A_REPORT].tolist() for name in ("start", "end", "count")),
-        strict=True,
-    )
-    data = "start,end,count\n" + "\n".join(
-        f"{a!r},{b!r},{n}".replace("inf", "") for a, b, n in rows_read
+    names = [name for name in ("entry", "start", "end", "count", "mode") if name in fit]
+    rows_read = zip(*(fit[name].values[:_ROWS_IN_A_REPORT].tolist() for name in names), strict=True)
+    data = io.StringIO()
+    csv.writer(data, lineterminator="\n").writerows(
+        [names, *(["" if cell == np.inf else cell for cell in row] for row in rows_read)]
     )
     title = "The data as read" + (
         f" (the first {_ROWS_IN_A_REPORT} rows)" if fit.sizes["row"] > _ROWS_IN_A_REPORT else ""
@@ -81,5 +82,5 @@ def build(fit: xr.Dataset) -> Page:
         doubts,
         [evidence],
         {"Data": data_read(fit), "Seed": fit.attrs["seed"]},
-        {title: data},
+        {title: data.getvalue().rstrip("\n")},
     )

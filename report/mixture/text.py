@@ -47,6 +47,7 @@ def document(fit: xr.Dataset) -> dict[str, Any]:
         "components": [
             {
                 "family": one["family"],
+                **({"mode": one["component_mode"].item() or None} if "mode" in fit else {}),
                 "weight": one["weight"],
                 "parameters": by_label(one["parameters"]),
                 "intervals": {
@@ -134,7 +135,8 @@ def _parameters(fit: xr.Dataset) -> Table:
         explained = (
             f"{float(one['failures_explained']):,.1f} failures" if family != "immortal" else ""
         )
-        heads = [f"{int(one['component'])} {family}", f"  {explained}", "", ""]
+        mode = f" ({one['component_mode'].item()})".removesuffix(" ()") if "mode" in fit else ""
+        heads = [f"{int(one['component'])} {family}{mode}", f"  {explained}", "", ""]
         rows += [(head, *line) for head, line in zip(heads, lines, strict=False)]
     return Table(("Component", "Parameter", "Estimate", "Interval"), rows, text_columns=2)
 
