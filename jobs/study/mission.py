@@ -70,7 +70,9 @@ def ranking(summary: xr.Dataset, given: dict[str, Any], drawn: int) -> tuple[dic
         "that"
     )
     if is_rare or summary["never_fails"] > 0:
-        for share, time in summary["quantiles"].to_series().items():
+        for share, time in (
+            summary["quantiles"].sel(probability=slice(0.001, None)).to_series().items()
+        ):
             if can_rank(share) and time < math.inf and not time <= summary["mission"]:
                 return by_failure(
                     time, share

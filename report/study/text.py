@@ -60,11 +60,9 @@ def _what_matters(indices: xr.Dataset, summary: xr.Dataset) -> str:
             "failure within the mission of "
             f"{familiar(summary['mission'], summary.attrs['time_unit'])}"
         )
-    others = ", ".join(
-        f"{f['factor']} ({percent(f['total'], 2)})" for f in rest[:2] if f["total"] > 0.01
-    )
+    others = ", ".join(f"{f['factor']} ({f['total']:.0%})" for f in rest[:2] if f["total"] > 0.01)
     sentences = (
-        f"{first['factor']} has a part in {percent(first['total'], 2)} of the variance of {what}.",
+        f"{first['factor']} has a part in {first['total']:.0%} of the variance of {what}.",
         others and f"Next: {others}.",
         indices.attrs["fallback"],
     )
