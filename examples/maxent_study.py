@@ -24,6 +24,7 @@ def compare(label, data):
         if name in result["fit"]:
             fit = result.sel(fit=name, probability=[0.001, 0.025, 0.5, 0.975])
             errors = "".join(f"{error:+9.2%}" for error in fit["quantile_errors"].values)
+            errors = errors.replace("+nan%", "    -")  # beyond the data
             print(f"{label:<22}{name:<15}{float(fit['aic']):>12.1f}{errors}")
 
 

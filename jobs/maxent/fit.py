@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import replace
+from dataclasses import asdict, replace
 from typing import Unpack, cast
 
 import numpy as np
@@ -22,9 +22,11 @@ from ..shared.compute import open_pool
 from ..shared.source import Data, DataOptions, split_options
 from .censored import censored_fits
 from .distribution import MaxEnt
+from .guarded import GuardedMaxEnt
 from .moments import SCALES
+from .ranking import MARGIN, spikes, winners
 from .sample import Sample, load_sample
-from .scores import TRUSTED_ERROR, Judge, criteria
+from .scores import TRUSTED_ERROR, Judge
 from .solve import Fit, complete_fits
 
 PARAMETRIC = ("lognormal", "weibull", "weibull3")
@@ -58,10 +60,12 @@ def fit_maxent(
     -------
     xarray.Dataset
         For each `fit`, the parametric ones too: `loglik`, `parameters`, `aic`, `bic`, `rmse`, `ks`,
-        `mean`, `mean_error`, `quantiles` and `quantile_errors` by `probability`, `trusted_from`
-        and `distribution`. Of the sample: `failures`, `survivors`, `sample_mean`,
-        `sample_quantiles`, `sample_density` and `sample_cdf`. Of the chosen fit: `multipliers` and
-        `multipliers_error`. Attrs: `best`, `best_maxent`, `criterion`, `not_converged`, `source`,
+        `mean`, `mean_error`, `quantiles` and `quantile_errors` by `probability`, `trusted_from`,
+        `set_aside` (the reason, or "") and `distribution`. Of the sample: `failures`, `survivors`,
+        `sample_mean`, `sample_quantiles`, `sample_density` and `sample_cdf`. `beyond_data`, by
+        `probability`, and `mean_beyond_data` mark what it does not reach. Of the chosen fit:
+        `multipliers` and `multipliers_error`. Attrs: `best`, which is a MaxEnt fit only if one
+        without a spike leads by 10; `best_maxent`; `criterion`, `not_converged`, `source`,
         `time_unit`, `columns`, `warnings`, and `distribution`, which `load_distribution` reads.
 
     Examples
@@ -90,15 +94,16 @@ def fit_maxent(
     if not entropic:
         raise _no_convergence(sample, order, scales)
     fits = [_with_never(fit, sample) for fit in (*entropic, *_parametric(sample))]
-    ranked = sorted(fits, key=lambda fit: criteria(fit, sample.units)[criterion])
-    chosen = next(fit.distribution for fit in ranked if isinstance(fit.distribution, MaxEnt))
+    aside = spikes(entropic, sample.rows)
+    best, chosen = winners(fits, aside, sample.units, criterion)
     tried = [
         f"maxent-{'log-' * (s == 'log')}{n}" for s in scales for n in range(order or 1, highest + 1)
     ]
     missing = [name for name in (*tried, *PARAMETRIC) if name not in {fit.name for fit in fits}]
-    result = _dataset(sample, fits, chosen)
-    result.attrs |= {"criterion": criterion, "best": ranked[0].name, "not_converged": missing}
-    return result.assign_attrs(warnings=[*sample.given.warnings, *_doubts(sample, result, chosen)])
+    result = _dataset(sample, fits, chosen, aside)
+    result.attrs |= {"criterion": criterion, "best": best.name, "not_converged": missing}
+    doubts = (*_on_the_choice(result), *_doubts(sample, result, cast(MaxEnt, chosen.distribution)))
+    return result.assign_attrs(warnings=[*sample.given.warnings, *doubts])
 
 
 def _highest_order(sample: Sample, order: int | None) -> int:
@@ -165,11 +170,21 @@ def _no_convergence(sample: Sample, order: int | None, scales: list[str]) -> Inp
     )
 
 
-def _dataset(sample: Sample, fits: list[Fit], chosen: MaxEnt) -> xr.Dataset:
+def _to_json(fit: Fit, trusted_from: float) -> str:
+    if not isinstance(fit.distribution, MaxEnt):
+        return fit.distribution.to_json()
+    use_from = 0.5 if math.isnan(trusted_from) else trusted_from
+    return GuardedMaxEnt(**asdict(fit.distribution), use_from=use_from).to_json()
+
+
+def _dataset(sample: Sample, fits: list[Fit], chosen: Fit, aside: dict[str, str]) -> xr.Dataset:
     judge, observed = Judge(sample.observed, sample.rows.failures), sample.observed
     scores = [judge.scores(fit, sample.units) for fit in fits]
     dims = {name: ("fit", "probability")[: 1 + np.ndim(value)] for name, value in scores[0].items()}
-    multipliers, error = chosen.multipliers()
+    multipliers, error = cast(MaxEnt, chosen.distribution).multipliers()
+    saved = {
+        f.name: _to_json(f, float(s["trusted_from"])) for f, s in zip(fits, scores, strict=True)
+    }
     curve = observed.quantile(
         observed.shares[-1] * (1 - 1e-12) / (1 + np.exp(-np.linspace(-15, 9, 240)))
     )
@@ -177,7 +192,10 @@ def _dataset(sample: Sample, fits: list[Fit], chosen: MaxEnt) -> xr.Dataset:
     return xr.Dataset(
         {
             **{name: (dims[name], np.array([score[name] for score in scores])) for name in dims},
-            "distribution": ("fit", np.array([fit.distribution.to_json() for fit in fits], object)),
+            "distribution": ("fit", np.array(list(saved.values()), object)),
+            "set_aside": ("fit", [aside.get(fit.name, "") for fit in fits]),
+            "beyond_data": ("probability", np.isnan(judge.quantiles)),
+            "mean_beyond_data": bool(np.isnan(observed.mean)),
             "failures": sample.rows.failures,
             "survivors": sample.given.survivors,
             "sample_mean": observed.mean,
@@ -198,17 +216,37 @@ def _dataset(sample: Sample, fits: list[Fit], chosen: MaxEnt) -> xr.Dataset:
         attrs={
             **sample.given.describe(),
             "best_maxent": chosen.name,
-            "distribution": chosen.to_json(),
+            "distribution": saved[chosen.name],
         },
     )
+
+
+def _on_the_choice(result: xr.Dataset) -> Iterator[str]:
+    criterion, best, chosen = (result.attrs[key] for key in ("criterion", "best", "best_maxent"))
+    scores, label = result[criterion], criterion.upper()
+    leader = scores.idxmin().item()
+    if reason := result["set_aside"].sel(fit=chosen).item():
+        yield (
+            f"{chosen} has {reason}, which flatters its likelihood. Do not use it; try a lower "
+            "--order."
+        )
+    elif reason := result["set_aside"].sel(fit=leader).item():
+        yield f"{leader} has the least {label}, and is set aside: it has {reason}."
+    if best == chosen:
+        return
+    lead = float(scores.sel(fit=best) - scores.sel(fit=chosen))
+    if 0 < lead <= MARGIN:
+        yield (
+            f"{chosen} leads the {best} fit by only {lead:.1f} in {label}, as it may by chance. "
+            f"Prefer the {best} fit."
+        )
+    else:
+        yield f"The {best} fit beats every sound MaxEnt fit by {label}. Prefer it."
 
 
 def _doubts(sample: Sample, result: xr.Dataset, chosen: MaxEnt) -> Iterator[str]:
     if tie := ties(sample.rows):
         yield tie
-    if (best := result.attrs["best"]) != chosen.name:
-        criterion = result.attrs["criterion"].upper()
-        yield f"The {best} fit beats every MaxEnt fit by {criterion}. Prefer it."
     if sample.never:
         yield (
             f"{chosen.never:.4%} of the devices never fail. "
@@ -218,6 +256,13 @@ def _doubts(sample: Sample, result: xr.Dataset, chosen: MaxEnt) -> Iterator[str]
         yield (
             f"{outside:.2%} of the units lie outside {chosen.low:.5g} to {chosen.high:.5g}, "
             "where a MaxEnt fit says nothing. It gives no mean, and no quantile out there."
+        )
+    if levels := ", ".join(
+        f"{100 * p:g}%" for p in result["probability"][result["beyond_data"]].values
+    ):
+        yield (
+            f"The quantiles at {levels} lie beyond the data. The simple families only extrapolate "
+            "there, and a MaxEnt fit cannot."
         )
     scores = result.sel(fit=chosen.name)
     if np.isnan(scores["trusted_from"]):

@@ -19,7 +19,7 @@ from ..population.moments import Moments
 from ..population.stored import Population
 from ..population.tally import Tally
 from ..shared.observed import Observed
-from ..shared.source import Data, load_source
+from ..shared.source import Data, Source, load_source
 from .moments import SCALES, Summed, merged, on_scale, summed, weighted_sums
 
 
@@ -52,6 +52,7 @@ def load_sample(pool: Pool, data: Data, reading: Reading) -> Sample:
             yield tally
 
     source = load_source(pool, data, reading, lambda p, _: Histogram(Tally.combine(tallies(p)), 1))
+    source = _lives_alone(source)
     rows, failed, sums = source.rows, ~source.rows.survived, None
     check_estimable(rows)
     fine = source.histogram if rows.binned else None
@@ -74,6 +75,23 @@ def load_sample(pool: Pool, data: Data, reading: Reading) -> Sample:
             for scale, u in scaled.items()
         }
     return Sample(source.given, rows, source.observed(), sums, distinct, fine)
+
+
+def _lives_alone(source: Source) -> Source:
+    given = source.given
+    if given.entry is not None:
+        raise InputError(
+            f"{given.source}: some units came under observation late (they have an entry age). "
+            "MaxEnt cannot allow for the failures before that, which nobody saw. Use `wearout "
+            "mixture`."
+        )
+    if given.mode is None:
+        return source
+    note = (
+        "MaxEnt fits the lives of all failure modes together. `wearout mixture` keeps them apart."
+    )
+    given = replace(given, mode=None, warnings=(*given.warnings, note))
+    return source._replace(given=given, rows=given.merged())
 
 
 def reduce_chunks(store: Store, chunks: range) -> tuple[Tally, list[list[Summed]]]:

@@ -6,6 +6,7 @@ import numpy as np
 
 from ...kernels.arrays import Floats
 from ..shared.observed import Observed
+from .distribution import MaxEnt
 from .solve import Fit
 
 TRUSTED_ERROR = 0.02
@@ -21,7 +22,10 @@ class Judge:
             p for p in (1e-6, 1e-5, 1e-4) if round(p * observed.units, 9) >= _SUPPORTING_FAILURES
         ]
         self.levels = np.array([*low, 0.001, 0.01, 0.025, 0.5, 0.975])
-        self.quantiles = observed.quantile(self.levels)
+        # Further out than one unit's share, a sample tells only its least or greatest life.
+        is_seen = np.round(np.minimum(self.levels, 1 - self.levels) * observed.units, 9) > 1
+        self.quantiles = np.where(is_seen, observed.quantile(self.levels), np.nan)
+        self._is_seen = is_seen
         self.edges = self._histogram_edges(failures)
         self.density = observed.between(self.edges) / np.diff(self.edges)
         reach = observed.shares[-1]
@@ -45,6 +49,8 @@ class Judge:
     def scores(self, fit: Fit, units: int) -> dict[str, float | Floats]:
         observed, distribution = self._observed, fit.distribution
         quantiles, mean = distribution.ppf(self.levels), distribution.mean()
+        if isinstance(distribution, MaxEnt):  # which ends where the sample does
+            quantiles = np.where(self._is_seen, quantiles, np.nan)
         density = np.diff(distribution.cdf(self.edges)) / np.diff(self.edges)
         return {
             "loglik": fit.loglik,

@@ -13,7 +13,7 @@ from ...inputs.arguments import suggestion
 from ...inputs.schema import MAX_BYTES, NonNegative, Number, Positive, Table, validate
 from ...inputs.text import FilePath, decode, read_bytes
 from ...kernels.reductions.entropy import MAX_ORDER
-from ..maxent.distribution import MaxEnt
+from ..maxent.guarded import GuardedMaxEnt
 from ..maxent.solve import fitted_moments
 from ..mixture.distribution import Mixture
 from ..mixture.families import IMMORTAL, PARAMETERS, Component
@@ -76,6 +76,7 @@ class _MaxEnt(_Saved):
     below: NonNegative
     beyond: NonNegative
     never: NonNegative
+    use_from: float | None = pydantic.Field(default=None, gt=0, lt=1)
 
     @pydantic.model_validator(mode="after")
     def _check(self) -> "_MaxEnt":
@@ -86,7 +87,7 @@ class _MaxEnt(_Saved):
 
     def build(self) -> LifeDistribution:
         fields = self.model_dump(exclude={"kind", "format_version", "series"})
-        return MaxEnt(series=tuple(self.series), **fields)
+        return GuardedMaxEnt(series=tuple(self.series), **fields)
 
 
 def load_distribution(source: xr.Dataset | FilePath, name: str | None = None) -> LifeDistribution:
@@ -103,7 +104,8 @@ def load_distribution(source: xr.Dataset | FilePath, name: str | None = None) ->
     -------
     LifeDistribution
         With `pdf`, `logpdf`, `cdf`, `sf`, `logsf`, `hazard`, `ppf`, `median`, `mean`, `support` and
-        `rvs` in the manner of scipy.stats, and `time_unit`, `to_json` and `save`.
+        `rvs` in the manner of scipy.stats, and `time_unit`, `to_json` and `save`. A MaxEnt fit
+        gives a `UserWarning` when it is used below its `use_from` share, or beyond its data.
 
     Examples
     --------

@@ -6,6 +6,7 @@ import numpy as np
 import xarray as xr
 
 from ... import jobs
+from ...jobs.maxent.guarded import GuardedMaxEnt
 from ..shared import drawing
 from ..shared.drawing import panels, short_name, time_axis
 from .text import shown
@@ -30,6 +31,7 @@ def draw(result: xr.Dataset) -> drawing.Canvas:
             jobs.load_distribution(result, name),
             "-" if name.startswith("maxent") else "--",
         )
+        fit = fit.unguarded if isinstance(fit, GuardedMaxEnt) else fit
         density.plot(
             t, fit.pdf(t) * (t * np.log(10) if wide else 1), style, label=name, linewidth=1.3
         )
@@ -42,6 +44,11 @@ def draw(result: xr.Dataset) -> drawing.Canvas:
     )
     density.legend(fontsize="small")
     reliability.set(title="Reliability", ylabel="Share still working")
+    if (level := float(result["trusted_from"].sel(fit=result.attrs["best_maxent"]))) > 0:
+        early.axhspan(
+            early.get_ylim()[0], level, color="C3", alpha=0.08, label="do not use MaxEnt here"
+        )
+        early.legend(fontsize="small", loc="upper left")
     early.set(title="Early failures", ylabel="Share failed")
     for panel in (density, reliability, early):
         time_axis(panel, result.attrs["time_unit"], log=wide or panel is early)

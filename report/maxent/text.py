@@ -6,6 +6,7 @@ from typing import Any
 
 import xarray as xr
 
+from ...jobs.maxent.ranking import MARGIN
 from ...jobs.maxent.scores import TRUSTED_ERROR
 from ..shared.blocks import Block, Table, by_label, records, settings
 from ..shared.wording import data_read, fixed, number, percent
@@ -29,6 +30,10 @@ def document(result: xr.Dataset) -> dict[str, Any]:
             name: result[name]
             for name in ("failures", "survivors", "multipliers", "multipliers_error")
         },
+        "beyond_data": {
+            "mean": result["mean_beyond_data"],
+            "quantiles": by_label(result["beyond_data"]),
+        },
         "sample": {
             "mean": result["sample_mean"],
             "quantiles": by_label(result["sample_quantiles"]),
@@ -38,8 +43,12 @@ def document(result: xr.Dataset) -> dict[str, Any]:
 
 
 def shown(result: xr.Dataset, most: int = _MAXENT_ROWS) -> xr.Dataset:
-    """The leading MaxEnt fits and the parametric ones, best first."""
-    ranked = result.sortby(result.attrs["criterion"])["fit"].values.tolist()
+    """The leading MaxEnt fits and the parametric ones: the best, then by the criterion."""
+    sound = result.sel(
+        fit=(result["set_aside"] == "") | (result["fit"] == result.attrs["best_maxent"])
+    )
+    ranked = sound.sortby(result.attrs["criterion"])["fit"].values.tolist()
+    ranked.sort(key=lambda name: name != result.attrs["best"])
     entropic = [name for name in ranked if name.startswith("maxent")]
     return result.sel(fit=[name for name in ranked if name not in entropic[most:]])
 
@@ -54,8 +63,7 @@ def verdict(result: xr.Dataset) -> str:
         )
     return (
         f"Do not use {name} below the {percent(level)} quantile. From there to the median it is "
-        "within "
-        f"{TRUSTED_ERROR:.0%} of the sample, or within its noise. It says nothing outside "
+        f"within {TRUSTED_ERROR:.0%} of the sample, or within its noise. It says nothing outside "
         f"{number(result['bin_start'][0])} to {number(result['bin_end'][-1])}{unit}."
     )
 
@@ -63,7 +71,7 @@ def verdict(result: xr.Dataset) -> str:
 def scores(result: xr.Dataset) -> Iterator[Block]:
     yield (
         f"Best of {result.sizes['fit']} fits by {result.attrs['criterion'].upper()}: "
-        f"{result.attrs['best']}"
+        f"{result.attrs['best']} (to win, MaxEnt must lead by {MARGIN:g})"
     )
     rows = [
         (
@@ -76,39 +84,62 @@ def scores(result: xr.Dataset) -> Iterator[Block]:
         for f in records(shown(result), "fit")
     ]
     yield Table(("Fit", "Log-likelihood", "AIC", "BIC", "RMSE", "KS", "Use from"), rows)
-    yield _quantiles(shown(result, 1))
+    yield from _set_aside(result)
+    yield from _quantiles(shown(result, 1))
     yield verdict(result)
     if missing := result.attrs["not_converged"]:
-        yield (
-            "Left out, with no converged optimum: "
-            f"{', '.join(missing[:6])}{' and more' * (len(missing) > 6)}."
-        )
+        yield f"Left out, with no converged optimum: {_some(missing)}."
 
 
 def blocks(result: xr.Dataset) -> Iterator[Block]:
     yield data_read(result)
     yield from scores(result)
     variable = "ln t" if "log" in result.attrs["best_maxent"] else "t"
-    yield f"The density of u = {variable} is exp(sum of multiplier * u**power):"
+    yield (
+        f"In {result.attrs['best_maxent']}, the density of u = {variable} is exp(sum of "
+        "multiplier * u**power):"
+    )
     yield Table(
         ("Power", "Multiplier"),
         [(str(i), repr(x)) for i, x in enumerate(result["multipliers"].values.tolist())],
     )
 
 
-def _quantiles(result: xr.Dataset) -> Table:
-    def cell(value: float, error: float) -> str:
-        return number(value, 4) + (f" {error:+.2%}" if math.isfinite(error) else "")
+def _set_aside(result: xr.Dataset) -> Iterator[str]:
+    ranked = result.sortby(result.attrs["criterion"])
+    for reason in filter(None, dict.fromkeys(ranked["set_aside"].values)):
+        names = ranked["fit"].values[ranked["set_aside"].values == reason]
+        yield f"Set aside for {reason}: {_some(names.tolist())}."
+
+
+def _some(names: list[str]) -> str:
+    return ", ".join(names[:6]) + " and more" * (len(names) > 6)
+
+
+def _quantiles(result: xr.Dataset) -> Iterator[Block]:
+    def cell(value: float, error: float, is_beyond: bool, is_early: bool = False) -> str:
+        if math.isnan(value):
+            return "-"
+        mark = " *" if is_beyond else " ?" * is_early
+        return number(value, 4) + (f" {error:+.2%}" if math.isfinite(error) else "") + mark
 
     fits, unit = records(result, "fit"), result.attrs["time_unit"]
-    rows = [
-        [
-            "Mean",
-            number(result["sample_mean"], 4),
-            *(cell(f["mean"], f["mean_error"]) for f in fits),
-        ]
-    ]
-    for i, level in enumerate(result["probability"].values):
-        cells = (cell(f["quantiles"][i], f["quantile_errors"][i]) for f in fits)
-        rows.append([percent(level), number(result["sample_quantiles"][i], 4), *cells])
-    return Table((f"Life ({unit})" if unit else "Life", "Sample", *(f["fit"] for f in fits)), rows)
+    means = (cell(f["mean"], f["mean_error"], bool(result["mean_beyond_data"])) for f in fits)
+    rows = [["Mean", number(result["sample_mean"], 4), *means]]
+    for i, row in enumerate(records(result, "probability")):
+        level = row["probability"]
+        cells = (
+            cell(
+                f["quantiles"][i],
+                f["quantile_errors"][i],
+                row["beyond_data"],
+                level < 0.5 and f["fit"].startswith("maxent") and not level >= f["trusted_from"],
+            )
+            for f in fits
+        )
+        rows.append([percent(level), number(row["sample_quantiles"], 4), *cells])
+    yield Table((f"Life ({unit})" if unit else "Life", "Sample", *(f["fit"] for f in fits)), rows)
+    notes = {"*": "lies beyond the data", "?": 'lies below the fit\'s "use from" point'}
+    for mark, note in notes.items():
+        if any(text.endswith(mark) for row in rows for text in row):
+            yield f"{mark} {note}."

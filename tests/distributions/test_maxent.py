@@ -1,21 +1,27 @@
 import json
 import subprocess
 import sys
+import warnings
 
 import numpy as np
 import pytest
+from click.testing import CliRunner
 from hypothesis import given
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 from numpy.polynomial import chebyshev, legendre
 from scipy import integrate, optimize, signal, stats
-from support import EXAMPLES, REFERENCE, device_text, run, run_json, stored, weibull
+from support import EXAMPLES, REFERENCE, ROOT, device_text, run, run_json, stored, weibull
 
 from wearout import jobs
+from wearout.cli.main import wearout
 from wearout.jobs.maxent.moments import merged, summed
 
 RNG = np.random.default_rng(0)
 SKEWED = 100 + 50 * RNG.weibull(2, 3000)
+OUTLIER = ROOT / "tests/fixtures/one-outlier.txt"  # synthetic: 49 lives from 476 up, and one of 60
+
+pytestmark = pytest.mark.filterwarnings("ignore:maxent.* is used")
 
 
 @pytest.fixture(scope="module")
@@ -165,6 +171,70 @@ def test_censored_data_use_the_censored_likelihood():
 def test_bad_data_get_a_message_not_a_fit(data, options, message):
     with pytest.raises(jobs.InputError, match=message):
         jobs.fit_maxent(data, **options)
+
+
+def test_a_spike_on_the_least_life_is_set_aside():
+    result = jobs.fit_maxent(OUTLIER)
+    assert result["bic"].idxmin() == "maxent-log-8" and result.attrs["best"] == "weibull"
+    assert result["set_aside"].sel(fit="maxent-log-8") == "a spike on the least life, 60"
+    assert not result["set_aside"].sel(fit=result.attrs["best_maxent"]).item()
+    assert "maxent-log-8 has the least BIC, and is set aside" in result.attrs["warnings"][0]
+    asked = jobs.fit_maxent(OUTLIER, order=8, scale="log")
+    assert (asked.attrs["best"], asked.attrs["best_maxent"]) == ("weibull", "maxent-log-8")
+    assert "has a spike on the least life" in asked.attrs["warnings"][0]
+    mirrored = jobs.fit_maxent(1e6 / np.loadtxt(OUTLIER), order=8, scale="log")
+    assert "greatest life, 16667" in mirrored["set_aside"][0].item()
+
+
+def test_quantiles_beyond_the_data_are_no_answers():
+    def command(*options):
+        return CliRunner().invoke(wearout, ["maxent", str(OUTLIER), *options]).stdout
+
+    document, beyond = json.loads(command("--json")), {"0.001", "0.01"}
+    assert {p for p, is_so in document["beyond_data"]["quantiles"].items() if is_so} == beyond
+    for fit in (*document["fits"], {"name": "maxent", **document["sample"]}):
+        unknown = {p for p, life in fit["quantiles"].items() if life is None}
+        assert unknown == (beyond if fit["name"].startswith("maxent") else set())
+    assert "291.1 *" in (text := command()) and "Set aside for a spike" in text
+
+
+def test_maxent_wins_on_two_peaks_and_not_by_chance():
+    def wins(draw):
+        results = (jobs.fit_maxent(draw(np.random.default_rng(seed))) for seed in range(12))
+        return sum(result.attrs["best"].startswith("maxent") for result in results)
+
+    assert wins(lambda rng: rng.weibull(2, 30)) <= 1
+    assert wins(lambda rng: np.repeat([200, 1000], [20, 30]) * rng.weibull(4, 50)) >= 10
+
+
+def test_a_loaded_fit_warns_where_it_is_not_borne_out(tmp_path):
+    result = jobs.fit_maxent(OUTLIER, order=2)
+    jobs.load_distribution(result).save(tmp_path / "d.json")
+    for fit in map(jobs.load_distribution, (result, tmp_path / "d.json")):
+        assert fit.use_from == result["trusted_from"][0] == 0.2
+        uses = [
+            (getattr(fit, name), [900, 500])
+            for name in ("pdf", "logpdf", "cdf", "sf", "logsf", "hazard")
+        ]
+        for method, argument in (*uses, (fit.ppf, 0.19), (fit.rvs, 500)):
+            with pytest.warns(UserWarning, match="below its 20% quantile") as caught:
+                method(argument)
+            assert [warning.filename for warning in caught] == [__file__]
+        with pytest.warns(UserWarning, match="beyond its data, which end at 1433"):
+            fit.sf(t=2000)
+        with warnings.catch_warnings(action="error"):
+            assert fit.cdf(fit.ppf(0.2)) == pytest.approx(0.2) and fit.sf(0) == 1
+            assert fit.mean() < fit.median() and fit.unguarded.ppf(0.01) > 60
+
+
+def test_a_file_that_a_release_saved_still_loads(tmp_path):
+    released = jobs.load_distribution(ROOT / "tests/fixtures/maxent-a2ee985.json")
+    released.save(tmp_path / "again.json")
+    assert jobs.load_distribution(tmp_path / "again.json") == released
+    with warnings.catch_warnings(action="error"):
+        assert released.median() == pytest.approx(893.7, abs=0.05)
+    with pytest.warns(UserWarning, match="least life seen"):
+        assert released.ppf(0.01) == pytest.approx(60, abs=0.01)
 
 
 def test_a_heavy_tail_is_fitted_in_log_time():
