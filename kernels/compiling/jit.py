@@ -8,7 +8,7 @@ from typing import Any, TypeVar, cast
 
 import numba
 
-from .cache import cache_for
+from .cache import KernelCache
 from .linking import link_only_options
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -20,7 +20,7 @@ _INNER_OPTIONS: dict[str, Any] = {**_OPTIONS, "_nrt": False, **link_only_options
 def kernel(function: Function) -> Function:
     """Compile a function that Python calls, and keep it on disk."""
     dispatcher: Any = numba.njit(**_OPTIONS)(function)
-    dispatcher._cache = cache_for(function)
+    dispatcher._cache = KernelCache(function)
     return cast(Function, dispatcher)
 
 
