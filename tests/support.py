@@ -9,6 +9,7 @@ from pathlib import Path
 
 import numpy as np
 import xarray as xr
+from hypothesis import strategies as st
 
 from wearout.kernels.formulas.formula import parse
 from wearout.kernels.formulas.graph import Graph
@@ -44,6 +45,20 @@ def compute(formula, **inputs):
     graph = Graph()
     term = parse(formula).lower(graph, {name: graph.input(i) for i, name in enumerate(inputs)})
     return evaluate(graph.tape([term]), np.array(list(inputs.values()), float))[0]
+
+
+def formulas(*names):
+    """A Hypothesis strategy for any formula of these names."""
+    forms = [
+        *(f"({{}} {sign} {{}})" for sign in ("+", "-", "*", "/", "**")),
+        *(f"{name}({{}})" for name in ("exp", "log", "sqrt", "abs", "sin", "cos", "-")),
+        *("min({}, {})", "max({}, {})", "where({} < {}, {}, 2)", "where({} >= 0, inf, {})"),
+    ]
+    return st.recursive(
+        st.sampled_from([*names, *names, "0", "1", "2", "0.3", "1e300", "inf"]),
+        lambda part: st.builds(str.format, st.sampled_from(forms), part, part, part),
+        max_leaves=16,
+    )
 
 
 def device_text(*, parameters="", unit="h", **mechanisms):

@@ -10,6 +10,7 @@ from ...errors import InputError
 from ...kernels.annealing.annealer import Chains, Schedule, new_chains
 from ...kernels.annealing.minimise import Box, anneal_tape, random_points, snapped
 from ...kernels.arrays import Floats
+from ...kernels.formulas.machine import Machine, machine_for
 from ...kernels.formulas.tape import Tape
 
 TRACE_LENGTH = 16
@@ -99,11 +100,13 @@ def best_points(box: Box, chains: Chains) -> Floats:
     return snapped(box, chains.best).T.copy()
 
 
+def machine_for_chains(tape: Tape, box: Box, sweeps: int, restarts: range) -> Machine:
+    return machine_for(tape, len(restarts) * evaluations_of(schedule_for(box, sweeps)))
+
+
 def run_on_tape(
-    tape: Tape, box: Box, sweeps: int, seed: int, restarts: range
+    machine: Machine, box: Box, sweeps: int, seed: int, restarts: range
 ) -> tuple[Chains, Floats]:
     """The finished chains, and how often each met an undefined value."""
     chains = start_chains(box, seed, restarts)
-    return chains, anneal_tape(
-        tape, tape.new_registers(), box, chains, schedule_for(box, sweeps), seed
-    )
+    return chains, anneal_tape(machine, box, chains, schedule_for(box, sweeps), seed)

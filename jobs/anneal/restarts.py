@@ -9,9 +9,17 @@ from ...cluster.storage.store import Arrays
 from ...kernels.annealing.annealer import INFEASIBLE, Chains
 from ...kernels.annealing.minimise import Box, polish_tape, snapped, tell
 from ...kernels.arrays import Floats
-from ...kernels.formulas.machine import evaluate
+from ...kernels.formulas.machine import evaluate, interpreted
 from ..shared.campaign import traces_of
-from .chains import best_points, box_of, evaluations_of, run_on_tape, schedule_for, start_chains
+from .chains import (
+    best_points,
+    box_of,
+    evaluations_of,
+    machine_for_chains,
+    run_on_tape,
+    schedule_for,
+    start_chains,
+)
 from .problem import Problem
 
 
@@ -26,7 +34,7 @@ class Evaluator:
     """The objective and every constraint's excess, for rows of points."""
 
     def __init__(self, problem: Problem) -> None:
-        self._tape = problem.tape
+        self._tape = interpreted(problem.tape)
         self._function = problem.function and problem.function.batched()
         self._conditions = [condition.batched() for condition in problem.conditions]
         self._uses_tape = len(problem.tape.outputs) > 2 or not self._function
@@ -112,14 +120,15 @@ def run_restarts(plan: Search, region: dict[str, slice]) -> Arrays:
     problem, restarts = plan.problem, range(region["restart"].start, region["restart"].stop)
     box, evaluator = box_of(problem.ranges), Evaluator(problem)
     if problem.is_compiled:
-        chains, undefined = run_on_tape(problem.tape, box, plan.sweeps, plan.seed, restarts)
+        machine = machine_for_chains(problem.tape, box, plan.sweeps, restarts)
+        chains, undefined = run_on_tape(machine, box, plan.sweeps, plan.seed, restarts)
     else:
         chains, undefined = _anneal_in_python(plan, box, restarts, evaluator)
     points, energies = best_points(box, chains), chains.best_energy.copy()
     used = np.full(len(points), float(evaluations_of(schedule_for(box, plan.sweeps))))
     if ((box.step == 0) & (box.low < box.high)).any():
         if problem.is_compiled and not problem.is_constrained:
-            used += polish_tape(problem.tape, problem.tape.new_registers(), box, points, energies)
+            used += polish_tape(machine, box, points, energies)
         else:
             for c in np.flatnonzero(energies < INFEASIBLE):
                 evaluator.calls = 0

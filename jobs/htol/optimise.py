@@ -13,7 +13,7 @@ from ...kernels.arrays import Floats
 from ...kernels.formulas.formula import term_of
 from ...kernels.formulas.graph import Graph, GraphTooLarge, constant
 from ...kernels.formulas.tape import Tape
-from ..anneal.chains import Range, best_points, box_of, run_on_tape, tidy
+from ..anneal.chains import Range, best_points, box_of, machine_for_chains, run_on_tape, tidy
 from .model import completed, constants_of, rises_with_hours, tabulate, with_stress, with_verdict
 from .planfile import CHOICES, Plan
 
@@ -75,18 +75,12 @@ def anneal_batches(plan: tuple[Annealing, int], batches: range) -> Floats:
     """A row for each restart: its energy, then its point."""
     (annealing, restarts), rows = plan, []
     for batch in batches:
-        chains, _ = run_on_tape(
-            annealing.tape,
-            annealing.box,
-            _SWEEPS,
-            annealing.seed,
-            range(restarts)[batch * BATCH :][:BATCH],
-        )
-        points, energies = best_points(annealing.box, chains), chains.best_energy.copy()
-        if not annealing.box.step.all():
-            polish_tape(
-                annealing.tape, annealing.tape.new_registers(), annealing.box, points, energies
-            )
+        box, chosen = annealing.box, range(restarts)[batch * BATCH :][:BATCH]
+        machine = machine_for_chains(annealing.tape, box, _SWEEPS, chosen)
+        chains, _ = run_on_tape(machine, box, _SWEEPS, annealing.seed, chosen)
+        points, energies = best_points(box, chains), chains.best_energy.copy()
+        if not box.step.all():
+            polish_tape(machine, box, points, energies)
         rows.append(np.column_stack([energies, points]))
     return np.vstack(rows)
 

@@ -7,8 +7,8 @@ import numpy as np
 
 from ..arrays import Floats, Ints
 from ..compiling.jit import inline, kernel, routine
-from ..formulas.machine import run_block
-from ..formulas.tape import LANES, Tape
+from ..formulas.machine import Machine, run_block
+from ..formulas.tape import LANES
 from ..maths.intrinsics import select
 from .annealer import INFEASIBLE, Chains, Schedule, advance, restart_draws
 
@@ -48,9 +48,9 @@ def _snap(box: Box, points: Floats, out: Floats) -> None:
 
 
 @routine
-def _energies(tape: Tape, registers: Floats, inputs: Floats, lanes: int, out: Floats) -> None:
-    run_block(tape.code, tape.factors, registers, lanes, inputs, 0, 0)
-    value, violation = registers[tape.outputs[0]], registers[tape.outputs[1]]
+def _energies(machine: Machine, inputs: Floats, lanes: int, out: Floats) -> None:
+    run_block(machine, lanes, inputs, 0, 0)
+    value, violation = machine.registers[machine.outputs[0]], machine.registers[machine.outputs[1]]
     for c in range(lanes):
         out[c] = _energy(value[c], violation[c])
 
@@ -83,14 +83,14 @@ def tell(chains: Chains, schedule: Schedule, seed: int, values: Floats, violatio
 
 @kernel
 def anneal_tape(
-    tape: Tape, registers: Floats, box: Box, chains: Chains, schedule: Schedule, seed: int
+    machine: Machine, box: Box, chains: Chains, schedule: Schedule, seed: int
 ) -> Floats:
     """Runs up to LANES chains; returns how often each met an undefined value."""
-    inputs, undefined = np.empty(chains.trial.shape), np.zeros(len(chains.restart))
+    inputs, undefined = np.ones((len(chains.trial), LANES)), np.zeros(len(chains.restart))
     going, energy = True, chains.trial_energy
     while going:
         _snap(box, chains.trial, inputs)
-        _energies(tape, registers, inputs, len(undefined), energy)
+        _energies(machine, inputs, len(undefined), energy)
         for c in range(len(undefined)):
             undefined[c] += energy[c] == UNDEFINED
         going = advance(chains, schedule, seed)
@@ -99,17 +99,17 @@ def anneal_tape(
 
 @routine
 def _gradient(
-    tape: Tape, registers: Floats, box: Box, x: Floats, inputs: Floats, values: Floats, out: Floats
+    machine: Machine, box: Box, x: Floats, inputs: Floats, values: Floats, out: Floats
 ) -> None:
     """Central differences in one run of the tape, in shares of each range; 0 at a limit."""
     size = len(x)
     for j in range(size):
         row, h = inputs[j], 1e-7 * (box.high[j] - box.low[j]) + 1e-12 * abs(x[j])
-        for i in range(2 * size + -2 * size % 8):
+        for i in range(2 * size):
             row[i] = x[j]
         if not box.step[j]:
             row[2 * j], row[2 * j + 1] = min(x[j] + h, box.high[j]), max(x[j] - h, box.low[j])
-    _energies(tape, registers, inputs, 2 * size + -2 * size % 8, values)
+    _energies(machine, inputs, 2 * size, values)
     for j in range(size):
         up, down, run = values[2 * j], values[2 * j + 1], inputs[j, 2 * j] - inputs[j, 2 * j + 1]
         slope = (
@@ -152,8 +152,7 @@ def _update(inverse: Floats, step: Floats, change: Floats, product: Floats, is_f
 
 @routine
 def _descend(
-    tape: Tape,
-    registers: Floats,
+    machine: Machine,
     box: Box,
     x: Floats,
     energy: float,
@@ -164,7 +163,7 @@ def _descend(
     size, used, is_fresh, idle = len(x), 0, True, 0
     values, gradient, change = rows[0], rows[1, :size], rows[2, :size]
     step, product = rows[3, :size], rows[4, :size]
-    _gradient(tape, registers, box, x, inputs, values, gradient)
+    _gradient(machine, box, x, inputs, values, gradient)
     for _ in range(_MAX_POLISH_STEPS):
         steepest = 1e-300
         for j in range(size):
@@ -186,7 +185,7 @@ def _descend(
             for i in range(_LINE):
                 row[i] = min(max(x[j] + move, box.low[j]), box.high[j])
                 move *= 0.5 if i < 6 else 0.125
-        _energies(tape, registers, inputs, _LINE, values)
+        _energies(machine, inputs, _LINE, values)
         used, best = used + 2 * size + _LINE, 0
         for i in range(_LINE):
             best = i if values[i] < values[best] else best
@@ -207,7 +206,7 @@ def _descend(
             moved = max(moved, abs(step[j]))
         if moved < 1e-12:
             break
-        _gradient(tape, registers, box, x, inputs, values, gradient)
+        _gradient(machine, box, x, inputs, values, gradient)
         for j in range(size):
             change[j] = gradient[j] - change[j]
         is_fresh = not _update(inverse, step, change, product, is_fresh) and is_fresh
@@ -215,9 +214,7 @@ def _descend(
 
 
 @kernel
-def polish_tape(
-    tape: Tape, registers: Floats, box: Box, points: Floats, energies: Floats
-) -> Floats:
+def polish_tape(machine: Machine, box: Box, points: Floats, energies: Floats) -> Floats:
     """BFGS on the continuous variables of each row of `points`; returns the evaluations used."""
     size = points.shape[1]
     inputs, inverse, rows = np.ones((size, LANES)), np.zeros((size, size)), np.zeros((5, LANES))
@@ -225,6 +222,6 @@ def polish_tape(
     for c in range(len(points)):
         if energies[c] < INFEASIBLE:
             energies[c], used[c] = _descend(
-                tape, registers, box, points[c], energies[c], inputs, inverse, rows
+                machine, box, points[c], energies[c], inputs, inverse, rows
             )
     return used

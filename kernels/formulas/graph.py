@@ -9,7 +9,7 @@ import numpy as np
 
 from ..maths.philox import stream_of
 from .machine import evaluate
-from .tape import ONES, Op, Tape
+from .tape import FACTORS, ONES, Op, Tape
 
 MAX_INSTRUCTIONS = 200_000
 _MAX_POWER_BY_PRODUCTS = 16
@@ -30,7 +30,7 @@ class Term(NamedTuple):
         return self.node == ONES
 
 
-class _Node(NamedTuple):
+class Node(NamedTuple):
     op: Op
     operands: tuple[Term, ...] = ()
     source: int = 0
@@ -52,16 +52,16 @@ def _fold(op: Op, *numbers: str) -> Term:
     Sweeps fold the same numbers again and again. They come as text, since 0.0 == -0.0.
     """
     code = np.array([[op, 1, ONES, ONES, ONES]], np.int64)
-    factors = np.array([[*map(float, numbers), 0.0, 0.0][:3]])
+    factors = np.array([[*map(float, numbers), *[0.0] * FACTORS][:FACTORS]])
     return constant(evaluate(Tape(code, factors, np.ones(1, np.int64), 2), np.empty((0, 1)))[0, 0])
 
 
 class Graph:
     def __init__(self) -> None:
-        self.nodes = [_Node(Op.INPUT)]  # a stand-in for ONES
-        self._known: dict[tuple[_Node, tuple[float, ...]], int] = {}
+        self.nodes = [Node(Op.INPUT)]  # a stand-in for ONES
+        self._known: dict[tuple[Node, tuple[float, ...]], int] = {}
 
-    def _intern(self, node: _Node) -> Term:
+    def _intern(self, node: Node) -> Term:
         # Signs are in the key since 0.0 == -0.0.
         key = node, tuple(math.copysign(1.0, term.factor) for term in node.operands)
         if key not in self._known:
@@ -72,16 +72,17 @@ class Graph:
         return Term(self._known[key])
 
     def input(self, row: int) -> Term:
-        return self._intern(_Node(Op.INPUT, source=row))
+        return self._intern(Node(Op.INPUT, source=row))
 
     def uniform(self, name: str) -> Term:
-        return self._intern(_Node(Op.UNIFORM, source=stream_of(name)))
+        return self._intern(Node(Op.UNIFORM, source=stream_of(name)))
 
     def triangular(self, name: str, low: float, mode: float, high: float) -> Term:
         # Its kernel squares the width; a power of two brings that near 1 and loses nothing.
         unit = 2.0 ** (math.frexp(high - low)[1] - 1)
-        shape = (low / unit, mode / unit, high / unit)
-        draw = self._intern(_Node(Op.TRIANGULAR, source=stream_of(name), shape=shape))
+        low, mode, high, width = low / unit, mode / unit, high / unit, high / unit - low / unit
+        shape = (low, high, (mode - low) / width, width * (mode - low), width * (high - mode))
+        draw = self._intern(Node(Op.TRIANGULAR, source=stream_of(name), shape=shape))
         return Term(draw.node, unit)
 
     def apply(self, op: Op, *operands: Term) -> Term:
@@ -91,7 +92,7 @@ class Graph:
             return operands[1 if operands[0].factor else 2]
         if op in (Op.ADD, Op.MULTIPLY):
             operands = tuple(sorted(operands))
-        return self._intern(_Node(op, operands))
+        return self._intern(Node(op, operands))
 
     def add(self, a: Term, b: Term) -> Term:
         return self.apply(Op.ADD, a, b)
@@ -114,6 +115,22 @@ class Graph:
 
     def least(self, terms: Iterable[Term]) -> Term:
         return functools.reduce(functools.partial(self.apply, Op.MIN), terms)
+
+    def is_positive(self, term: Term) -> bool:
+        """True only if that is known."""
+        return term.is_constant and term.factor > 0
+
+    def contenders(self, terms: list[Term]) -> list[int]:
+        """The places of those that may be the least."""
+        return list(range(len(terms)))
+
+    def unless_invalid(self, value: Term, lives: Iterable[Term]) -> Term:
+        """NaN where one of the lives is not positive."""
+        doubtful = [life for life in lives if not self.is_positive(life)]
+        if not doubtful:
+            return value
+        is_valid = self.apply(Op.LESS, constant(0), self.least(doubtful))
+        return self.apply(Op.WHERE, is_valid, value, constant(math.nan))
 
     def reciprocal(self, a: Term) -> Term:
         return self.divide(constant(1), a)
@@ -147,15 +164,15 @@ class Graph:
         results = [
             term.node
             if term.factor == 1.0
-            else self._intern(_Node(Op.MULTIPLY, (constant(1), term))).node
+            else self._intern(Node(Op.MULTIPLY, (constant(1), term))).node
             for term in outputs
         ]
         nodes = self.nodes.copy()
         for index, row in (given or {}).items():
-            nodes[index] = _Node(Op.INPUT, source=row)
-        return _allocate(nodes, self.needed_for(results, nodes), results)
+            nodes[index] = Node(Op.INPUT, source=row)
+        return self._allocate(nodes, self.needed_for(results, nodes), results)
 
-    def needed_for(self, results: list[int], nodes: list[_Node] | None = None) -> list[int]:
+    def needed_for(self, results: list[int], nodes: list[Node] | None = None) -> list[int]:
         """Each value is computed just before its first use, which keeps few registers alive."""
         order: dict[int, None] = {ONES: None}
         stack = results[::-1]
@@ -169,30 +186,32 @@ class Graph:
                 order[stack.pop()] = None
         return list(order)[1:]
 
+    def instruction(self, node: Node) -> int:
+        return node.op
+
+    def _allocate(self, nodes: list[Node], order: list[int], results: list[int]) -> Tape:
+        last_reader = {term.node: index for index in order for term in nodes[index].operands}
+        kept = {ONES, *results}
+        code, factors = np.zeros((len(order), 5), np.int64), np.zeros((len(order), FACTORS))
+        register_of, count = {ONES: ONES}, 1
+        free: list[int] = []
+        for step, index in enumerate(order):
+            node = nodes[index]
+            if not free:
+                free.append(count)
+                count += 1
+            register_of[index] = free.pop()
+            code[step, :3] = self.instruction(node), register_of[index], node.source
+            factors[step, : len(node.shape)] = node.shape
+            for slot, term in enumerate(node.operands):
+                code[step, 2 + slot], factors[step, slot] = register_of[term.node], term.factor
+            read = {term.node for term in node.operands} - kept
+            free += [register_of[done] for done in sorted(read) if last_reader[done] == index]
+        return Tape(code, factors, np.array([register_of[r] for r in results], np.int64), count)
+
 
 def _merges_exactly(first: float, second: float) -> bool:
     """Whether second * (first * x) is (second * first) * x: so if `first` is a power of two."""
     if abs(first) == 1.0:
         return True
     return abs(math.frexp(first)[0]) == 0.5 and 1e-100 < abs(first * second) < 1e100
-
-
-def _allocate(nodes: list[_Node], order: list[int], results: list[int]) -> Tape:
-    last_reader = {term.node: index for index in order for term in nodes[index].operands}
-    kept = {ONES, *results}
-    code, factors = np.zeros((len(order), 5), np.int64), np.zeros((len(order), 3))
-    register_of, count = {ONES: ONES}, 1
-    free: list[int] = []
-    for step, index in enumerate(order):
-        node = nodes[index]
-        if not free:
-            free.append(count)
-            count += 1
-        register_of[index] = free.pop()
-        code[step, :3] = node.op, register_of[index], node.source
-        factors[step, : len(node.shape)] = node.shape
-        for slot, term in enumerate(node.operands):
-            code[step, 2 + slot], factors[step, slot] = register_of[term.node], term.factor
-        read = {term.node for term in node.operands} - kept
-        free += [register_of[done] for done in sorted(read) if last_reader[done] == index]
-    return Tape(code, factors, np.array([register_of[r] for r in results], np.int64), count)

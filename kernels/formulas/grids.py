@@ -8,7 +8,7 @@ import numpy as np
 from ..arrays import Floats, Ints
 from ..compiling.jit import kernel
 from ..maths.intrinsics import DOT_WIDTH, dot
-from .machine import run_block
+from .machine import Machine, machine_for, run_block
 from .tape import LANES, ONES, Op, Tape
 
 _LONG_RUN = 2048
@@ -16,7 +16,7 @@ _LONG_RUN = 2048
 
 @kernel
 def _evaluate_grid(
-    tape: Tape, registers: Floats, table: Floats, at: Ints, strides: Ints, shape: Ints, out: Floats
+    machine: Machine, table: Floats, at: Ints, strides: Ints, shape: Ints, out: Floats
 ) -> None:
     inputs, index, last = np.ones((len(at), LANES)), np.zeros(len(shape), np.int64), len(shape) - 1
     for start in range(0, out.shape[1], LANES):
@@ -41,9 +41,9 @@ def _evaluate_grid(
                 if not wraps:
                     break
                 index[axis], axis, move = 0, axis - 1, 1
-        run_block(tape.code, tape.factors, registers, lanes, inputs, 0, 0)
+        run_block(machine, lanes, inputs, 0, 0)
         for row in range(len(out)):
-            values, target = registers[tape.outputs[row]], out[row, start:]
+            values, target = machine.registers[machine.outputs[row]], out[row, start:]
             for i in range(lanes):
                 target[i] = values[i]
 
@@ -72,31 +72,27 @@ def evaluate_grid(tape: Tape, inputs: Sequence[Floats], shape: tuple[int, ...]) 
     at = np.cumsum([0, *(array.size for array in arrays)])[:-1]
     table = np.concatenate([np.empty(0), *(array.ravel() for array in arrays)])
     out = np.empty((len(tape.outputs), math.prod(shape)))
-    _evaluate_grid(tape, tape.new_registers(), table, at, strides, np.array(sizes), out)
+    _evaluate_grid(machine_for(tape, out.shape[1]), table, at, strides, np.array(sizes), out)
     return out.reshape(len(out), *shape)
 
 
 @kernel
-def sum_outputs(
-    tape: Tape, registers: Floats, design: Floats, seed: int, start: int, stop: int
-) -> Floats:
+def sum_outputs(machine: Machine, design: Floats, seed: int, start: int, stop: int) -> Floats:
     """The sum of each output over devices `start` (a multiple of 4) to `stop`.
 
     If the tape has inputs, `design` has a row of them for each device.
     """
-    sums, inputs = np.zeros(len(tape.outputs)), np.ones((design.shape[1], LANES))
+    sums, inputs = np.zeros(len(machine.outputs)), np.ones((design.shape[1], LANES))
     for first in range(start, stop, LANES):
         lanes = min(LANES, stop - first)
         for i in range(lanes if len(inputs) else 0):
             for row in range(len(inputs)):
                 inputs[row, i] = design[first + i, row]
-        run_block(
-            tape.code, tape.factors, registers, LANES, inputs, seed, 0 if len(inputs) else first
-        )
+        run_block(machine, lanes, inputs, seed, first)
         whole = lanes - lanes % DOT_WIDTH
         for row in range(len(sums)):
-            values = registers[tape.outputs[row]]
-            sums[row] += dot(values, registers[ONES], whole)
+            values = machine.registers[machine.outputs[row]]
+            sums[row] += dot(values, machine.registers[ONES], whole)
             for i in range(whole, lanes):
                 sums[row] += values[i]
     return sums

@@ -1,210 +1,154 @@
-"""The formula machine: one compiled interpreter that runs any tape, a block of lanes at a time."""
+"""The formula machine: a tape made ready to run, interpreted or fused, whichever is cheaper.
 
-import math
+Both give the same bits, so the choice is free to depend on what this process has done so far.
+"""
+
+import collections
+import ctypes
+import functools
+import hashlib
+import threading
+from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import numpy as np
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic
 
 from ..arrays import Floats, Ints
-from ..compiling.jit import inline, kernel, routine
-from ..maths import vmath
-from ..maths.intrinsics import fma, select
-from ..maths.normal import inverse_normal
-from ..maths.philox import coarse_uniforms, fine_uniforms
-from .tape import LANES, Op, Tape
+from ..compiling import native
+from ..compiling.jit import inline
+from . import loops
+from .tape import LANES, ROW, Tape
+
+MAX_FUSED_STEPS = 4000
+"""A longer loop outgrows the instruction cache, and takes many seconds to compile."""
+
+_COMPILE_SECONDS, _COMPILE_SECONDS_A_STEP = 0.06, 1e-3
+_SAVED_SECONDS_A_STEP = 8e-11
+_WORTH_A_LOOK = 2e-3
+"""Seconds that must be at stake before we look for a fused loop on disk."""
+_LOOPS_KEPT = 256
+
+_lock = threading.Lock()
 
 
-@inline
-def _draw_uniform(out: Floats, lanes: int, seed: int, stream: int, first: int) -> None:
-    for i in range(lanes // 4):
-        drawn = fine_uniforms(seed, stream, first // 4 + i)
-        out[4 * i], out[4 * i + 1], out[4 * i + 2], out[4 * i + 3] = drawn
+class Machine(NamedTuple):
+    """For one thread. Kernels pass it to `run_block`."""
+
+    address: int
+    code: Ints
+    factors: Floats
+    outputs: Ints
+    registers: Floats
 
 
-@inline
-def _triangular(u: float, shape: tuple[float, float, float]) -> float:
-    low, mode, high = shape
-    rising = u < (mode - low) / (high - low)
-    rise, fall = (high - low) * (mode - low), (high - low) * (high - mode)
-    root = math.sqrt(select(rising, u * rise, fma(-u, fall, fall)))
-    return select(rising, low + root, high - root)
+@dataclass
+class _Account:
+    forgone: float = 0.0
+    """The seconds that fusing would have saved so far."""
+    loop: native.Native | None = None
 
 
-@inline
-def _draw_triangular(
-    out: Floats, lanes: int, seed: int, stream: int, first: int, shape: tuple[float, float, float]
-) -> None:
-    # One loop, so that the divider takes roots while the integer units run Philox.
-    # A triangle has no tail, so coarse uniforms do, at half the cost.
-    for i in range(lanes // 4):
-        a, b, c, d = coarse_uniforms(seed, stream, first // 4 + i)
-        out[4 * i], out[4 * i + 1] = _triangular(a, shape), _triangular(b, shape)
-        out[4 * i + 2], out[4 * i + 3] = _triangular(c, shape), _triangular(d, shape)
+_accounts: collections.OrderedDict[str, _Account] = collections.OrderedDict()
 
 
-@inline
-def _times_exp(out: Floats, lanes: int, a: Floats, ka: float, b: Floats, kb: float) -> None:
-    # The flag spares the special cases, and as a reduction it makes LLVM interleave the loop.
-    ordinary = True
-    for i in range(lanes):
-        ordinary &= vmath.exp_is_ordinary(kb * b[i])
-        out[i] = (ka * a[i]) * vmath.ordinary_exp(kb * b[i])
-    if not ordinary:
-        for i in range(lanes):
-            out[i] = (ka * a[i]) * vmath.exp(kb * b[i])
+@functools.cache
+def _load_interpreter() -> native.Native:
+    return native.cached("interpreter") or native.build("interpreter", loops.interpreter())
 
 
-@inline
-def _log(out: Floats, lanes: int, a: Floats, ka: float) -> None:
-    ordinary = True
-    for i in range(lanes):
-        ordinary &= vmath.log_is_ordinary(ka * a[i])
-        out[i] = vmath.ordinary_log(ka * a[i])
-    if not ordinary:
-        for i in range(lanes):
-            out[i] = vmath.log(ka * a[i])
+def _ready(tape: Tape, loop: native.Native) -> Machine:
+    space = _Space(tape.registers * ROW + 8)
+    space[:], space.loop = 1.0, loop
+    skip = -space.ctypes.data % 64 // 8
+    registers = np.asarray(space)[skip : skip + tape.registers * ROW].reshape(-1, ROW)
+    # Copies, since arrays off the wire may be read-only, and Numba would compile again for those.
+    arrays = tape.code.copy(), tape.factors.copy(), tape.outputs.copy()
+    return Machine(loop.address, *arrays, registers)
 
 
-@inline
-def _trigonometry(op: int, out: Floats, lanes: int, a: Floats, ka: float) -> None:
-    huge = False
-    for i in range(lanes):
-        huge |= abs(ka * a[i]) > vmath.TRIG_LIMIT
-    if op == Op.SIN:
-        for i in range(lanes):
-            out[i] = vmath.sin(ka * a[i])
-    else:
-        for i in range(lanes):
-            out[i] = vmath.cos(ka * a[i])
-    if huge:
-        for i in range(lanes):
-            x = ka * a[i]
-            if abs(x) > vmath.TRIG_LIMIT:
-                out[i] = math.sin(x) if op == Op.SIN else math.cos(x)
+class _Space(np.ndarray):
+    """A machine's working space also keeps its code alive."""
+
+    loop: native.Native
 
 
-@inline
-def _one_operand(op: int, out: Floats, lanes: int, a: Floats, ka: float) -> None:
-    if op == Op.LOG:
-        _log(out, lanes, a, ka)
-    elif op == Op.LOG1P:
-        for i in range(lanes):
-            out[i] = vmath.log1p(ka * a[i])
-    elif op == Op.SQRT:
-        for i in range(lanes):
-            out[i] = math.sqrt(ka * a[i])
-    elif op == Op.CEILING:
-        for i in range(lanes):
-            out[i] = np.ceil(ka * a[i])
-    elif op == Op.ABS:
-        for i in range(lanes):
-            out[i] = abs(ka * a[i])
-    elif op == Op.INVERSE_NORMAL:
-        for i in range(lanes):
-            out[i] = inverse_normal(ka * a[i])
-    else:
-        _trigonometry(op, out, lanes, a, ka)
+def interpreted(tape: Tape) -> Machine:
+    with _lock:
+        return _ready(tape, _load_interpreter())
 
 
-@inline
-def _two_operands(
-    op: int, out: Floats, lanes: int, a: Floats, ka: float, b: Floats, kb: float
-) -> bool:
-    """False if `op` is not one of these. Comparisons pass NaN on, so that none is ever hidden."""
-    if op == Op.MULTIPLY:
-        for i in range(lanes):
-            out[i] = (ka * a[i]) * (kb * b[i])
-    elif op == Op.ADD:
-        for i in range(lanes):
-            out[i] = ka * a[i] + kb * b[i]
-    elif op == Op.DIVIDE:
-        for i in range(lanes):
-            out[i] = (ka * a[i]) / (kb * b[i])
-    elif op == Op.TIMES_EXP:
-        _times_exp(out, lanes, a, ka, b, kb)
-    elif op == Op.POWER:
-        for i in range(lanes):
-            out[i] = vmath.power(ka * a[i], kb * b[i])
-    elif op == Op.MIN:
-        for i in range(lanes):
-            x, y = ka * a[i], kb * b[i]
-            out[i] = select((x < y) | (x != x), x, y)
-    elif op == Op.MAX:
-        for i in range(lanes):
-            x, y = ka * a[i], kb * b[i]
-            out[i] = select((x > y) | (x != x), x, y)
-    elif op == Op.LESS:
-        for i in range(lanes):
-            x, y = ka * a[i], kb * b[i]
-            out[i] = select(x < y, 1.0, select(x >= y, 0.0, math.nan))
-    elif op == Op.LESS_EQUAL:
-        for i in range(lanes):
-            x, y = ka * a[i], kb * b[i]
-            out[i] = select(x <= y, 1.0, select(x > y, 0.0, math.nan))
-    else:
-        return False
-    return True
+def machine_for(tape: Tape, evaluations: float, ahead: float = 0) -> Machine:
+    """For so many `evaluations` now, and about `ahead` in this thread's whole run.
 
-
-@routine
-def run_block(
-    code: Ints,
-    factors: Floats,
-    registers: Floats,
-    lanes: int,
-    inputs: Floats,
-    seed: int,
-    first: int,
-) -> None:
-    """Run a tape for devices (or columns of `inputs`) `first` to `first + lanes`.
-
-    Draws come in fours: for a tape that draws, `first` and `lanes` must be multiples of 4.
+    A tape is fused once that would pay, or once interpreting it has wasted as much as fusing costs.
     """
-    for step in range(len(code)):
-        op, source = code[step, 0], code[step, 2]
-        out = registers[code[step, 1]]
-        ka, kb, kc = factors[step, 0], factors[step, 1], factors[step, 2]
-        if op == Op.TRIANGULAR:
-            _draw_triangular(out, lanes, seed, source, first, (ka, kb, kc))
-        elif op == Op.UNIFORM:
-            _draw_uniform(out, lanes, seed, source, first)
-        elif op == Op.INPUT:
-            given = inputs[source, first : first + lanes]
-            for i in range(len(given)):
-                out[i] = given[i]
-        elif op == Op.WHERE:
-            a, b, c = registers[source], registers[code[step, 3]], registers[code[step, 4]]
-            for i in range(lanes):
-                test = ka * a[i]
-                out[i] = select(test > 0.0, kb * b[i], select(test == 0.0, kc * c[i], math.nan))
-        elif not _two_operands(op, out, lanes, registers[source], ka, registers[code[step, 3]], kb):
-            _one_operand(op, out, lanes, registers[source], ka)
+    steps, saving = len(tape.code), len(tape.code) * _SAVED_SECONDS_A_STEP
+    if steps > MAX_FUSED_STEPS:
+        return interpreted(tape)
+    shape = (tape.code, tape.outputs, loops.signs_of(tape))
+    key = hashlib.sha256(b"|".join(x.tobytes() for x in shape)).hexdigest()
+    with _lock:
+        account = _accounts[key] = _accounts.pop(key, _Account())
+        if len(_accounts) > _LOOPS_KEPT:
+            _accounts.popitem(last=False)
+        account.forgone += saving * evaluations
+        at_stake = max(account.forgone, saving * ahead)
+        if account.loop is None and at_stake > _WORTH_A_LOOK:
+            account.loop = native.cached(key)
+        if account.loop is None and at_stake > _COMPILE_SECONDS + _COMPILE_SECONDS_A_STEP * steps:
+            account.loop = native.build(key, loops.fused(tape))
+        return _ready(tape, account.loop or _load_interpreter())
 
 
-@kernel
-def _evaluate(
-    tape: Tape, registers: Floats, inputs: Floats, seed: int, first: int, out: Floats
-) -> None:
-    count = out.shape[1]
-    for start in range(0, count, LANES):
-        lanes = min(LANES, count - start)
-        padded = lanes + -lanes % 4
-        run_block(tape.code, tape.factors, registers, padded, inputs, seed, first + start)
-        for row in range(len(tape.outputs)):
-            values, target = registers[tape.outputs[row]], out[row, start:]
-            for i in range(lanes):
-                target[i] = values[i]
+def _call(typing_context: Any, address: Any, arguments: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        given = zip(cgutils.unpack_tuple(builder, values[1]), loops.SIGNATURE.args, strict=True)
+        builder.call(
+            builder.inttoptr(values[0], loops.SIGNATURE.as_pointer()),
+            [x if x.type == kind else builder.inttoptr(x, kind) for x, kind in given],
+        )
+
+    return types.void(address, arguments), generate
 
 
-def evaluate(tape: Tape, inputs: Floats) -> Floats:
-    """Each output (a row) for each column of `inputs`."""
-    out = np.empty((len(tape.outputs), inputs.shape[1]))
-    _evaluate(tape, tape.new_registers(), np.array(inputs, float, order="C"), 0, 0, out)
+_call_loop: Any = intrinsic(_call)
+
+
+@inline
+def run_block(machine: Machine, lanes: int, inputs: Floats, seed: int, first: int) -> None:
+    """Run up to LANES devices from `first`, a multiple of 4. Rows of `inputs` are LANES long."""
+    tape = machine.code.ctypes.data, len(machine.code), machine.factors.ctypes.data
+    space = machine.registers.ctypes.data, inputs.ctypes.data
+    _call_loop(machine.address, (*tape, *space, lanes, seed, first))
+
+
+_FROM_PYTHON = ctypes.PYFUNCTYPE(None, *[ctypes.c_int64] * len(loops.SIGNATURE.args))
+
+
+def _run(machine: Machine, inputs: Floats, seed: int, first: int) -> Floats:
+    """Straight from Python, so that folding and checking a device wait for no Numba kernel."""
+    out, block = np.empty((len(machine.outputs), inputs.shape[1])), np.ones((len(inputs), LANES))
+    code, factors, registers, given = (
+        x.ctypes.data for x in (machine.code, machine.factors, machine.registers, block)
+    )
+    run = _FROM_PYTHON(machine.address)
+    for start in range(0, inputs.shape[1], LANES):
+        lanes = min(LANES, inputs.shape[1] - start)
+        block[:, :lanes] = inputs[:, start : start + lanes]
+        run(code, len(machine.code), factors, registers, given, lanes, seed, first + start)
+        out[:, start : start + lanes] = machine.registers[machine.outputs, :lanes]
     return out
 
 
-def sample(tape: Tape, seed: int, start: int, stop: int) -> Floats:
+def evaluate(tape: Tape | Machine, inputs: Floats) -> Floats:
+    """Each output (a row) for each column of `inputs`."""
+    return _run(interpreted(tape) if isinstance(tape, Tape) else tape, inputs, 0, 0)
+
+
+def sample(tape: Tape | Machine, seed: int, start: int, stop: int) -> Floats:
     """Each output (a row) for devices `start` to `stop`."""
-    first = start - start % 4
-    out = np.empty((len(tape.outputs), stop - first))
-    _evaluate(tape, tape.new_registers(), np.empty((0, 0)), seed, first, out)
-    return out[:, start - first :]
+    first, machine = start - start % 4, interpreted(tape) if isinstance(tape, Tape) else tape
+    return _run(machine, np.empty((0, stop - first)), seed, first)[:, start - first :]

@@ -3,12 +3,13 @@
 from enum import IntEnum
 from typing import NamedTuple
 
-import numpy as np
-
 from ..arrays import Floats, Ints
 
 LANES = 256
 """Values an instruction works on at once; a dozen registers of this width fit the L1 cache."""
+
+ROW = LANES + 8
+"""The distance between registers, which staggers them across cache sets."""
 
 ONES = 0
 """The register that holds 1.0. Operands are read times a factor, so it gives every constant."""
@@ -36,6 +37,16 @@ class Op(IntEnum):
     UNIFORM = 18
     TRIANGULAR = 19
     CEILING = 20
+    FUSED_ADD = 21
+    """ADD with one rounding fewer."""
+    QUICK_INVERSE_NORMAL = 22
+
+
+ORDINARY = 32
+"""Added to an operation whose operands are known to be no special case, such as NaN."""
+
+DRAWS = (Op.UNIFORM, Op.TRIANGULAR)
+FACTORS = 5
 
 
 class Tape(NamedTuple):
@@ -43,18 +54,10 @@ class Tape(NamedTuple):
 
     A row of `code` is an operation, its target register and three operands; the same row of
     `factors` scales them. INPUT has a row number for its first operand. The draws have a stream
-    there, and TRIANGULAR has low, mode and high for factors. No target is its own operand, since
-    that would send LLVM's overlap check to the scalar loop.
+    there, and TRIANGULAR has its shape for factors.
     """
 
     code: Ints
     factors: Floats
     outputs: Ints
     registers: int
-
-    def new_registers(self) -> Floats:
-        """Working space for one thread, aligned to cache lines."""
-        width = LANES + 8  # staggers the rows across cache sets
-        space = np.ones(self.registers * width + 8)
-        skip = -space.ctypes.data % 64 // 8
-        return space[skip : skip + self.registers * width].reshape(self.registers, width)

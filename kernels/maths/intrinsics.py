@@ -1,6 +1,6 @@
-"""LLVM operations that Numba does not expose."""
+"""LLVM operations that Numba does not expose: on `Lanes`, and sums in a fixed order."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, cast
 
 from llvmlite import ir
@@ -8,63 +8,51 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
+from ..compiling.lanes import FLOAT, WORD, Lanes, Real, aligned, elementary
+
 DOT_WIDTH = 8
 CHEBYSHEV_PRODUCTS = 24
 _VECTOR = ir.VectorType(ir.DoubleType(), DOT_WIDTH)
 
 
-def _bitcast(source: Any, target: Any) -> Any:
-    def typer(typing_context: Any, value: Any) -> Any:
-        def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-            return builder.bitcast(arguments[0], context.get_value_type(target))
+@elementary(types.float64)
+def fma(a: Real, b: Real, c: Real) -> Real:
+    """a * b + c with one rounding, on every CPU."""
+    a, b, c = aligned(a, b, c)
+    return a.call("fma", b, c)
 
-        return target(source), generate
 
-    return intrinsic(typer)
+@elementary(types.float64, types.boolean, types.float64, types.float64)
+def select(condition: Real, yes: Real, no: Real) -> Real:
+    """A choice between two floats that cannot become a branch in Numba's own passes."""
+    _, yes, no = aligned(condition.constant(0.0, FLOAT), yes, no)
+    return condition.like(condition.builder.select(condition.value, yes.value, no.value))
+
+
+@elementary(types.int64)
+def to_bits(x: Real) -> Real:
+    return x.cast(WORD)
+
+
+@elementary(types.float64, types.int64)
+def from_bits(bits: Real) -> Real:
+    return bits.cast(FLOAT)
+
+
+def polynomial(x: Lanes, coefficients: Sequence[float]) -> Lanes:
+    """Horner's rule, unrolled; the constant coefficient comes first."""
+    total = x.constant(coefficients[-1])
+    for coefficient in coefficients[-2::-1]:
+        total = fma(total, x, coefficient)
+    return total
 
 
 def _splat(value: float) -> Any:
     return ir.Constant(_VECTOR, [value] * DOT_WIDTH)
 
 
-def _emit_fma(builder: Any, *operands: Any) -> Any:
-    kind = operands[0].type
-    name = f"llvm.fma.v{DOT_WIDTH}f64" if kind == _VECTOR else "llvm.fma.f64"
-    function = cgutils.get_or_insert_function(
-        builder.module, ir.FunctionType(kind, [kind] * 3), name
-    )
-    return builder.call(function, operands)
-
-
-def _fma(typing_context: Any, a: Any, b: Any, c: Any) -> Any:
-    """a * b + c with one rounding, on every CPU."""
-
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return _emit_fma(builder, *arguments)
-
-    return types.float64(types.float64, types.float64, types.float64), generate
-
-
-def _polynomial(typing_context: Any, x: Any, coefficients: Any) -> Any:
-    """Horner's rule, unrolled; the constant coefficient comes first."""
-
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        terms = [builder.extract_value(arguments[1], i) for i in range(len(coefficients))]
-        total = terms.pop()
-        for term in reversed(terms):
-            total = _emit_fma(builder, total, arguments[0], term)
-        return total
-
-    return types.float64(types.float64, coefficients), generate
-
-
-def _select(typing_context: Any, condition: Any, yes: Any, no: Any) -> Any:
-    """A choice between two floats that cannot become a branch in Numba's own passes."""
-
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return builder.select(*arguments)
-
-    return types.float64(types.boolean, types.float64, types.float64), generate
+def _emit_fma(builder: Any, a: Any, b: Any, c: Any) -> Any:
+    return fma(*(Lanes(builder, x) for x in (a, b, c))).value
 
 
 def _vectors(context: Any, builder: Any, kind: Any, array: Any) -> Any:
@@ -132,8 +120,3 @@ def _chebyshev_products(typing_context: Any, x: Any, length: Any) -> Any:
 
 chebyshev_products = cast(Callable[[Any, int], tuple[float, ...]], intrinsic(_chebyshev_products))
 dot = cast(Callable[[Any, Any, int], float], intrinsic(_dot))
-to_bits: Callable[[float], int] = _bitcast(types.float64, types.int64)
-from_bits: Callable[[Any], float] = _bitcast(types.int64, types.float64)
-fma = cast(Callable[[float, float, float], float], intrinsic(_fma))
-polynomial = cast(Callable[[float, tuple[float, ...]], float], intrinsic(_polynomial))
-select = cast(Callable[[Any, float, float], float], intrinsic(_select))

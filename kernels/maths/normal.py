@@ -2,9 +2,13 @@
 
 import math
 
-from ..compiling.jit import inline
+from numba import float64, types
+
+from ..compiling.lanes import Lanes, Real, elementary, rarely
 from .intrinsics import polynomial, select
-from .vmath import exp, log, log1p
+from .vmath import exp, log, log1p, ordinary_log
+
+_QUICK_LIMIT = 2.0**-11
 
 # The coefficients of Wichura, "Algorithm AS 241", Applied Statistics 37 (1988).
 # fmt: off
@@ -38,6 +42,20 @@ _FAR_BOTTOM = (
     7.86869131145613259100e-4, 1.84631831751005468180e-5, 1.42151175831644588870e-7,
     2.04426310338993978564e-15,
 )
+# A minimax fit of z / (p - 1/2) in p (1 - p), down to _QUICK_LIMIT. Every term is positive.
+_QUICK_TOP = (
+    8.85679231131018, 440231.5427061098, 4570705269.809098, 16648647161134.588,
+    2.6188466246660096e+16, 1.979372526560468e+19, 7.635268511950598e+21, 1.5557176394359166e+24,
+    1.7038039925447146e+26, 1.0073851113725233e+28, 3.190606364164474e+29, 5.29692168653254e+30,
+    4.425158479397319e+31, 1.7320270984313144e+32, 2.790401626453156e+32, 1.415573499337845e+32,
+    1.0071156545304937e+31,
+)
+_QUICK_BOTTOM = (
+    1.0, 56132.97333004119, 632964944.485855, 2475062455371.6304, 4164638409794435.0,
+    3.3683733121726275e+18, 1.394663342780662e+21, 3.0666116385591835e+23, 3.652611393257284e+25,
+    2.373813968627649e+27, 8.383647904937062e+28, 1.582973583014386e+30, 1.547111145726142e+31,
+    7.395033380456274e+31, 1.5646500187679736e+32, 1.2104912725569596e+32, 2.1614722843634983e+31,
+)
 # A Chebyshev fit of Phi(-z) exp(z**2 / 2) / t in 2 t - 1, where t = 4 / (4 + z).
 _SCALED_TAIL = (
     0.18882128260393785, 0.15197416049297302, 0.09678435018555673, 0.04663046448991294,
@@ -51,25 +69,43 @@ _SCALED_TAIL = (
 # fmt: on
 
 
-@inline
-def inverse_normal(p: float) -> float:
+def _quantile(p: Lanes, top: Lanes, bottom: Lanes) -> Lanes:
     q = p - 0.5
-    tail = select(q < 0.0, p, 1.0 - p)
-    depth = math.sqrt(-log(tail))
-    far = depth > 5.0
-    top = select(far, polynomial(depth - 5.0, _FAR_TOP), polynomial(depth - 1.6, _TAIL_TOP))
-    bottom = select(
-        far, polynomial(depth - 5.0, _FAR_BOTTOM), polynomial(depth - 1.6, _TAIL_BOTTOM)
-    )
-    central = abs(q) <= 0.425
-    r = 0.180625 - q * q
+    central, r = abs(q) <= 0.425, 0.180625 - q * q
     top = select(central, abs(q) * polynomial(r, _CENTRE_TOP), top)
     bottom = select(central, polynomial(r, _CENTRE_BOTTOM), bottom)
-    return math.copysign(select(tail == 0.0, math.inf, top / bottom), q)
+    return (top / bottom).call("copysign", q)
 
 
-@inline
-def log_normal_tails(z: float) -> tuple[float, float]:
+@elementary(float64)
+def inverse_normal(p: Real) -> Real:
+    tail = select(p < 0.5, p, 1.0 - p)
+    depth = (-log(tail)).call("sqrt")
+    top, bottom = (
+        select(depth > 5.0, polynomial(depth - 5.0, far), polynomial(depth - 1.6, near))
+        for far, near in ((_FAR_TOP, _TAIL_TOP), (_FAR_BOTTOM, _TAIL_BOTTOM))
+    )
+    infinite = p.constant(math.inf).call("copysign", p - 0.5)
+    return select(tail == 0.0, infinite, _quantile(p, top, bottom))
+
+
+def inverse_normals(p: Lanes) -> Lanes:
+    """The bits of `inverse_normal` for a vector, which seldom has a lane in the far tail."""
+    tail = select(p < 0.5, p, 1.0 - p)
+    near = (-ordinary_log(tail)).call("sqrt") - 1.6
+    z = _quantile(p, polynomial(near, _TAIL_TOP), polynomial(near, _TAIL_BOTTOM))
+    return rarely(~(tail > 1e-10), inverse_normal, p, z)
+
+
+def quick_inverse_normals(p: Lanes) -> Lanes:
+    """Within 2e-15 of `inverse_normals` at half its cost: one ratio serves 99.9% of draws."""
+    r = p * (1.0 - p)
+    z = (p - 0.5) * polynomial(r, _QUICK_TOP) / polynomial(r, _QUICK_BOTTOM)
+    return rarely(~(r >= _QUICK_LIMIT), inverse_normal, p, z)
+
+
+@elementary(types.UniTuple(float64, 2))
+def log_normal_tails(z: Real) -> tuple[Real, Real]:
     """ln Phi(z) and ln Phi(-z), however far out z is."""
     t = 4.0 / (4.0 + abs(z))
     small = log(t * polynomial(2.0 * t - 1.0, _SCALED_TAIL)) - 0.5 * z * z

@@ -1,4 +1,4 @@
-"""Branch-free elementary functions, which LLVM can vectorise where libm's stay scalar.
+"""Branch-free elementary functions, for tapes and for the loops of Numba kernels alike.
 
 The polynomials are Chebyshev fits (`mpmath.chebyfit`) of the remainder named beside each.
 """
@@ -6,9 +6,11 @@ The polynomials are Chebyshev fits (`mpmath.chebyfit`) of the remainder named be
 import math
 
 import numpy as np
+from numba import float64
 
 from ..arrays import Floats
-from ..compiling.jit import inline, kernel
+from ..compiling.jit import kernel
+from ..compiling.lanes import Real, elementary
 from .intrinsics import fma, from_bits, polynomial, select, to_bits
 
 # Adding this rounds a float to an integer, which then stands in the low bits of the sum.
@@ -16,8 +18,9 @@ _ROUNDER = 1.5 * 2.0**52
 _LN2, _LN2_REST = 0.6931471805599453, 2.3190468138462996e-17
 _HALF_PI = (1.5707963267948966, 6.123233995736766e-17, -1.4973849048591698e-33)
 _SQRT_HALF_BITS = 0x3FE6A09E667F3BCD
-_LEAST_NORMAL = 2.0**-1022
+LEAST_NORMAL = 2.0**-1022
 
+ORDINARY_EXP = 700.0
 TRIG_LIMIT = 1e9
 """`sin` and `cos` hold up to here; callers send larger arguments to libm."""
 
@@ -44,27 +47,21 @@ _COS = (  # (cos(r) - 1 + r**2 / 2) / r**4, in r**2, after the two leading terms
 _EXP_SLOPE = _EXP[1:]
 
 
-@inline
-def _exp_parts(x: float) -> tuple[float, int]:
+def _exp_parts(x: Real) -> tuple[Real, Real]:
     rounded = fma(x, 1.0 / _LN2, _ROUNDER)
     k = rounded - _ROUNDER
     return polynomial(fma(k, -_LN2_REST, fma(k, -_LN2, x)), _EXP), to_bits(rounded)
 
 
-@inline
-def exp_is_ordinary(x: float) -> bool:
-    return abs(x) < 700.0
-
-
-@inline
-def ordinary_exp(x: float) -> float:
-    """The bits of `exp` at two thirds of its cost, where `exp_is_ordinary`."""
+@elementary(float64)
+def ordinary_exp(x: Real) -> Real:
+    """The bits of `exp` at two thirds of its cost, for |x| < ORDINARY_EXP."""
     value, k = _exp_parts(x)
     return from_bits(to_bits(value) + (k << 52))
 
 
-@inline
-def exp(x: float) -> float:
+@elementary(float64)
+def exp(x: Real) -> Real:
     x = select(x > 710.0, 710.0, x)  # written so that NaN passes through
     value, k = _exp_parts(select(x < -746.0, -746.0, x))
     # 2**k goes on in two halves, so that overflow and subnormals come out right by themselves.
@@ -72,64 +69,57 @@ def exp(x: float) -> float:
     return value * from_bits(half << 52) * from_bits((k + 2046 - half) << 52)
 
 
-@inline
-def _log_scaled_down(x: float, doublings: float) -> float:
+def _log_scaled_down(x: Real, doublings: Real) -> Real:
     bits = to_bits(x)
     # The bias keeps the sum positive; AVX2 has no signed shift or conversion of 64-bit integers.
-    biased = np.uint64(bits + (1023 << 52) - _SQRT_HALF_BITS) >> np.uint64(52)
-    k = from_bits(biased | np.uint64(0x433 << 52)) - (2.0**52 + 1023 + doublings)
-    f = from_bits(bits - ((np.int64(biased) - 1023) << 52)) - 1.0
+    biased = (bits + ((1023 << 52) - _SQRT_HALF_BITS)) >> 52
+    k = from_bits(biased | 0x433 << 52) - (2.0**52 + 1023 + doublings)
+    f = from_bits(bits - ((biased - 1023) << 52)) - 1.0
     s = f / (2.0 + f)
     z = s * s
     near_one = fma(-s, fma(-z, polynomial(z, _LOG), f), f)
     return fma(k, _LN2, fma(k, _LN2_REST, near_one))
 
 
-@inline
-def log_is_ordinary(x: float) -> bool:
-    return (x >= _LEAST_NORMAL) & (x < math.inf)
-
-
-@inline
-def ordinary_log(x: float) -> float:
-    """The bits of `log`, where `log_is_ordinary`."""
+@elementary(float64)
+def ordinary_log(x: Real) -> Real:
+    """The bits of `log`, for a finite x of at least LEAST_NORMAL."""
     return _log_scaled_down(x, 0.0)
 
 
-@inline
-def log(x: float) -> float:
-    subnormal = x < _LEAST_NORMAL
+@elementary(float64)
+def log(x: Real) -> Real:
+    subnormal = x < LEAST_NORMAL
     value = _log_scaled_down(select(subnormal, x * 2.0**54, x), select(subnormal, 54.0, 0.0))
     value = select(x < math.inf, value, x)
     return select(x > 0.0, value, select(x == 0.0, -math.inf, math.nan))
 
 
-@inline
-def log1p(x: float) -> float:
+@elementary(float64)
+def log1p(x: Real) -> Real:
     whole = 1.0 + x
     lost = (x - (whole - 1.0)) / whole
     return log(whole) + select(abs(lost) < 1.0, lost, 0.0)
 
 
-@inline
-def one_minus_exp(x: float) -> float:
+@elementary(float64)
+def one_minus_exp(x: Real) -> Real:
     """1 - exp(-x), with all its digits near 0."""
     return select(abs(x) < 0.34, x * polynomial(-x, _EXP_SLOPE), 1.0 - exp(-x))
 
 
-@inline
-def power(x: float, y: float) -> float:
+@elementary(float64)
+def power(x: Real, y: Real) -> Real:
     """x ** y with IEEE's special cases. The error grows as |y ln x| units in the last place."""
     size = exp(y * log(abs(x)))
     size = select((y == 0.0) | (x == 1.0) | ((x == -1.0) & (abs(y) == math.inf)), 1.0, size)
-    whole = np.floor(y) == y
-    odd = whole & (np.floor(0.5 * y) != 0.5 * y)
+    whole = y.call("floor") == y
+    odd = whole & ((0.5 * y).call("floor") != 0.5 * y)
     value = select(odd & (to_bits(x) < 0), -size, size)
-    return select((x < 0.0) & (x > -math.inf) & (not whole), math.nan, value)
+    return select((x < 0.0) & (x > -math.inf) & ~whole, math.nan, value)
 
 
-@inline
-def _sine_after_quarter_turns(x: float, turns: int) -> float:
+def _sine_after_quarter_turns(x: Real, turns: int) -> Real:
     rounded = fma(x, 2.0 / math.pi, _ROUNDER)
     k = rounded - _ROUNDER
     r = fma(-k, _HALF_PI[2], fma(-k, _HALF_PI[1], fma(-k, _HALF_PI[0], x)))
@@ -139,13 +129,13 @@ def _sine_after_quarter_turns(x: float, turns: int) -> float:
     return from_bits(to_bits(value) ^ ((quadrant & 2) << 62))
 
 
-@inline
-def sin(x: float) -> float:
+@elementary(float64)
+def sin(x: Real) -> Real:
     return _sine_after_quarter_turns(x, 0)
 
 
-@inline
-def cos(x: float) -> float:
+@elementary(float64)
+def cos(x: Real) -> Real:
     return _sine_after_quarter_turns(x, 1)
 
 

@@ -8,7 +8,7 @@ from scipy import stats
 from wearout.kernels.formulas import distributions
 from wearout.kernels.formulas.graph import Graph
 from wearout.kernels.formulas.machine import sample
-from wearout.kernels.maths.philox import philox
+from wearout.kernels.maths.philox import coarse_uniforms
 
 
 def draw(kind, *, name="x", seed=0, start=0, stop=100_000, **fields):
@@ -16,6 +16,11 @@ def draw(kind, *, name="x", seed=0, start=0, stop=100_000, **fields):
     return sample(
         graph.tape([getattr(distributions, kind)(graph, name, **fields)]), seed, start, stop
     )[0]
+
+
+@numba.njit
+def uniforms_of(seed, stream, position):
+    return coarse_uniforms(seed, stream, position)
 
 
 def uniforms(**where):
@@ -36,7 +41,7 @@ def uniforms(**where):
 )
 def test_philox_known_answers(counter, key, answer):
     position, stream, seed = np.array(counter + key, "<u4").view("<i8")
-    assert numba.njit(lambda *words: philox(*words))(seed, stream, position) == answer
+    assert tuple(int(u * 2**32) for u in uniforms_of(seed, stream, position)) == answer
 
 
 @given(st.integers(0, 2**40), st.integers(0, 600), st.integers(1, 600))
