@@ -8,6 +8,7 @@ import hashlib
 import json
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from enum import IntEnum
 from typing import Any
 
 from ...kernels.formulas.formula import Formula
@@ -16,6 +17,13 @@ from ..values import Distribution, Value, canonical
 
 NEVER = "never_fails"
 NO_SITE = "unspecified"
+
+
+class Arithmetic(IntEnum):
+    """How a device's formulas are evaluated. A store keeps the one that it began with."""
+
+    AS_WRITTEN = 1
+    SIMPLIFIED = 2
 
 
 @dataclass(frozen=True)
@@ -70,6 +78,7 @@ class Device:
     """The file's optional tables, which the jobs that use them check."""
     overrides: dict[str, Any] = field(default_factory=dict)
     warnings: tuple[str, ...] = ()
+    arithmetic: Arithmetic = Arithmetic.SIMPLIFIED
 
     @property
     def saved(self) -> SavedText:

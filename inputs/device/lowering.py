@@ -4,15 +4,21 @@ import contextlib
 import functools
 import math
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 from ...errors import InputError
+from ...kernels.formulas.algebra import simplified
+from ...kernels.formulas.bounds import BoundedGraph
+from ...kernels.formulas.compete import competition
 from ...kernels.formulas.formula import Formula, term_of
 from ...kernels.formulas.graph import Graph, GraphTooLarge, Term, constant
 from ...kernels.formulas.tape import Tape
 from ..values import Distribution
-from .device import Device, scope_of
+from .device import Arithmetic, Device, scope_of
 from .names import evaluation_order
+
+_WORTH_SIMPLIFYING = 200_000
 
 
 class Lowered(NamedTuple):
@@ -29,21 +35,44 @@ def within_size(device: Device) -> Iterator[None]:
         raise InputError(f"{device.source}: {error}. Simplify them.") from None
 
 
+def suited_to(device: Device, samples: int) -> Device:
+    """For a job that lowers a device many times: with few samples each, as written is quicker."""
+    return (
+        device
+        if samples >= _WORTH_SIMPLIFYING
+        else replace(device, arithmetic=Arithmetic.AS_WRITTEN)
+    )
+
+
+def graph_for(device: Device) -> Graph:
+    return Graph() if device.arithmetic == Arithmetic.AS_WRITTEN else BoundedGraph()
+
+
 def lower(
     device: Device, graph: Graph, stream: Callable[[str], str] = str, idle: Sequence[str] = ()
 ) -> Lowered:
-    """`stream` maps an address to the name of its random numbers. `idle` mechanisms never fail."""
+    """`stream` maps an address to the name of its random numbers. `idle` mechanisms never fail.
+
+    The lives are simplified if the device allows it and the graph knows its ranges.
+    """
     with within_size(device):
-        values, lives = (
-            _over_mission(device, graph, stream)
-            if device.phases
-            else _steady(device, graph, stream)
-        )
-        lives |= dict.fromkeys(idle, constant(math.inf))
-        causes = {
-            cause: _miner(graph, [lives[member.name] for member in members], [1.0] * len(members))
-            for cause, members in device.causes.items()
-        }
+        values, lives, causes = written = _as_written(device, graph, stream, idle)
+        if device.arithmetic == Arithmetic.AS_WRITTEN or not isinstance(graph, BoundedGraph):
+            return written
+        terms = iter(simplified(graph, [*causes.values()], [*lives.values()]))
+        causes, lives = ({name: next(terms) for name in group} for group in (causes, lives))
+        return Lowered(values, lives, causes)
+
+
+def _as_written(
+    device: Device, graph: Graph, stream: Callable[[str], str], idle: Sequence[str]
+) -> Lowered:
+    values, lives = (_over_mission if device.phases else _steady)(device, graph, stream)
+    lives |= dict.fromkeys(idle, constant(math.inf))
+    causes = {
+        cause: _miner(graph, [lives[member.name] for member in members], [1.0] * len(members))
+        for cause, members in device.causes.items()
+    }
     return Lowered(values, lives, causes)
 
 
@@ -63,7 +92,9 @@ def _over_mission(
     device: Device, graph: Graph, stream: Callable[[str], str]
 ) -> tuple[dict[str, Term], dict[str, Term]]:
     """The phases alternate quickly, so each does its share of the damage."""
-    phases = [lower(device.during(phase), graph, stream, phase.idle) for phase in device.phases]
+    phases = [
+        _as_written(device.during(phase), graph, stream, phase.idle) for phase in device.phases
+    ]
     values = {}
     for phase, lowered in zip(device.phases, phases, strict=True):
         for address, term in lowered.values.items():
@@ -79,11 +110,19 @@ def _over_mission(
     return values, lives
 
 
-def lifetime_tape(device: Device) -> Tape:
+def lives_tape(device: Device) -> Tape:
+    """Each mechanism's life, then each cause's."""
+    graph = graph_for(device)
+    _, mechanisms, causes = lower(device, graph)
+    return graph.tape([*mechanisms.values(), *causes.values()])
+
+
+def lifetime_tape(device: Device, keeps_mechanisms: bool = False) -> Tape:
     """The tape that `compete` runs."""
-    graph = Graph()
-    lowered = lower(device, graph)
-    return graph.tape([*lowered.mechanisms.values(), *lowered.causes.values()])
+    graph = graph_for(device)
+    _, mechanisms, causes = ([*group.values()] for group in lower(device, graph))
+    with within_size(device):
+        return graph.tape(competition(graph, causes, mechanisms) + mechanisms * keeps_mechanisms)
 
 
 def lower_formula(

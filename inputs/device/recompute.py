@@ -7,10 +7,9 @@ import numpy as np
 
 from ...errors import InputError
 from ...kernels.arrays import Floats
-from ...kernels.formulas.graph import Graph
 from ...kernels.formulas.machine import sample
 from .device import Device
-from .lowering import lower
+from .lowering import graph_for, lower
 
 
 class Recomputed(NamedTuple):
@@ -22,7 +21,7 @@ class Recomputed(NamedTuple):
 
 
 def recompute(device: Device, seed: int, indices: Sequence[int]) -> Recomputed:
-    graph = Graph()
+    graph = graph_for(device)
     groups = lower(device, graph)
     tape = graph.tape([term for group in groups for term in group.values()])
     rows = iter(np.hstack([sample(tape, seed, index, index + 1) for index in indices]))

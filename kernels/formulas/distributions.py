@@ -2,6 +2,7 @@
 
 import math
 
+from .bounds import UNIT_INTERVAL, BoundedGraph
 from .formula import term_of
 from .graph import Graph, Term, constant, negate
 from .tape import Op
@@ -82,19 +83,23 @@ def _clip(graph: Graph, term: Term, low: float, high: float) -> Term:
     return term
 
 
-class DesignGraph(Graph):
-    """Draws read their uniforms from the input row that their stream names."""
+class DesignGraph(BoundedGraph):
+    """Draws read their uniforms, multiples of 2**-53, from the input row that a stream names."""
 
     def uniform(self, name: str) -> Term:
-        return self.input(int(name))
+        term = self.input(int(name))
+        self.ranges[term.node] = UNIT_INTERVAL
+        return term
 
     def triangular(self, name: str, low: float, mode: float, high: float) -> Term:
-        return term_of(
+        value = term_of(
             self,
-            "low + width * where(u < peak, 0, 1) + width * where(u < peak, 1, -1)"
+            "where(u < peak, low, high) + where(u < peak, width, -width)"
             " * sqrt(where(u < peak, u * peak, (1 - u) * (1 - peak)))",
             u=self.uniform(name),
             low=low,
+            high=low + (high - low),
             width=high - low,
             peak=(mode - low) / (high - low),
         )
+        return _clip(self, value, low, high)
