@@ -19,9 +19,7 @@ TASKS = 1000
 def finished_tally(generator, items, kept={}):  # noqa: B006
     """A real result of full size, made once, so that only its transport and merging are timed."""
     if not kept:
-        kept[0] = Tally.combine(
-            Tally.of(generator.draw(i * 10**6, (i + 1) * 10**6), 7) for i in range(20)
-        )
+        kept[0] = Tally.of((generator.draw(i * 10**6, (i + 1) * 10**6) for i in range(20)), 7)
     return kept[0]
 
 

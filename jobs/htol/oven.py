@@ -13,7 +13,7 @@ import pydantic
 from ...errors import InputError
 from ...inputs.arguments import SECONDS, count, duration, durations, probability, suggestion
 from ...inputs.device.device import Device, Phase
-from ...inputs.device.lowering import lower, within_size
+from ...inputs.device.lowering import graph_for, lower, within_size
 from ...inputs.device.overrides import with_overrides
 from ...inputs.htol import quantities
 from ...inputs.schema import Number, Table, validate
@@ -132,7 +132,7 @@ class Oven:
 
         `in_detail` adds what a sweep does not store.
         """
-        graph = Graph()
+        graph = graph_for(self.device)
         with within_size(self.device):
             groups = self._outputs(graph, in_detail)
             tape = graph.tape([term for group in groups.values() for term in group])

@@ -15,16 +15,18 @@ from ...cluster.storage.store import Arrays, Location
 from ...errors import InputError
 from ...inputs.arguments import Count, count, seed_value
 from ...inputs.device.device import phase_meaning
-from ...inputs.device.lowering import lifetime_tape
+from ...inputs.device.lowering import suited_to
 from ...inputs.device.overrides import as_file_value
 from ...inputs.device.plausibility import check_plausible
 from ...inputs.device.read import load_device
 from ...inputs.text import FilePath
 from ...kernels.arrays import Floats
+from ...kernels.compiling.jit import compile_here
 from ...kernels.formulas.grids import sum_outputs
+from ...kernels.formulas.machine import machine_for
 from ...kernels.formulas.tape import Tape
 from ..population.simulate import MAX_SAMPLES
-from ..population.stored import device_attrs
+from ..population.stored import as_stored, device_attrs
 from ..population.tasks import Generator
 from ..shared.compute import Compute, open_pool
 from ..shared.grid import Axes, Sweep, corners, points_in, read_axes, stacked
@@ -39,12 +41,13 @@ SWEPT = ("pass_probability", "expected_failures", "claimed_fit", "true_fit", "un
 _CHUNK = 1_000_000
 
 
-def _sum_chunks(plan: tuple[Oven, Tape, int, int], chunks: range) -> list[Floats]:
-    oven, tape, seed, samples = plan
-    registers, sums = tape.new_registers(), []
+def _sum_chunks(plan: tuple[Oven, Tape, int, int, float], chunks: range) -> list[Floats]:
+    oven, tape, seed, samples, ahead = plan
+    sums = []
     for chunk in chunks:
         start, stop = chunk * _CHUNK, min((chunk + 1) * _CHUNK, samples)
-        sums.append(sum_outputs(tape, registers, np.empty((0, 0)), seed, start, stop))
+        machine = machine_for(tape, stop - start, ahead)
+        sums.append(sum_outputs(machine, np.empty((0, 0)), seed, start, stop))
         if sums[-1][0] != stop - start:
             _raise_for_invalid_life(oven, seed, start, stop)
     return sums
@@ -58,7 +61,7 @@ def _raise_for_invalid_life(oven: Oven, seed: int, start: int, stop: int) -> Non
         mechanisms=tuple(m for m in device.mechanisms if m.name not in oven.stress.idle),
     )
     for state in (device, stressed):
-        Generator(state, lifetime_tape(state), seed).draw(start, stop)
+        Generator.of(state, seed).draw(start, stop)
 
 
 def _totals(sums: list[Floats], slices: dict[str, slice]) -> dict[str, Floats]:
@@ -139,7 +142,7 @@ def _sweep_region(plan: tuple[Oven, Axes, int, int], region: dict[str, slice]) -
     for point in points_in(axes, region):
         oven = _varied(base, point)
         tape, slices = oven.tape()
-        sums = _sum_chunks((oven, tape, seed, samples), range(-(-samples // _CHUNK)))
+        sums = _sum_chunks((oven, tape, seed, samples, 0), range(-(-samples // _CHUNK)))
         found = _estimates(oven, _totals(sums, slices), samples)
         rows.append({name: np.ravel(found[name][1])[-1] for name in SWEPT})
     return stacked(rows, region)
@@ -217,18 +220,21 @@ def htol_virtual(
     changes = {
         key: as_file_value(value, f"--set {key}") for key, value in (overrides or {}).items()
     }
-    oven = Oven.of(load_device(device), changes, "--set")
+    oven = Oven.of(
+        as_stored(suited_to(load_device(device), samples), out, overwrite), changes, "--set"
+    )
     model, warnings = oven.device, check_plausible(oven.device)
     axes = sweep_axes(oven, vary)
     if out is not None and not axes:
         raise InputError("--out stores the sweep. Give --vary, or add [htol.sweep] to the file.")
     tape, slices = oven.tape(in_detail=True)
-    _sum_chunks((oven, tape, seed, min(samples, 4096)), range(1))
+    compile_here(sum_outputs, lambda: _sum_chunks((oven, tape, seed, 1, 0), range(1)))
     with open_pool(**compute) as pool:
-        chunks = range(-(-samples // _CHUNK))
-        parts = pool.map(
-            _sum_chunks, (oven, tape, seed, samples), chunks, label="In the oven", seconds=0.1
+        chunks, plan = (
+            range(-(-samples // _CHUNK)),
+            (oven, tape, seed, samples, samples / pool.threads),
         )
+        parts = pool.map(_sum_chunks, plan, chunks, label="In the oven", seconds=0.05)
         totals = _totals([row for part in parts for row in part], slices)
         swept = (
             _sweep(oven, axes, seed, samples, changes).run(pool, out, overwrite)[0]

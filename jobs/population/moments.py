@@ -1,12 +1,12 @@
 """Mean and spread of the finite lifetimes: one row a chunk, pooled at the end."""
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from ...kernels.arrays import Floats
-from ...kernels.reductions.tally import finite_range, power_sums
 
 
 class Moments(NamedTuple):
@@ -22,21 +22,11 @@ class Moments(NamedTuple):
     fourths: float = math.nan
 
 
-def chunk_moments(lifetime: Floats) -> Moments:
-    size, *bits = finite_range(lifetime)
-    if not size:
+def pool_moments(rows: Sequence[Moments] | Floats) -> Moments:
+    table = np.array(rows).reshape(-1, len(Moments._fields))
+    if not table[:, 0].any():
         return Moments()
-    least, greatest = np.array(bits, np.int64).view(float).tolist()
-    unit = 2.0 ** max(math.frexp(greatest)[1] - 1, -1000)
-    mean = least / unit + power_sums(lifetime, 1 / unit, least / unit)[0] / size
-    return Moments(size, least, greatest, unit, mean, *power_sums(lifetime, 1 / unit, mean)[1:])
-
-
-def pool_moments(chunks: list[Moments]) -> Moments:
-    rows = [chunk for chunk in chunks if chunk.size]
-    if not rows:
-        return Moments()
-    size, least, greatest, units, means, squares, cubes, fourths = np.array(rows).T
+    size, least, greatest, units, means, squares, cubes, fourths = table[table[:, 0] > 0].T
     ratio = units / units.max()
     means, squares, cubes = means * ratio, squares * ratio**2, cubes * ratio**3
     mean = means.min() + math.fsum(size * (means - means.min())) / size.sum()

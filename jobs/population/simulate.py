@@ -14,6 +14,7 @@ from ...cluster.storage.layout import Layout
 from ...cluster.storage.store import Location
 from ...errors import InputError
 from ...inputs.arguments import Count, Time, count, durations, optional_count, seed_value
+from ...inputs.device.lowering import lives_tape
 from ...inputs.device.plausibility import check_plausible
 from ...inputs.device.read import load_device
 from ...inputs.text import FilePath
@@ -22,7 +23,7 @@ from ..shared.chunks import chunked_job
 from ..shared.compute import Compute, open_pool
 from ..shared.recipes import recipe
 from .estimates import summary_of
-from .stored import Population, device_attrs, population_layout, seconds_a_chunk
+from .stored import Population, as_stored, device_attrs, population_layout, seconds_a_chunk
 from .tally import Tally
 from .tasks import Generator, Simulation, draw_region, simulate_chunks
 
@@ -84,7 +85,7 @@ def simulate(
     size = optional_count(chunk_size, "--chunk-size", 1, 10**8)
     if mechanism_lives and out is None:
         raise InputError("--mechanism-lives adds to a store. Give --out too.")
-    model = load_device(device, overrides)
+    model = as_stored(load_device(device, overrides), out, overwrite)
     times, warnings = durations(at, model.time_unit, "--at"), check_plausible(model)
     generator = Generator.of(model, seed)
     layout = population_layout(model, samples, size, mechanism_lives, _identity(generator, samples))
@@ -104,8 +105,9 @@ def simulate(
 def _run(
     pool: Pool, job: ChunkedJob, generator: Generator, samples: int, times: list[float]
 ) -> Tally:
-    # A store that holds each mechanism's life goes on doing so, whatever this run asks for.
-    generator = replace(generator, keeps_mechanisms="mechanism_life" in job.layout.variables)
+    if "mechanism_life" in job.layout.variables:  # asked for now, or when the store began
+        generator = Generator.of(generator.device, generator.seed, keeps_mechanisms=True)
+    generator = replace(generator, ahead=samples / pool.threads)
     plan = Simulation(replace(job, plan=generator), len(generator.device.causes), samples, times)
     chunks, seconds = range(-(-samples // job.layout.chunks["device"])), seconds_a_chunk(job.layout)
     return Tally.combine(
@@ -117,8 +119,8 @@ def _identity(generator: Generator, samples: int) -> dict[str, Any]:
     """A trial run also finds most bad lives, and compiles the kernels for local workers."""
     device = generator.device
     trial = generator.draw(0, min(samples, _TRIAL_DEVICES))
-    Tally.combine(Tally.of(trial, len(device.causes)) for _ in range(2))
-    lives = sample(generator.tape, generator.seed, 0, _TRIAL_DEVICES)
+    Tally.of([trial], len(device.causes))
+    lives = sample(lives_tape(device), generator.seed, 0, _TRIAL_DEVICES)
     return {
         "device (file or --set)": device.fingerprint,
         "seed": generator.seed,

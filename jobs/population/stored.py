@@ -1,5 +1,6 @@
 """The population store: its layout, and opening one."""
 
+import contextlib
 import json
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -8,7 +9,8 @@ from typing import TYPE_CHECKING, Any, Self
 from ...cluster.pool import Pool, Result, Shared
 from ...cluster.storage.layout import Layout, Variable
 from ...cluster.storage.store import Location, Store
-from ...inputs.device.device import NEVER, Device
+from ...errors import InputError
+from ...inputs.device.device import NEVER, Arithmetic, Device
 from ...inputs.device.overrides import with_overrides
 from ...inputs.device.read import flag_of, parse_device
 from .histogram import Histogram
@@ -54,18 +56,36 @@ def device_attrs(device: Device, seed: int) -> dict[str, Any]:
         "seed": seed,
         "device_file": device.text,
         "overrides": json.dumps(device.overrides),
+        "arithmetic": int(device.arithmetic),
     }
+
+
+def _arithmetic_of(store: Store) -> Arithmetic:
+    number = store.attrs.get("arithmetic", Arithmetic.AS_WRITTEN)
+    if number not in list(Arithmetic):
+        raise InputError(
+            f"{store.location}: was computed by wearout {store.attrs.get('wearout_version')}, "
+            "in a way that this release lacks. Upgrade wearout."
+        )
+    return Arithmetic(number)
+
+
+def as_stored(device: Device, out: Location | None, overwrite: bool) -> Device:
+    """The device, to be computed as the store that it resumes was."""
+    store = None
+    with contextlib.suppress(InputError):  # opening the store for the run will say what is wrong
+        store = None if out is None or overwrite else Store.open(out)
+    return replace(device, arithmetic=_arithmetic_of(store)) if store else device
 
 
 def stored_device(store: Store) -> Device:
     device = parse_device(store.attrs["device_file"], store.location)
-    return replace(
-        with_overrides(device, json.loads(store.attrs["overrides"])), name=store.attrs["name"]
-    )
+    device = with_overrides(device, json.loads(store.attrs["overrides"]))
+    return replace(device, name=store.attrs["name"], arithmetic=_arithmetic_of(store))
 
 
 def seconds_a_chunk(layout: Layout) -> float:
-    return 1e-3 + 4e-8 * layout.chunks["device"]
+    return 1e-3 + 2.5e-8 * layout.chunks["device"]
 
 
 @dataclass(frozen=True)

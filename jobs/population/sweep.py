@@ -1,5 +1,6 @@
 """Whole populations over a grid of a device's parameters, on common random numbers."""
 
+import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any, Unpack
@@ -12,6 +13,7 @@ from ...cluster.storage.store import Arrays, Location
 from ...errors import InputError
 from ...inputs.arguments import Count, Time, count, durations, seed_value
 from ...inputs.device.device import Device
+from ...inputs.device.lowering import suited_to
 from ...inputs.device.overrides import with_overrides
 from ...inputs.device.plausibility import check_plausible
 from ...inputs.device.read import load_device
@@ -21,7 +23,7 @@ from ..shared.grid import Axes, Sweep, corners, points_in, read_axes, stacked
 from ..shared.recipes import recipe
 from .estimates import supported_levels, thin_sample_doubts
 from .histogram import Histogram
-from .stored import DEFAULT_CHUNK, cause_flags, device_attrs
+from .stored import DEFAULT_CHUNK, as_stored, cause_flags, device_attrs
 from .tally import Tally
 from .tasks import Generator
 
@@ -35,17 +37,16 @@ class _Plan:
     samples: int
     seed: int
     times: list[float]
+    ahead: float = 0
 
 
 def _at_point(plan: _Plan, point: dict[str, float]) -> dict[str, Any]:
     device = with_overrides(plan.device, point, "--vary")
-    generator, causes = Generator.of(device, plan.seed), len(device.causes)
-    starts = range(0, plan.samples, DEFAULT_CHUNK)
+    generator = replace(Generator.of(device, plan.seed), ahead=plan.ahead)
+    starts, causes = range(0, plan.samples, DEFAULT_CHUNK), len(device.causes)
+    chunks = (generator.draw(s, min(s + DEFAULT_CHUNK, plan.samples)) for s in starts)
     try:
-        tally = Tally.combine(
-            Tally.of(generator.draw(s, min(s + DEFAULT_CHUNK, plan.samples)), causes, plan.times)
-            for s in starts
-        )
+        tally = Tally.of(chunks, causes, plan.times, DEFAULT_CHUNK)  # whole, as stored means were
     except InputError as error:
         raise InputError(
             f"At {', '.join(f'{k} = {x:g}' for k, x in point.items())}: {error}"
@@ -118,14 +119,16 @@ def sweep(
     model, axes = load_device(device, overrides), read_axes(vary)
     if not axes:
         raise InputError("A sweep needs an axis. Give one, such as --vary T=320:400:9.")
+    model = as_stored(suited_to(model, samples), out, overwrite)
     plan = _Plan(model, axes, samples, seed, durations(at, model.time_unit, "--at"))
     warnings = thin_sample_doubts(samples)
     for corner in corners(axes):
         warnings += check_plausible(with_overrides(model, corner, "--vary"))
     _at_point(replace(plan, samples=min(samples, 1024)), next(corners(axes)))
     with open_pool(**compute) as pool:
-        result, _ = _sweep_of(plan).run(pool, out, overwrite)
-    del result.attrs["device_file"], result.attrs["overrides"]
+        ahead = samples * math.prod(map(len, axes.values())) / pool.threads
+        result, _ = _sweep_of(replace(plan, ahead=ahead)).run(pool, out, overwrite)
+    del result.attrs["device_file"], result.attrs["overrides"], result.attrs["arithmetic"]
     return result.assign_attrs(warnings=list(dict.fromkeys(warnings)))
 
 

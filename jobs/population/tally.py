@@ -2,14 +2,53 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ...cluster.storage.store import Arrays
-from ...kernels.arrays import Ints
-from ...kernels.reductions.tally import count_bins, count_until, merge_bins
-from .moments import Moments, chunk_moments
+from ...kernels.arrays import Floats, Ints
+from ...kernels.reductions.tally import BIN_BITS, PAGE, STRIPES, count_bins, merge_bins, sum_pieces
+from .moments import Moments, pool_moments
+
+_PIECE = 32_768
+_MOST_IN_A_COUNTER = 2**32 - 1
+
+
+class _Bins:
+    """Counters that last over many chunks. Only the causes and exponents that occur get any."""
+
+    def __init__(self, causes: int) -> None:
+        self._pages, self._used = np.full((causes + 1) << 11, -1, np.int32), 0
+        self._counters: NDArray[Any] = np.zeros(64 * PAGE, np.uint32)
+        self._devices = 0
+
+    def add(self, lifetime: Floats, cause: NDArray[np.int8]) -> None:
+        self._devices += len(lifetime)
+        if self._devices > _MOST_IN_A_COUNTER:
+            self._counters = self._counters.astype(np.int64, copy=False)
+        at = 0
+        while (at := count_bins(lifetime, cause, at, self._pages, self._counters)) < len(lifetime):
+            ahead = slice(at, at + 4096)
+            pages = (cause[ahead].astype(int) << 11) | (lifetime[ahead].view(np.int64) >> 52)
+            new = np.unique(pages[self._pages[pages] < 0])
+            self._pages[new] = self._used + PAGE * np.arange(len(new))
+            self._used += PAGE * len(new)
+            if self._used > len(self._counters):
+                self._counters = np.pad(
+                    self._counters, (0, self._used * 3 // 2 - len(self._counters))
+                )
+
+    def occupied(self) -> tuple[Ints, Ints]:
+        """The rising keys of the occupied bins, and their counts."""
+        pages = np.flatnonzero(self._pages >= 0)
+        counters = (
+            self._counters[: self._used].reshape(-1, PAGE)[self._pages[pages] // PAGE].ravel()
+        )
+        found = np.flatnonzero(counters != 0)
+        keys = (pages[found >> BIN_BITS] << BIN_BITS) | (found & (PAGE - 1))
+        return keys, counters[found].astype(np.int64)
 
 
 @dataclass
@@ -23,13 +62,19 @@ class Tally:
     """Chunks that a store already had."""
 
     @classmethod
-    def of(cls, chunk: Arrays, causes: int, times: Sequence[float] = ()) -> Self:
-        lifetime = chunk["lifetime"]
-        return cls(
-            *count_bins(lifetime, chunk["cause"], causes),
-            [chunk_moments(lifetime)],
-            count_until(lifetime, np.array(times, float)),
-        )
+    def of(
+        cls, chunks: Iterable[Arrays], causes: int, times: Sequence[float] = (), piece: int = _PIECE
+    ) -> Self:
+        """The last digits of the moments depend on the size of a `piece`."""
+        bins, moments, failed_by = _Bins(causes), [], np.zeros(len(times), np.int64)
+        for chunk in chunks:
+            lifetime = chunk["lifetime"]
+            bins.add(lifetime, chunk["cause"])
+            rows = np.empty((-(-len(lifetime) // piece), len(Moments._fields)))
+            stripes = np.empty(4 * STRIPES)
+            sum_pieces(lifetime, piece, np.array(times, float), failed_by, stripes, rows)
+            moments.append(pool_moments(rows))
+        return cls(*bins.occupied(), moments, failed_by)
 
     @classmethod
     def combine(cls, parts: Iterable[Self]) -> Self:

@@ -11,6 +11,7 @@ from ...inputs.device.device import Device
 from ...inputs.device.lowering import lifetime_tape
 from ...inputs.device.recompute import invalid_life
 from ...kernels.formulas.compete import compete
+from ...kernels.formulas.machine import machine_for
 from ...kernels.formulas.tape import Tape
 from .tally import Tally
 
@@ -20,20 +21,19 @@ class Generator:
     device: Device
     tape: Tape
     seed: int
-    keeps_mechanisms: bool = False
+    ahead: float = 0
+    """About how many devices each thread will draw in all."""
 
     @classmethod
-    def of(cls, device: Device, seed: int) -> Self:
-        return cls(device, lifetime_tape(device), seed)
+    def of(cls, device: Device, seed: int, keeps_mechanisms: bool = False) -> Self:
+        return cls(device, lifetime_tape(device, keeps_mechanisms), seed)
 
     def draw(self, start: int, stop: int) -> Arrays:
-        size, mechanisms = stop - start, len(self.device.mechanisms)
+        size = stop - start
         lifetime, cause = np.empty(size), np.empty(size, np.int8)
-        lives = np.empty((mechanisms if self.keeps_mechanisms else 0, size))
-        registers = self.tape.new_registers()
-        invalid = compete(
-            self.tape, registers, mechanisms, self.seed, start, lifetime, cause, lives
-        )
+        lives = np.empty((len(self.tape.outputs) - 2, size))
+        machine = machine_for(self.tape, size, self.ahead)
+        invalid = compete(machine, self.seed, start, lifetime, cause, lives)
         if invalid >= 0:
             raise invalid_life(self.device, self.seed, invalid)
         return {"lifetime": lifetime, "cause": cause, "mechanism_life": lives}
@@ -53,20 +53,20 @@ class Simulation:
 
 
 def simulate_chunks(plan: Simulation, chunks: range) -> Tally:
-    def tally(index: int) -> Tally:
-        arrays, was_stored = plan.job.chunk(index)
-        wanted = plan.samples - plan.job.layout.region(index)["device"].start
-        kept = {name: arrays[name][:wanted] for name in ("lifetime", "cause")}
-        return replace(Tally.of(kept, plan.causes, plan.times), reused=int(was_stored))
+    reused = []
 
-    return Tally.combine(map(tally, chunks))
+    def devices(index: int) -> Arrays:
+        arrays, was_stored = plan.job.chunk(index)
+        reused.append(was_stored)
+        wanted = plan.samples - plan.job.layout.region(index)["device"].start
+        return {name: arrays[name][:wanted] for name in ("lifetime", "cause")}
+
+    return replace(Tally.of(map(devices, chunks), plan.causes, plan.times), reused=sum(reused))
 
 
 def tally_chunks(plan: tuple[Store, int, list[float]], chunks: range) -> Tally:
     store, causes, times = plan
-    return Tally.combine(
-        Tally.of(store.read(index, ("lifetime", "cause")), causes, times) for index in chunks
-    )
+    return Tally.of((store.read(index, ("lifetime", "cause")) for index in chunks), causes, times)
 
 
 def earliest_failures(plan: tuple[Store, int], chunks: range) -> list[tuple[float, int]]:

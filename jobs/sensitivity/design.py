@@ -18,7 +18,7 @@ from ...kernels.formulas.distributions import DesignGraph
 from ...kernels.formulas.formula import term_of
 from ...kernels.formulas.graph import Graph, Term, constant
 from ...kernels.formulas.grids import sum_outputs
-from ...kernels.formulas.machine import evaluate
+from ...kernels.formulas.machine import evaluate, machine_for
 from ...kernels.formulas.tape import Tape
 
 OUTPUTS = ("lifetime", "log-lifetime", "failure")
@@ -52,16 +52,10 @@ class Question:
         }[self.output]
         terms = []
         for lowered in self.lowered(graph):
-            least, life = (graph.least(x.values()) for x in (lowered.mechanisms, lowered.causes))
-            terms.append(
-                term_of(
-                    graph,
-                    f"where(least > 0, {form}, 0 / 0)",
-                    least=least,
-                    life=life,
-                    time=self.time,
-                )
+            life = graph.unless_invalid(
+                graph.least(lowered.causes.values()), lowered.mechanisms.values()
             )
+            terms.append(term_of(graph, form, life=life, time=self.time))
         return terms
 
     def pilot(self, design: Floats) -> Floats:
@@ -121,13 +115,15 @@ def scrambled_design(question: Question, seed: int, replicate: int, size: int) -
         yield engine.random(min(size, _ROWS_AT_ONCE)) + 2.0**-33
 
 
-def replicate_means(plan: tuple[Question, Tape, int, int], replicates: range) -> list[Floats]:
-    question, tape, seed, size = plan
-    registers, means = tape.new_registers(), []
+def replicate_means(
+    plan: tuple[Question, Tape, int, int, float], replicates: range
+) -> list[Floats]:
+    question, tape, seed, size, ahead = plan
+    machine, means = machine_for(tape, size * len(replicates), ahead), []
     for replicate in replicates:
         total = np.zeros(len(tape.outputs))
         for design in scrambled_design(question, seed, replicate, size):
-            total += sum_outputs(tape, registers, design, 0, 0, len(design))
+            total += sum_outputs(machine, design, 0, 0, len(design))
             if not np.isfinite(total).all():
                 question.pilot(design)
                 raise InputError(

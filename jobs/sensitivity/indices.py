@@ -14,6 +14,7 @@ from scipy.special import stdtrit
 from ...errors import InputError
 from ...inputs.arguments import Count, Time, count, duration, seed_value
 from ...inputs.device.device import Device, scope_of
+from ...inputs.device.lowering import suited_to
 from ...inputs.device.plausibility import check_plausible
 from ...inputs.device.read import load_device
 from ...inputs.text import FilePath
@@ -85,16 +86,16 @@ def sobol_indices(
         )
     if (output == "failure") != (at is not None):
         raise InputError("--output failure and --at TIME go together. Give both or neither.")
-    model = load_device(device, overrides)
+    model = suited_to(load_device(device, overrides), samples)
     warnings = check_plausible(model)
     time = 0.0 if at is None else duration(at, model.time_unit, "--at")
     question = Question(model, _factors(model, by), output, time)
     tape, scale = _scaled_tape(question, seed)
     size = min(1 << (samples // _LEAST_REPLICATES).bit_length() - 1, _LARGEST_DESIGN)
-    plan, replicates = (question, tape, seed, size), range(-(-samples // size))
-    compile_here(sum_outputs, lambda: replicate_means((question, tape, seed, 1), range(1)))
+    compile_here(sum_outputs, lambda: replicate_means((question, tape, seed, 1, 0), range(1)))
     with open_pool(**compute) as pool:
-        seconds = 0.01 + 6e-7 * size
+        plan = question, tape, seed, size, samples / pool.threads
+        replicates, seconds = range(-(-samples // size)), 0.01 + 6e-7 * size
         parts = pool.map(replicate_means, plan, replicates, label="Sensitivity", seconds=seconds)
         means = np.array([row for part in parts for row in part])
     return _result(question, means, size, scale, warnings).assign_attrs(by=by, seed=seed)

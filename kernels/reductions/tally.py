@@ -6,8 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..arrays import Floats, Ints
-from ..compiling.jit import inline, kernel
-from ..maths.intrinsics import select, to_bits
+from ..compiling.jit import inline, kernel, routine
+from ..maths.intrinsics import from_bits, select, to_bits
 
 BIN_BITS = 13
 """A bin is a float's exponent and this many bits more: at most 1.23e-4 of its value wide."""
@@ -16,31 +16,33 @@ BIN_SHIFT = 52 - BIN_BITS
 KEY_BITS = 11 + BIN_BITS
 """A key is a cause above this many bits of bin number."""
 
-_PAGE = 1 << BIN_BITS
-_STRIPES = 64
+PAGE = 1 << BIN_BITS
+STRIPES = 64
+_INFINITY = 0x7FF << 52
+
+Counters = NDArray[np.uint32]
 
 
 @kernel
-def count_bins(lifetime: Floats, cause: NDArray[np.int8], causes: int) -> tuple[Ints, Ints]:
-    """The rising keys of the occupied bins and their counts. Lifetimes are positive, not NaN."""
-    # Only the (cause, exponent) pages that occur get counters.
-    page_of = np.zeros((causes + 1) << 11, np.int32)
-    for i in range(len(lifetime)):
-        page_of[np.uint64((np.int64(cause[i]) << 11) | (to_bits(lifetime[i]) >> 52))] = 1
-    pages = np.nonzero(page_of)[0]
-    for slot in range(len(pages)):
-        page_of[pages[slot]] = slot << BIN_BITS
-    counters = np.zeros(len(pages) * _PAGE, np.uint32)
-    for i in range(len(lifetime)):
+def count_bins(
+    lifetime: Floats,
+    cause: NDArray[np.int8],
+    start: int,
+    pages: NDArray[np.int32],
+    counters: Counters,
+) -> int:
+    """Counts devices from `start` on, until one's page has no counters yet. Returns where it ended.
+
+    A page is a cause and an exponent; `pages` says where its counters begin, or else is negative.
+    Lifetimes are positive, not NaN.
+    """
+    for i in range(np.uint64(start), np.uint64(len(lifetime))):
         bits = to_bits(lifetime[i])
-        page = page_of[np.uint64((np.int64(cause[i]) << 11) | (bits >> 52))]
-        counters[np.uint64(page + ((bits >> BIN_SHIFT) & (_PAGE - 1)))] += 1
-    keys = np.nonzero(counters)[0]
-    counts = np.empty(len(keys), np.int64)
-    for i in range(len(keys)):
-        counts[i] = counters[keys[i]]
-        keys[i] = (pages[keys[i] >> BIN_BITS] << BIN_BITS) | (keys[i] & (_PAGE - 1))
-    return keys, counts
+        page = pages[np.uint64((np.int64(cause[i]) << 11) | (bits >> 52))]
+        if page < 0:
+            return int(np.int64(i))
+        counters[np.uint64(page + ((bits >> BIN_SHIFT) & (PAGE - 1)))] += 1
+    return len(lifetime)
 
 
 @kernel
@@ -78,54 +80,67 @@ def merge_bins(keys_a: Ints, counts_a: Ints, keys_b: Ints, counts_b: Ints) -> tu
     return keys[:size], counts[:size]
 
 
-@kernel
-def count_until(lifetime: Floats, times: Floats) -> Ints:
-    counts = np.zeros(len(times), np.int64)
-    for start in range(0, len(lifetime), 2048):
-        block = lifetime[start : start + 2048]
-        for j in range(len(times)):
-            time, failed = times[j], 0
-            for i in range(len(block)):
-                failed += block[i] <= time
-            counts[j] += failed
-    return counts
+@inline
+def _finite_range(lifetime: Floats) -> tuple[int, int, int]:
+    count, least, greatest = 0, _INFINITY, 0
+    for i in range(len(lifetime)):
+        bits = to_bits(lifetime[i])  # integer minima vectorise without fastmath
+        count += bits < _INFINITY
+        least = bits if bits < least else least
+        finite = bits if bits < _INFINITY else 0
+        greatest = finite if finite > greatest else greatest
+    return count, least, greatest
 
 
 @kernel
 def finite_range(lifetime: Floats) -> tuple[int, int, int]:
     """How many lifetimes are finite, and the bits of the least and greatest of those."""
-    infinity = to_bits(math.inf)
-    count, least, greatest = 0, infinity, 0
-    for i in range(len(lifetime)):
-        bits = to_bits(lifetime[i])  # integer minima vectorise without fastmath
-        finite = bits < infinity
-        count += finite
-        least = min(least, bits)
-        greatest = max(greatest, bits if finite else 0)
-    return count, least, greatest
+    return _finite_range(lifetime)
 
 
-@inline
-def _add_powers(block: Floats, scale: float, centre: float, sums: Floats) -> None:
-    for i in range(len(block)):
-        d = select(block[i] < math.inf, block[i] * scale - centre, 0.0)
-        square = d * d
-        sums[i] += d
-        sums[i + _STRIPES] += square
-        sums[i + 2 * _STRIPES] += square * d
-        sums[i + 3 * _STRIPES] += square * square
-
-
-@kernel
-def power_sums(lifetime: Floats, scale: float, centre: float) -> Floats:
-    """Sums of (scale * life - centre) ** (1 to 4) over the finite lives.
+@routine
+def _power_sums(lives: Floats, scale: float, centre: float, stripes: Floats, out: Floats) -> None:
+    """Sums of (scale * life - centre) ** (1 to `len(out)`, which is 1 or 4) over the finite lives.
 
     Stripes fix the order of the additions, so every vector width gives the same bits.
     """
-    stripes = np.zeros(4 * _STRIPES)
-    for start in range(0, len(lifetime), _STRIPES):
-        _add_powers(lifetime[start : start + _STRIPES], scale, centre, stripes)
-    sums = np.zeros(4)
-    for i in range(4 * _STRIPES):
-        sums[i // _STRIPES] += stripes[i]
-    return sums
+    for i in range(4 * STRIPES):
+        stripes[i] = 0.0
+    for start in range(0, len(lives), STRIPES):
+        block = lives[start : start + STRIPES]
+        if len(out) == 1:
+            for i in range(len(block)):
+                stripes[i] += select(block[i] < math.inf, block[i] * scale - centre, 0.0)
+            continue
+        for i in range(len(block)):
+            d = select(block[i] < math.inf, block[i] * scale - centre, 0.0)
+            square = d * d
+            stripes[i] += d
+            stripes[i + STRIPES] += square
+            stripes[i + 2 * STRIPES] += square * d
+            stripes[i + 3 * STRIPES] += square * square
+    for power in range(len(out)):
+        out[power] = 0.0
+        for i in range(STRIPES):
+            out[power] += stripes[power * STRIPES + i]
+
+
+@kernel
+def sum_pieces(
+    lifetime: Floats, piece: int, times: Floats, failed_by: Ints, stripes: Floats, rows: Floats
+) -> None:
+    """A row of `Moments` for each piece, which stays in cache for all passes; failures by times."""
+    for k in range(len(rows)):
+        lives, row = lifetime[k * piece : (k + 1) * piece], rows[k]
+        size, least, greatest = _finite_range(lives)
+        exponent = greatest >> 52 if greatest >> 52 > 23 else 23
+        unit, first = from_bits(exponent << 52), from_bits(least)
+        _power_sums(lives, 1 / unit, first / unit, stripes, row[4:5])
+        mean = first / unit + row[4] / size
+        _power_sums(lives, 1 / unit, mean, stripes, row[4:])
+        row[0], row[1], row[2], row[3], row[4] = size, first, from_bits(greatest), unit, mean
+        for j in range(len(times)):
+            time, failed = times[j], 0
+            for i in range(len(lives)):
+                failed += lives[i] <= time
+            failed_by[j] += failed

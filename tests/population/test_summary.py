@@ -19,7 +19,7 @@ def test_a_tally_matches_numpy_for_any_lives_and_chunks(lives, size):
         {"lifetime": lives[i : i + size], "cause": cause[i : i + size]}
         for i in range(0, len(lives), size)
     ]
-    tally = Tally.combine(Tally.of(chunk, 3, [lives[0]]) for chunk in chunks)
+    tally = Tally.combine(Tally.of([chunk], 3, [lives[0]]) for chunk in chunks)
     histogram = Histogram(tally, 3)
     np.testing.assert_allclose(histogram.quantile(LEVELS), np.quantile(lives, LEVELS), rtol=6.2e-5)
     assert tally.failed_by == (lives <= lives[0]).sum()
