@@ -166,7 +166,9 @@ class Pool(contextlib.ExitStack):
     def _part_size(self, left: int, seconds: float) -> int:
         """Parts shrink as the end nears, so that all workers finish together."""
         longest = min(max(TASK_SECONDS_A_THREAD * self.threads, _TASK_SECONDS[0]), _TASK_SECONDS[1])
-        size = max(min(longest / seconds, left / (2 * self.threads)), _LEAST_TASK_SECONDS / seconds)
+        size = max(
+            min(longest / seconds, left / (2 * self.threads - 1)), _LEAST_TASK_SECONDS / seconds
+        )
         return int(min(max(size, 1), _MOST_ITEMS_A_TASK))
 
     def _results(

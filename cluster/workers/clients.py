@@ -14,6 +14,7 @@ from typing import Any
 import dask
 from dask.system import CPU_COUNT
 from distributed import Client, LocalCluster, Security
+from distributed.comm import inproc
 
 from ...errors import InputError, RunError
 from . import preload
@@ -53,24 +54,27 @@ def require_extra(module: str, extra: str) -> ModuleType:
 
 @contextlib.contextmanager
 def local_client(workers: int | None) -> Iterator[Client]:
-    """`workers` processes, or else threads in this one: the kernels release the GIL."""
-    shape: dict[str, Any] = (
-        {
-            "processes": True,
-            "n_workers": workers,
-            "threads_per_worker": 1,
-            "preload": [preload.__name__],
+    """`workers` processes, or else threads in this one: the kernels release the GIL.
+
+    Threads hand their results over in memory, through no socket.
+    """
+    shape: dict[str, Any]
+    if workers:
+        shape = {"n_workers": workers, "threads_per_worker": 1, "preload": [preload.__name__]}
+        # On a login node, loopback is open to every other user.
+        shape |= {
+            "protocol": "tls://",
+            "host": LOOPBACK,
+            "security": security_for(*throwaway_keys()),
         }
-        if workers
-        else {"processes": False, "n_workers": 1, "threads_per_worker": CPU_COUNT}
-    )
+    else:
+        shape = {"processes": False, "n_workers": 1, "threads_per_worker": CPU_COUNT}
+        # These addresses are only names, but Dask would look for a route outward to make them up.
+        inproc.global_manager._ip = inproc.global_manager._ip or LOOPBACK
     with (
         tempfile.TemporaryDirectory(prefix="wearout-", ignore_cleanup_errors=True) as scratch,
         dask.config.set({**SETTINGS, "temporary-directory": scratch}),
         LocalCluster(
-            host=LOOPBACK,
-            protocol="tls://",  # on a login node, loopback is open to every other user
-            security=security_for(*throwaway_keys()),
             dashboard_address=NO_DASHBOARD,
             worker_dashboard_address=NO_DASHBOARD,
             scheduler_kwargs={"dashboard": False},

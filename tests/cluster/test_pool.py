@@ -34,8 +34,12 @@ def test_a_workers_message_reaches_the_caller(client):
 @pytest.mark.parametrize("workers", [None, 1])
 def test_local_clusters_need_keys_and_listen_on_loopback_only(workers):
     with local_client(workers) as client:
-        with pytest.raises(OSError):
-            Client(client.scheduler.address.replace("tls://", "tcp://"), timeout=0.5)
+        if workers:
+            with pytest.raises(OSError):
+                Client(client.scheduler.address.replace("tls://", "tcp://"), timeout=0.5)
+        else:
+            addresses = client.scheduler.address, *client.nthreads()
+            assert all(address.startswith("inproc://127.0.0.1/") for address in addresses)
         pids = {os.getpid(), *client.run(os.getpid).values()}
         sockets = [s for pid in pids for s in psutil.Process(pid).net_connections()]
         assert {s.laddr.ip for s in sockets if s.status == "LISTEN"} == {"127.0.0.1"}
