@@ -1,4 +1,4 @@
-"""`status`, `verify` and `doctor`."""
+"""`status`, `verify`, `doctor` and `compile`."""
 
 import sys
 from typing import Any
@@ -7,7 +7,7 @@ import click
 
 from .. import jobs
 from . import options
-from .output import show
+from .output import print_blocks, print_json, show
 
 
 @click.command()
@@ -41,4 +41,13 @@ def doctor(as_json: bool, **arguments: Any) -> None:
     sys.exit(0 if found["ok"] else 1)
 
 
-COMMANDS = (status, verify, doctor)
+@click.command("compile")
+@click.option("--portable", is_flag=True, help="For any x86 CPU with AVX2, as in an image.")
+@options.as_json
+def compile_kernels(portable: bool, as_json: bool) -> None:
+    """Compile every command's kernels now, so that no later run waits."""
+    folder = str(jobs.compile_kernels(portable=portable))
+    print_json({"folder": folder}) if as_json else print_blocks([f"Kernels are in {folder}"])
+
+
+COMMANDS = (status, verify, doctor, compile_kernels)

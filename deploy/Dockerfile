@@ -1,7 +1,9 @@
 # From the checkout: docker build -f deploy/Dockerfile -t wearout:0.1.0 .
 FROM python:3.12-slim
 COPY . /source
+ENV WEAROUT_CACHE_DIR=/var/cache/wearout
 RUN pip install --no-cache-dir "/source[s3]" \
+    && wearout compile --portable \
     && useradd --uid 1000 --create-home wearout \
     && install --directory --owner wearout /data
 USER 1000

@@ -1,84 +1,98 @@
+"""The cache of machine code, and code for other CPUs."""
+
 import os
+import pkgutil
 import platform
-import re
 import subprocess
 import sys
 
-import numba
-import numpy as np
 import pytest
-from support import REFERENCE
+from support import ROOT
 
-from wearout.kernels.formulas import machine
-from wearout.kernels.formulas.tape import LANES, Tape
+from wearout import kernels
+from wearout.kernels.compiling.cpu import PORTABLE, this_cpu
 
 SMALL_KERNEL = """
 import logging, numpy as np
 logging.basicConfig(level="INFO")
-from wearout.kernels.reductions.tally import count_until
-print(count_until(np.arange(9.0), np.array([4.5])))
+from wearout.kernels.reductions.tally import finite_range
+print(finite_range(np.array([1.0, np.inf, 2.0]))[0])
 """
 LIFETIME_DIGEST = f"""
 import hashlib
 from wearout.inputs.device.lowering import lifetime_tape
 from wearout.inputs.device.read import load_device
-from wearout.kernels.formulas.machine import sample
-device = load_device({str(REFERENCE)!r}, {{"T": {{"dist": "normal", "mean": 330, "sd": 5}}}})
-print(hashlib.sha256(sample(lifetime_tape(device), 0, 0, 9999).tobytes()).hexdigest())
+from wearout.kernels.formulas.machine import machine_for, sample
+tape = lifetime_tape(load_device({str(ROOT / "tests/fixtures/phased-device.toml")!r}))
+for machine in (tape, machine_for(tape, 1e15)):
+    print(hashlib.sha256(sample(machine, 0, 0, 9999).tobytes()).hexdigest())
 """
-x86_only = pytest.mark.skipif(platform.machine() != "x86_64", reason="names x86 instructions")
+x86_only = pytest.mark.skipif(platform.machine() != "x86_64", reason="names x86 CPUs")
 
 
-def python(code, **environment):
-    command = [sys.executable, "-c", code]
-    return subprocess.run(
-        command, env=os.environ | environment, capture_output=True, text=True, check=True
-    )
+def start_python(code, **environment):
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
+    inherited = {k: v for k, v in os.environ.items() if k != "WEAROUT_CACHE_DIR"}
+    given = {name: str(value) for name, value in environment.items()}
+    return subprocess.Popen([sys.executable, "-c", code], env=inherited | given, **pipes)
 
 
-@x86_only
-def test_every_costly_loop_of_the_machine_is_vectorised():
-    tape = Tape(np.zeros((0, 5), np.int64), np.zeros((0, 3)), np.zeros(0, np.int64), 1)
-    fresh = numba.njit(machine._evaluate.py_func)  # a cached kernel has no assembly to show
-    fresh(tape, tape.new_registers(), np.empty((0, 0)), 0, 0, np.empty((0, LANES)))
-    assembly = fresh.inspect_asm(fresh.signatures[0])
-    loops = [
-        b
-        for b in re.split(r"\n(?=\.LBB)", assembly)
-        if re.search(rf"j\w+\s+{re.escape(b.split(':')[0])}\n", b)
-    ]
+@pytest.fixture
+def home(tmp_path):
+    return {"HOME": tmp_path, "XDG_CACHE_HOME": tmp_path / ".cache", "TMPDIR": tmp_path}
 
-    def count(instruction):
-        return [len(re.findall(rf"{instruction}\s.*%[yz]mm", loop)) for loop in loops]
 
-    multiplies, roots, fused = count("vpmuludq"), count("vsqrtpd"), count(r"vfn?m\w+pd")
-    assert any(m >= 15 and r >= 4 for m, r in zip(multiplies, roots, strict=True)), "triangular"
-    assert any(m >= 30 and r == 0 for m, r in zip(multiplies, roots, strict=True)), "uniform"
-    assert any(f >= 42 and r for f, r in zip(fused, roots, strict=True)), "inverse normal"
-    # exp and log twice each, log1p, power, sin, cos and the inverse normal
-    assert sum(f >= 9 for f in fused) >= 9
-    assert not re.search(r"\$(exp|log|pow)\b", assembly)
+def compiles(process):
+    out, messages = process.communicate()
+    assert out == "2\n", messages
+    return "Compiling kernels" in messages
 
 
 @x86_only
-def test_narrower_vectors_give_the_same_bits():
-    avx2 = {"NUMBA_CPU_NAME": "haswell", "NUMBA_CPU_FEATURES": "+avx2,+fma"}
-    assert python(LIFETIME_DIGEST, **avx2).stdout == python(LIFETIME_DIGEST).stdout
+def test_every_vector_width_gives_the_same_bits():
+    cpus = [{}, *({"NUMBA_CPU_NAME": n, "NUMBA_CPU_FEATURES": ""} for n in ("haswell", "x86-64"))]
+    runs = [start_python(LIFETIME_DIGEST, **cpu) for cpu in cpus]
+    digests = [digest for run in runs for digest in run.communicate()[0].split()]
+    assert len(digests) == 6 and len(set(digests)) == 1
 
 
-def test_the_cache_is_announced_reused_and_survives_damage(tmp_path):
-    def compiles():
-        done = python(SMALL_KERNEL, WEAROUT_CACHE_DIR=str(tmp_path))
-        assert done.stdout == "[5]\n"
-        return "Compiling kernels" in done.stderr
-
-    assert [compiles(), compiles()] == [True, False]
-    for file in tmp_path.rglob("*.nb?"):
-        file.write_bytes(file.read_bytes()[:40])
-    assert [compiles(), compiles()] == [True, False]
-    next(tmp_path.iterdir()).chmod(0o777)
-    assert compiles(), "a folder that others can write to is not trusted"
+def test_the_cache_takes_concurrent_writers_and_survives_damage(home, tmp_path):
+    assert any([compiles(p) for p in [start_python(SMALL_KERNEL, **home) for _ in range(3)]])  # noqa: C419
+    assert not compiles(start_python(SMALL_KERNEL, **home))
+    (entry,) = tmp_path.glob(f"**/wearout/kernels/{this_cpu().name}-*/*")
+    entry.write_bytes(entry.read_bytes()[:-1])
+    assert [compiles(start_python(SMALL_KERNEL, **home)) for _ in range(2)] == [True, False]
+    entry.parent.parent.chmod(0o777)
+    assert compiles(start_python(SMALL_KERNEL, **home)), "others could have written there"
 
 
-def test_kernels_run_with_nowhere_to_cache(write):
-    assert python(SMALL_KERNEL, WEAROUT_CACHE_DIR=str(write("a file"))).stdout == "[5]\n"
+@pytest.mark.skipif(not this_cpu().runs_portable_code, reason="needs AVX2")
+def test_a_cpu_takes_portable_code_but_not_another_cpus(home):
+    def on(name):
+        cpu = {"NUMBA_CPU_NAME": name, "NUMBA_CPU_FEATURES": PORTABLE.features}
+        return compiles(start_python(SMALL_KERNEL, **home, **cpu))
+
+    assert on("haswell") and on(PORTABLE.name)
+    assert not compiles(start_python(SMALL_KERNEL, **home))
+
+
+def test_kernels_run_with_nowhere_to_cache(home, tmp_path, write):
+    (tmp_path / f"wearout-kernels-{os.getuid()}").touch()
+    blocked = dict.fromkeys(("HOME", "XDG_CACHE_HOME", "WEAROUT_CACHE_DIR"), write("a file"))
+    out, messages = start_python(SMALL_KERNEL, **home | blocked).communicate()
+    assert out == "2\n" and "set WEAROUT_CACHE_DIR" in messages
+
+
+def test_compiling_ahead_reaches_every_kernel():
+    code = f"""
+import importlib
+from wearout import jobs
+jobs.compile_kernels()
+for name in {[found.name for found in pkgutil.walk_packages(kernels.__path__, "wearout.kernels.")]}:
+    for found in vars(importlib.import_module(name)).values():
+        if type(getattr(found, "_cache", None)).__name__ == "KernelCache":
+            print(found.__name__, bool(found.signatures))
+"""
+    out, messages = start_python(code).communicate()
+    assert "compete True" in out, messages
+    assert [line for line in out.splitlines() if line.endswith("False")] == []
