@@ -1,40 +1,51 @@
-"""The main job beside NumPy and OpenTURNS; its scaling, memory and start-up."""
+"""The main job beside OpenTURNS; its scaling, memory and start-up."""
 
+import os
 import shutil
+import statistics
 import tempfile
 from pathlib import Path
+from unittest.mock import patch
 
 from harness import REFERENCE, command, one_core, race, report
-from reference_device import numpy_population, openturns_population
+from peers import openturns_population
 
 from wearout import jobs
 from wearout.cluster.workers.clients import local_client
 
 
 def per_core(store):
-    for peer in (numpy_population, openturns_population):
-        assert abs(peer(200_000).mean() / 1.812e7 - 1) < 0.01, "a peer computes another device"
-    blocks = race({b: lambda b=b: numpy_population(10**6, b) for b in (2048, 4096, 8192, 16384)}, 3)
-    block = min(blocks, key=blocks.get)
-    sizes = {
-        "NumPy": 4e6,
-        "OpenTURNS": 4e5,
-        "wearout, with summary": 5e7,
-        "wearout, with store": 5e7,
-    }
+    assert abs(openturns_population(200_000).mean() / 1.812e7 - 1) < 0.01, "another device"
     with one_core() as client:
-        jobs.simulate(REFERENCE, 1e6, client=client)
-        runs = [
-            lambda: numpy_population(4_000_000, block),
-            lambda: openturns_population(400_000),
-            lambda: jobs.simulate(REFERENCE, 5e7, client=client),
-            lambda: jobs.simulate(REFERENCE, 5e7, out=store, overwrite=True, client=client),
-        ]
-        times = race(dict(zip(sizes, runs, strict=True)))
-    each = {name: 1e9 * times[name] / size for name, size in sizes.items()}
-    for name, cost in each.items():
-        ratios = f"{each['NumPy'] / cost:.1f}x NumPy, {each['OpenTURNS'] / cost:.1f}x OpenTURNS"
-        report(name, f"{cost:.0f} ns a device, {ratios}")
+        jobs.simulate(REFERENCE, 5e7, client=client)
+        runs = {
+            "summarised": lambda: jobs.simulate(REFERENCE, 5e7, client=client),
+            "stored": lambda: jobs.simulate(
+                REFERENCE, 5e7, out=store, overwrite=True, client=client
+            ),
+            "OpenTURNS": lambda: openturns_population(500_000),
+        }
+        times = race(runs, 3)
+    peer = times.pop("OpenTURNS") / 5e5
+    for name, time in times.items():
+        report(
+            f"one core, {name}", f"{time / 5e7 * 1e9:.0f} ns, {peer * 5e7 / time:.0f}x OpenTURNS"
+        )
+
+
+def first_run():
+    simulate, cold, warm = ("simulate", REFERENCE, "--samples", 1e6), [], []
+    for _ in range(3):
+        with (
+            tempfile.TemporaryDirectory() as cache,
+            patch.dict(os.environ, WEAROUT_CACHE_DIR=cache),
+        ):
+            cold.append(command(*simulate)[0])
+            warm.append(command(*simulate)[0])
+    first, later = map(statistics.median, (cold, warm))
+    report(
+        "1e6 devices, first run and later", f"{first:.2f} s, {later:.2f} s ({first / later:.1f}x)"
+    )
 
 
 def two_processes():
@@ -49,13 +60,8 @@ def two_processes():
 
 def from_the_shell(store):
     simulate = ("simulate", REFERENCE, "--out", store, "--overwrite", "--samples")
-    shutil.rmtree(store, ignore_errors=True)
-    report(
-        "1e6 devices from the shell",
-        f"{sorted(command(*simulate, 1e6)[0] for _ in range(5))[2]:.2f} s",
-    )
     for samples in ("1e7", "1e8", "1e9"):
-        shutil.rmtree(store)
+        shutil.rmtree(store, ignore_errors=True)
         report(
             f"{samples} devices stored", "{:.1f} s, {:.0f} MB".format(*command(*simulate, samples))
         )
@@ -69,4 +75,5 @@ if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as folder:
         per_core(Path(folder) / "run.zarr")
         two_processes()
+        first_run()
         from_the_shell(Path(folder) / "run.zarr")

@@ -2,7 +2,7 @@
 
 import numpy as np
 from harness import REFERENCE, command, one_core, race, report, seconds
-from reference_device import TRIANGLES, cause_lives
+from peers import TRIANGLES, cause_lives
 from SALib.analyze import sobol as analysis
 from SALib.sample import sobol as sampling
 
@@ -20,7 +20,7 @@ def salib(samples, seed):
     design = sampling.sample(PROBLEM, samples, calc_second_order=False, seed=seed)
     blocks = np.array_split(design, max(len(design) // 8192, 1))
     life = np.concatenate(
-        [cause_lives(*np.ascontiguousarray(block.T)).min(axis=0) for block in blocks]
+        [np.min(cause_lives(np, *np.ascontiguousarray(block.T)), axis=0) for block in blocks]
     )
     found = analysis.analyze(PROBLEM, life, calc_second_order=False, seed=seed)
     return np.array([found["S1"], found["ST"]])
