@@ -15,6 +15,7 @@ from support import EXAMPLES, REFERENCE, ROOT, device_text, run, run_json, store
 
 from wearout import jobs
 from wearout.cli.main import wearout
+from wearout.inputs.life.read import read_life_data
 from wearout.jobs.maxent.moments import merged, summed
 
 RNG = np.random.default_rng(0)
@@ -235,6 +236,21 @@ def test_a_file_that_a_release_saved_still_loads(tmp_path):
         assert released.median() == pytest.approx(893.7, abs=0.05)
     with pytest.warns(UserWarning, match="least life seen"):
         assert released.ppf(0.01) == pytest.approx(60, abs=0.01)
+
+
+def test_entry_ages_are_refused_and_failure_modes_are_pooled():
+    time = np.ceil(SKEWED[:40])
+    with pytest.raises(jobs.InputError, match=r"entry age.*wearout mixture"):
+        jobs.fit_maxent({"time": time, "age": np.full(40, 50)}, entry_column="age")
+    pooled = jobs.fit_maxent({"time": time, "why": ["via", "oxide"] * 20}, mode_column="why")
+    np.testing.assert_array_equal(pooled["loglik"], jobs.fit_maxent(time)["loglik"])
+    assert "all failure modes together" in " ".join(pooled.attrs["warnings"])
+
+
+def test_the_readers_warnings_are_passed_on():
+    data = {"time": [0, *SKEWED[:30]], "status": ["S", *"F" * 30]}
+    said = read_life_data(data, {}).warnings
+    assert said and set(said) <= set(jobs.fit_maxent(data).attrs["warnings"])
 
 
 def test_a_heavy_tail_is_fitted_in_log_time():
