@@ -93,7 +93,7 @@ def test_every_kind_of_result_is_shown(kind, result_of, tmp_path):
 
 def test_no_job_is_left_out():
     others = {"InputError", "RunError", "connect", "job_script", "load_distribution"}
-    others |= {"examples", "models", "open_population", "write_example"}
+    others |= {"compile_kernels", "examples", "models", "open_population", "write_example"}
     assert set(jobs.__all__) - set(KINDS) == others
 
 
