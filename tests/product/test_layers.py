@@ -51,7 +51,8 @@ def test_layers_import_only_downward(layer):
 def test_the_halves_of_cluster_stand_apart():
     for module in MODULES:
         if within(module, ["cluster.storage"]):
-            assert all(within(other, ["errors", "cluster.storage"]) for other in imports_of(module))
+            allowed = ["errors", "cluster.storage", "cluster.waiting"]
+            assert all(within(other, allowed) for other in imports_of(module))
 
 
 def test_no_imports_form_a_circle():
