@@ -14,7 +14,7 @@ import click
 
 from .. import report
 from ..report.shared.blocks import Block, Table
-from ..report.shared.files import writing
+from ..report.shared.files import write_file
 from ..report.shared.view import Result, attributes
 from ..report.views import view_of
 
@@ -42,8 +42,7 @@ def show(result: Result, as_json: bool, plot: Path | None = None, page: Path | N
     view = view_of(result)
     try:
         if plot and view.figure:
-            with writing(plot):
-                plot.write_bytes(view.figure(result).rendered(plot.suffix[1:].lower()))
+            write_file(plot, view.figure(result).rendered(plot.suffix[1:].lower()))
         if page:
             report.page(result, page, command=shlex.join(["wearout", *sys.argv[1:]]))
     finally:

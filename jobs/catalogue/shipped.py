@@ -9,6 +9,7 @@ from ...errors import InputError
 from ...inputs.arguments import suggestion
 from ...inputs.device.models import MODELS
 from ...inputs.text import FilePath
+from ..shared.files import write_whole
 
 _COMPANIONS = {"htol-measured": ("htol-current",), "electromigration": ("electromigration-bounds",)}
 
@@ -120,7 +121,6 @@ def _write(path: Path, content: bytes, overwrite: bool) -> None:
             raise InputError(
                 f"{path}: exists and differs. Choose another --out, or pass --overwrite."
             )
-        path.parent.mkdir(parents=True, exist_ok=True)
-        path.write_bytes(content)
+        write_whole(path, content)
     except OSError as error:
         raise InputError(f"{path}: cannot be written ({error.strerror}). Change --out.") from None

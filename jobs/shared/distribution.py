@@ -2,7 +2,6 @@
 
 import abc
 import json
-from pathlib import Path
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,6 +9,7 @@ from numpy.typing import ArrayLike
 from ...errors import InputError
 from ...inputs.text import FilePath
 from ...kernels.arrays import Floats, Ints
+from .files import write_whole
 
 Size = int | tuple[int, ...] | None
 Seed = int | np.random.Generator | None
@@ -103,8 +103,7 @@ class LifeDistribution(abc.ABC):
     def save(self, path: FilePath) -> None:
         """Write JSON that `load_distribution` reads."""
         try:
-            Path(path).parent.mkdir(parents=True, exist_ok=True)
-            Path(path).write_text(self.to_json() + "\n", "utf-8")
+            write_whole(path, f"{self.to_json()}\n".encode())
         except OSError as error:
             raise InputError(
                 f"{path}: cannot be written ({error.strerror}). Choose another path."

@@ -1,11 +1,12 @@
 """CSV output in which users' text cannot become a spreadsheet formula."""
 
 import csv
+import io
 import math
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
-from .files import writing
+from .files import write_file
 
 
 def _cell(value: object) -> object:
@@ -19,7 +20,7 @@ def _cell(value: object) -> object:
 
 
 def write_csv(path: Path, headers: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
-    with writing(path), path.open("w", newline="", encoding="utf-8") as file:
-        writer = csv.writer(file)
-        writer.writerow(map(_cell, headers))
-        writer.writerows(map(_cell, row) for row in rows)
+    writer = csv.writer(text := io.StringIO())
+    writer.writerow(map(_cell, headers))
+    writer.writerows(map(_cell, row) for row in rows)
+    write_file(path, text.getvalue().encode())

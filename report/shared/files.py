@@ -1,17 +1,14 @@
 """Writing an output file."""
 
-import contextlib
-from collections.abc import Iterator
 from pathlib import Path
 
 from ...errors import RunError
+from ...jobs.shared.files import write_whole
 
 
-@contextlib.contextmanager
-def writing(path: Path) -> Iterator[None]:
+def write_file(path: Path, content: bytes) -> None:
     try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        yield
+        write_whole(path, content)
     except OSError as error:
         raise RunError(
             f"{path}: cannot be written ({error.strerror}). Choose another path."

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
 from .blocks import Block
-from .files import writing
+from .files import write_file
 
 if TYPE_CHECKING:
     from .canvas import Canvas
@@ -54,5 +54,4 @@ def write_page(page: Page, path: Path, command: str) -> None:
         "Written": datetime.date.today(),
     }
     text = template.render(page=page, facts=facts, command=command)
-    with writing(path):
-        path.write_text(text, "utf-8", "replace")
+    write_file(path, text.encode("utf-8", "replace"))
