@@ -7,8 +7,8 @@ import numpy as np
 
 from ...errors import InputError
 from ...kernels.arrays import Floats
-from ..tables.numeric import read_columns
-from ..tables.table import Dialect, Source, Table, text_of, words
+from ..former.numeric import read_columns
+from ..former.table import Dialect, Source, Table, text_of, words
 from .quantities import HOTTEST_STRESS_C, HOTTEST_USE_C, KELVIN
 
 _TEMPERATURE = "temperature, temperature c, temp, temp c, t"

@@ -9,8 +9,11 @@ from numpy.typing import ArrayLike
 
 from ...errors import InputError
 from ...kernels.arrays import Floats
-from ..tables.cells import grids_of
-from ..tables.table import (
+from ..former import vocabulary as say
+from ..former.cells import grids_of
+from ..former.headless import headless_table
+from ..former.status import code_of, read_status
+from ..former.table import (
     NO_COLUMN,
     Dialect,
     Source,
@@ -22,11 +25,8 @@ from ..tables.table import (
     text_of,
     words,
 )
-from . import vocabulary as say
+from ..former.times import Times, from_intervals, from_time
 from .data import LifeData
-from .headless import headless_table
-from .status import code_of, read_status
-from .times import Times, from_intervals, from_time
 
 ROLES = ("time", "start", "end", "status", "count", "serial", "entry", "mode")
 MAX_COUNT = 1e12

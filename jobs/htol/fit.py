@@ -9,9 +9,9 @@ import xarray as xr
 
 from ...errors import InputError
 from ...inputs.arguments import Count, count, probability
+from ...inputs.former.table import Dialect, Source
 from ...inputs.htol import quantities
 from ...inputs.htol.tables import read_lots, read_mission
-from ...inputs.tables.table import Dialect, Source
 from . import acceleration as rule
 
 

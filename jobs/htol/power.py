@@ -9,8 +9,8 @@ from numpy.polynomial import Polynomial
 
 from ...errors import InputError
 from ...inputs.arguments import suggestion
+from ...inputs.former.table import Dialect, Source
 from ...inputs.htol.tables import read_currents
-from ...inputs.tables.table import Dialect, Source
 from ...kernels.arrays import Floats
 
 _LINEAR = ((0, 0), (1, 0), (0, 1))

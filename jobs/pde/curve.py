@@ -7,9 +7,9 @@ import numpy as np
 
 from ...cluster.pool import Pool
 from ...errors import InputError
+from ...inputs.former.cells import grids_of
+from ...inputs.former.table import Table, find_table, plain_heading, table_from_columns
 from ...inputs.life.read import Reading
-from ...inputs.tables.cells import grids_of
-from ...inputs.tables.table import Table, find_table, plain_heading, table_from_columns
 from ...kernels.arrays import Floats
 from ..mixture.diagnosis import check_estimable
 from ..shared.observed import Observed

@@ -7,10 +7,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...kernels.arrays import Floats
-from ..tables.cells import Cell
-from ..tables.table import Table, plain_heading, text_of
 from . import vocabulary as say
+from .cells import Cell
 from .status import FAILED, FOUND_FAILED, SURVIVED, code_of
+from .table import Table, plain_heading, text_of
 
 TIME_RANGE = (1e-100, 1e100)
 Statuses = NDArray[np.int64] | None

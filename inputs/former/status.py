@@ -6,10 +6,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...errors import InputError
-from ..tables.cells import Cell
-from ..tables.numbers import to_number
-from ..tables.table import Table, plain_heading, text_of, words
 from . import vocabulary as say
+from .cells import Cell
+from .numbers import to_number
+from .table import Table, plain_heading, text_of, words
 
 SURVIVED, FAILED, FOUND_FAILED = range(3)
 

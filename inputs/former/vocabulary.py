@@ -2,7 +2,7 @@
 
 import re
 
-from ..tables.table import plain_heading, words
+from .table import plain_heading, words
 
 
 def _each(text: str) -> frozenset[str]:

@@ -6,10 +6,10 @@ import re
 from collections.abc import Mapping
 
 from ...errors import InputError
-from ..tables.cells import SPACES, Grid, Row
-from ..tables.numbers import looks_numeric
-from ..tables.table import MAX_TITLE_ROWS, Table, text_of, words
 from . import vocabulary as say
+from .cells import SPACES, Grid, Row
+from .numbers import looks_numeric
+from .table import MAX_TITLE_ROWS, Table, text_of, words
 
 _NAME_THEM = (
     "Put headings such as time,status,count or start,end,count above the data, or name the "

@@ -1,0 +1,1 @@
+"""The first reader of tables, until the last job has left it."""
