@@ -1,1 +1,1 @@
-"""Tables as people save them: CSV, TSV and xlsx, in any usual dialect."""
+"""Tables as people save them, with every row, column and unit accounted for."""

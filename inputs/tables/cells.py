@@ -1,0 +1,75 @@
+"""Cells, the rows that they stand in, and the limits on both."""
+
+import datetime
+import re
+import unicodedata
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+
+MAX_BYTES = 200 * 2**20
+MAX_ROWS = 2_000_000
+MAX_COLUMNS = 1000
+MAX_CELLS = 100_000_000
+MAX_TITLE_ROWS = 100
+
+Cell = str | float
+"""A float where a workbook or an array held a number; text is never one yet."""
+Row = tuple[int, list[Cell]]
+"""A line number and its cells."""
+
+SPACES = " "
+WIDE_SPACES = "  "
+WHOLE_LINES = "\n"
+
+
+@dataclass(frozen=True)
+class Grid:
+    """A sheet, or a text cut at one separator."""
+
+    place: str
+    separator: str | None
+    read: Callable[[], Iterator[Row]]
+    """The rows that hold anything, from the top."""
+    warnings: list[str] = field(default_factory=list)
+    """What to say if this grid is the one read; complete once its rows have been."""
+    hidden_lines: frozenset[int] = frozenset()
+
+
+def to_cell(value: object) -> Cell:
+    """Dates and durations become the text that a spreadsheet would export."""
+    if isinstance(value, str):
+        return value.strip().strip("\u200b\ufeff")
+    if isinstance(value, int | float) and not isinstance(value, bool):
+        return "" if value != value else str(value) if abs(value) > 1.797e308 else float(value)
+    if value is None or str(value) in ("<NA>", "NaT"):
+        return ""
+    if isinstance(value, datetime.timedelta):
+        minutes, seconds = divmod(abs(value.total_seconds()), 60)
+        return f"{'-' * (value.days < 0)}{minutes // 60:.0f}:{minutes % 60:02.0f}:{seconds:09.6f}"
+    return str(value)
+
+
+def text_of(cell: Cell) -> str:
+    return cell if isinstance(cell, str) else f"{cell:.15g}"
+
+
+def words(text: Cell) -> str:
+    """In lower case, without punctuation, and with CamelCase taken apart."""
+    folded = unicodedata.normalize("NFKC", text_of(text))
+    folded = re.sub(r"(?<=[a-z])(?=[A-Z][a-z])", " ", folded).casefold()
+    return " ".join(re.findall(r"[^\W_]+", folded))
+
+
+def each(text: str) -> frozenset[str]:
+    """A vocabulary, written with commas between."""
+    return frozenset(part.strip() for part in text.split(",") if part.strip())
+
+
+def filled(cells: list[Cell]) -> list[Cell]:
+    return [cell for cell in cells if cell != ""]
+
+
+def sample(cells: list[Cell], size: int = 200) -> list[Cell]:
+    """Filled cells from all along a column, enough to tell what it holds."""
+    spread = cells[:size] + cells[size :: max(len(cells) // size, 1)]
+    return filled(spread) or filled(cells)[:size]
