@@ -1,0 +1,182 @@
+"""A table, held by columns, with the role of each and the account of what was done."""
+
+import itertools
+import re
+import shlex
+from collections.abc import Iterable
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from ...errors import InputError
+from ...kernels.arrays import Floats
+from ..arguments import suggestion
+from .account import Account, listed
+from .cells import Cell, Row, text_of, words
+from .headings import parse
+from .numbers import Ambiguous, decimal_mark, plain_numbers, to_number
+
+Indices = NDArray[np.intp]
+
+_WHICH_MARK = "Its mark could be a decimal or a thousands mark. Give --decimal . or --decimal ,"
+
+
+@dataclass
+class Table:
+    account: Account
+    headings: list[str]
+    columns: list[list[Cell]]
+    lines: Indices
+    separator: str | None = None
+    margins: list[Row] = field(default_factory=list)
+    """The titles, comments and footnotes, which may state a unit or a sample size."""
+    roles: dict[str, int] = field(default_factory=dict)
+    spent: dict[int, str] = field(default_factory=dict)
+    """Columns that play no role and raise no question, and what each served as, if anything."""
+    selectors: set[int] = field(default_factory=set)
+    """The columns that --where looked at."""
+    is_stacked: bool = False
+    """Whether each line held a unit or a lot, with a column for each read point."""
+    decimal: str | None = None
+
+    def __len__(self) -> int:
+        return len(self.lines)
+
+    @property
+    def place(self) -> str:
+        return self.account.place
+
+    def cells(self, role: str) -> list[Cell]:
+        return self.columns[self.roles[role]] if role in self.roles else []
+
+    def drop(self, *roles: str) -> None:
+        """Their columns become free again."""
+        for role in roles:
+            self.roles.pop(role, None)
+
+    def heading(self, role: str) -> str:
+        return self.label(self.roles[role])
+
+    def label(self, column: int) -> str:
+        return self.headings[column] or f"column {column + 1}"
+
+    def listed_headings(self) -> str:
+        return listed([self.label(column) for column in range(len(self.headings))], 12)
+
+    def typed(self, column: int) -> str:
+        """The column as an option's value."""
+        heading = self.headings[column]
+        is_usable = heading and self.headings.count(heading) == 1 and heading.isprintable()
+        return shlex.quote(heading) if is_usable and heading[0] != "-" else str(column + 1)
+
+    def free_columns(self) -> list[int]:
+        """Those that hold anything, and are not yet accounted for."""
+        taken = {*self.roles.values(), *self.spent}
+        return [
+            column
+            for column, cells in enumerate(self.columns)
+            if column not in taken and cells.count("") < len(cells)
+        ]
+
+    def without_roles(self) -> "Table":
+        """The free columns alone, each in its place, so that the rest can be let go."""
+        free = self.free_columns()
+        columns = [cells if i in free else [] for i, cells in enumerate(self.columns)]
+        headings = [text if i in free else "" for i, text in enumerate(self.headings)]
+        return replace(self, headings=headings, columns=columns, roles={})
+
+    def add_column(self, heading: str, cells: list[Cell]) -> int:
+        self.headings.append(heading)
+        self.columns.append(cells)
+        return len(self.columns) - 1
+
+    def find_column(self, name: str, option: str) -> int | None:
+        """By heading, or by number from 1."""
+        for simplify in (str, words, lambda text: parse(text).name, lambda text: parse(text).stem):
+            wanted = simplify(name)
+            matches = [i for i, text in enumerate(self.headings) if simplify(text) == wanted != ""]
+            if len(matches) == 1:
+                return matches[0]
+            if matches:
+                raise self.refusal(f"several columns are named '{name}'. Give {option} a number.")
+        is_number = name.isdecimal() and len(name) < 9 and 1 <= int(name) <= len(self.headings)
+        return int(name) - 1 if is_number else None
+
+    def column_named(self, name: str, option: str) -> int:
+        if (column := self.find_column(name, option)) is None:
+            cure = suggestion(name, filter(None, self.headings))
+            raise self.refusal(f"{option}: there is no '{name}'. {cure}")
+        return column
+
+    def take(self, rows: Indices) -> None:
+        order = rows.tolist()
+        self.columns = [[cells[row] for row in order] for cells in self.columns]
+        self.lines = self.lines[rows]
+
+    def leave_out(self, unwanted: ArrayLike, why: str, cure: str | None = None) -> None:
+        """`unwanted` is a mask of rows, or their positions."""
+        kept = np.ones(len(self), bool)
+        kept[unwanted if np.size(unwanted) else []] = False  # type: ignore[index]
+        if not kept.all():
+            self.account.leave_out(self.lines[~kept].tolist(), why, cure)
+            mask = kept.tolist()
+            self.columns = [list(itertools.compress(cells, mask)) for cells in self.columns]
+            self.lines = self.lines[kept]
+
+    def refusal(self, problem: str) -> InputError:
+        guessed = any("--encoding" in warning for warning in self.account.warnings)
+        hint = " The file is not UTF-8: if its words look wrong, give --encoding, such as gbk."
+        return InputError(f"{self.place}: {problem}{hint * guessed}")
+
+    def error(self, row: int, role: str, problem: str) -> InputError:
+        value = text_of(self.cells(role)[row])
+        shown = repr(value[:40]) if value else "empty"
+        return self.refusal(f"line {self.lines[row]}: {self.heading(role)} is {shown}. {problem}")
+
+    def require(self, good: ArrayLike, role: str, problem: str) -> None:
+        if not np.all(good):
+            raise self.error(int(np.argmin(good)), role, problem)
+
+    def require_rows(self) -> None:
+        if not len(self):
+            gone = "; ".join(f"{out['lines']}: {out['why']}" for out in self.account.left_out)
+            left_out = f" (left out: {gone})" if gone else ""
+            raise self.refusal(f"has headings but no rows{left_out}. Add the data.")
+
+    def settle_decimal(self, given: str | None, roles: Iterable[str]) -> None:
+        if given not in (None, ".", ","):
+            raise InputError(f"--decimal is {given!r}. Give . or ,")
+        self.decimal = given or decimal_mark(map(self.cells, roles), self.separator)
+
+    def numbers(
+        self, role: str, cells: list[Cell] | None = None, blank: float | None = None
+    ) -> Floats:
+        """The column's finite numbers. An empty cell is an error unless it stands for `blank`."""
+        cells = self.cells(role) if cells is None else cells
+        values = plain_numbers(cells) if self.decimal == "." else None
+        if values is None:
+            values = np.empty(len(cells))
+            for row, cell in enumerate(cells):
+                try:
+                    values[row] = to_number(cell, self.decimal)
+                except Ambiguous:
+                    raise self.error(row, role, _WHICH_MARK) from None
+        for row in np.flatnonzero(np.isnan(values)).tolist():
+            if cells[row] != "" or blank is None:
+                raise self._no_number(row, role, text_of(cells[row]))
+            values[row] = blank
+        return values
+
+    def _no_number(self, row: int, role: str, text: str) -> InputError:
+        if text.startswith("=("):
+            return self.error(row, role, "Open the workbook, let it calculate, and save it.")
+        has_mark = self.decimal and re.search(r"\d[.,]", text)
+        style = f", with '{self.decimal}' as the decimal mark" if has_mark else ""
+        survivor = " For a survivor, write the time that it lasted, as in 1000+." * (role == "time")
+        return self.error(
+            row,
+            role,
+            f"Put a plain number there{style}.{survivor} If the row is no data, give "
+            f"--skip-lines {self.lines[row]}",
+        )
