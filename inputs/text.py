@@ -61,8 +61,8 @@ def decode(data: bytes, path: FilePath, warnings: list[str], encoding: str | Non
         # Every usual code page agrees on digits and ASCII, so only labels can be affected.
         text = data.decode("cp1252", errors="replace")
         warnings.append(
-            f"{path} is not UTF-8 and was read as Windows-1252. If names look wrong, save it as "
-            "UTF-8."
+            f"{path} is not UTF-8 and was read as Windows-1252. If names look wrong, give "
+            "--encoding, or save it as UTF-8."
         )
     if "\0" in text.rstrip("\0"):
         raise InputError(f"{path}: is not a text file. Check the path, or save it as UTF-8 text.")
