@@ -1,0 +1,199 @@
+"""Rows that sum up other rows, found by their labels and by their arithmetic."""
+
+import collections
+import re
+from collections.abc import Callable
+from typing import SupportsFloat
+
+import numpy as np
+
+from ....kernels.arrays import Floats
+from ..cells import Cell, sample, text_of, words
+from ..headings import REMARK, parse
+from ..numbers import is_value, rough_numbers
+from ..table import Table
+from ..units import unit_named
+
+Statistic = Callable[[Floats], SupportsFloat]
+
+_TOTAL = (
+    r"(?:grand |sub ?)?totals?|sum|summe|gesamt|totale|all|overall|combined|pooled|cumulative"
+    r"|\u5408\u8ba1|\u5408\u8a08|\u603b\u8ba1"
+)
+_STATISTICS: dict[str, Statistic] = {
+    "average|avg|mean|mittelwert|mttf|mtbf": np.mean,
+    "median|t50": np.median,
+    "min|minimum": np.min,
+    "max|maximum": np.max,
+    "range": np.ptp,
+    r"^n(?=[ :=]*$)|count": len,
+    r"st(?:an)?d(?:ard)?\.? ?dev\w*|std|sd|sigma": lambda x: np.std(x, ddof=1),
+    "var|variance": lambda x: np.var(x, ddof=1),
+    "geo ?mean": lambda x: np.exp(np.mean(np.log(x))),
+}
+_LABEL = re.compile(rf"\b(?:{_TOTAL}|{'|'.join(_STATISTICS)})\b")
+_SURELY_TOTAL = re.compile(
+    r"(?:(?:grand |sub ?)?totals?|sum)(?: (?:of|for|all|lots?|units?|devices|\d+|\w))*"
+    r"|.* (?:sub ?)?totals?|all (?:\d+ )?(?:lots|units)"
+)
+_NAMES = ("phase", "name", "mode", "state")
+"""Headings under which Max and Average are ordinary names."""
+_LONG = 2000
+
+
+def remove_summary_rows(table: Table, measures: list[int], kept: set[int]) -> None:
+    """`measures` are the columns that must hold numbers. Rows in `kept` are data, whatever."""
+    if len(table) < 2 or not measures:
+        return
+    finder = _Finder(table, measures)
+    found = finder.summaries(kept)
+    labels = [repr(finder.labels[row][1][:30]) for row in found if row in finder.labels][:6]
+    why = "a total or summary of other rows" + (f" ({', '.join(labels)})" if labels else "")
+    table.leave_out(found, why, "--keep-lines reads a row as data.")
+
+
+class _Finder:
+    def __init__(self, table: Table, measures: list[int]) -> None:
+        self.table, self.measures = table, measures
+        self.values = np.array([rough_numbers(table.columns[column]) for column in measures])
+        self.is_data = np.ones(len(table), bool)
+        self.block = 0
+        """The first row since the last summary."""
+        plain = [c for c, heading in enumerate(table.headings) if not REMARK.search(words(heading))]
+        self.others = [c for c in plain if c not in measures and table.columns[c][0] != ""]
+        is_named = self.others and self.others[0] < max(measures)
+        self.names = table.columns[self.others[0]] if is_named else []
+        """What each row is called, where a column says so."""
+        self.labels: dict[int, tuple[int, str]] = {}
+        for column in reversed(plain):
+            self.labels |= self._labels_in(column) if column <= max(measures) + 1 else {}
+
+    def _labels_in(self, column: int) -> dict[int, tuple[int, str]]:
+        cells = self.table.columns[column]
+        if column in self.measures:
+            rows = np.flatnonzero(np.isnan(self.values[self.measures.index(column)]))
+            distinct = {cells[row] for row in rows.tolist()}
+        elif all(unit_named(text_of(cell)) for cell in sample(cells, 20)):
+            return {}  # min is minutes here
+        else:
+            distinct = set(cells)
+        texts = [cell for cell in distinct if isinstance(cell, str) and cell[:1].isalpha()]
+        labels = {t for t in texts if len(t) < 60 and _LABEL.search(t.lower().replace("_", " "))}
+        found = enumerate(cells) if labels else ()
+        return {row: (column, text_of(cell)) for row, cell in found if cell in labels}
+
+    def summaries(self, kept: set[int]) -> list[int]:
+        unnamed = [row for row, name in enumerate(self.names) if name == ""]
+        unnamed = unnamed[-_LONG:] if 2 * len(unnamed) < len(self.names) else []
+        suspects = {*self.labels, *unnamed, len(self.table) - 1, *self._under_labels()}
+        for row in sorted(suspects - kept):
+            if self._by_label(row) if row in self.labels else self._by_arithmetic(row):
+                self.is_data[row], self.block = False, row + 1
+        # A word that also names rows of data, as a corner called max does, labels no summary.
+        in_data = collections.Counter(
+            self.labels[r] for r in self.labels if self.is_data[r] and r not in kept
+        )
+        return [
+            r for r in np.flatnonzero(~self.is_data).tolist() if self.labels.get(r) not in in_data
+        ]
+
+    def _under_labels(self) -> list[int]:
+        """In a single column, a figure stands under its label."""
+        if len(self.table.columns) > 1:
+            return []
+        last = len(self.table) - 1
+        return [r + 1 for r in self.labels if r + 1 == last or (r < last and r + 2 in self.labels)]
+
+    def _by_label(self, row: int) -> bool:
+        column, label = self.labels[row][0], words(self.labels[row][1])
+        if _SURELY_TOTAL.fullmatch(label) or (column in self.measures and _LABEL.match(label)):
+            return True
+        named = [f for pattern, f in _STATISTICS.items() if re.search(rf"\b(?:{pattern})\b", label)]
+        if named and self._is_like_a_unit(row, column):
+            return False
+        if self._agrees(row, named or [np.sum], is_labelled=True):
+            return True
+        is_closing = all(later in self.labels for later in range(row, len(self.table))[:20])
+        if not is_closing or not _LABEL.match(label) or column > min(self.measures):
+            return False
+        is_plain = _LABEL.fullmatch(label) and (len(label) > 1 or not self.is_data[row - 1])
+        is_name = parse(self.table.headings[column]).name in _NAMES
+        return bool(is_plain and not is_name) or self._lacks_cells(row)
+
+    def _is_like_a_unit(self, row: int, but: int = -1) -> bool:
+        """Whether it has a status or the like, just as rows above it have."""
+        columns = (self.table.columns[column] for column in self.others if column != but)
+        return any(
+            not is_value(c[row]) and c[row] != "" and c[row] in c[: min(row, _LONG)]
+            for c in columns
+        )
+
+    def _lacks_cells(self, row: int) -> bool:
+        stop = min(int(np.argmin(self.is_data)) or row, row, _LONG)
+        return any(cells[row] == "" and "" not in cells[:stop] for cells in self.table.columns)
+
+    def _by_arithmetic(self, row: int) -> bool:
+        if len(self.table.columns) == 1 and row - 1 in self.labels:
+            return not self.is_data[row - 1]
+        if self.names and self.names[row] == "" and not self._is_like_a_unit(row):
+            return self._agrees(row, [np.sum], is_labelled=True) or self._agrees(row, [np.mean])
+        if self.names and self.names[row] == "":
+            return self._agrees(row, [np.sum]) and len(self.measures) > 1
+        if not self._agrees(row, [np.sum]):
+            return False
+        has_no_time = np.isnan(self.values[0, row]) and not np.isnan(self.values[0, :row]).any()
+        if has_no_time or (self.names and not is_value(self.names[row]) and self._lacks_cells(row)):
+            return True
+        self._doubt(row)
+        return False
+
+    def _doubt(self, row: int) -> None:
+        """The last row adds up, but nothing else marks it: that may be chance."""
+        line, rows, is_wide = self.table.lines[row], self.is_data[:row].sum(), len(self.values) > 1
+        is_sibling = self.names and _look(self.names[row]) in map(_look, self.names[:row][:200])
+        doubt = f"line {line} is the sum of the rows above. For a total, give --skip-lines {line}"
+        enough = 5 if not is_wide else 2 if self.names else 3
+        if rows >= enough and not is_sibling and (self.names or not self._is_like_a_unit(row)):
+            raise self.table.refusal(f"{doubt}; for data, give --keep-lines {line}")
+        if rows >= (2 if is_wide else 4):
+            self.table.account.warn(doubt)
+
+    def _agrees(self, row: int, statistics: list[Statistic], is_labelled: bool = False) -> bool:
+        """Whether each number of the row is that statistic of its block, or of all above it."""
+        is_near_an_end = row < _LONG or len(self.table) - row < 50
+        for first in {self.block, 0} if is_near_an_end else {max(self.block, row - _LONG)}:
+            above = self.values[:, first:row][:, self.is_data[first:row]]
+            verdicts = {
+                _column_agrees(values[np.isfinite(values)], value, statistics, is_labelled)
+                for values, value in zip(above, self.values[:, row], strict=True)
+                if np.isfinite(value)
+            }
+            if verdicts - {None} == {True}:
+                return True
+        return False
+
+
+def _column_agrees(
+    above: Floats, value: float, statistics: list[Statistic], is_labelled: bool
+) -> bool | None:
+    """None where the number says nothing either way."""
+    if len(above) < 2:
+        return False
+    if (above == value).all():
+        return None
+    decimals = len(f"{value:.12g}".partition(".")[2])
+    is_sum = statistics == [np.sum]
+    rounding = 0 if is_sum and not decimals else min(0.5001 * 10.0**-decimals, 0.01 * abs(value))
+    with np.errstate(all="ignore"):
+        if any(
+            abs(float(each(above)) - value) <= rounding + 1e-12 * abs(value) for each in statistics
+        ):
+            return True
+        # A total row may show the mean or the greatest of a column that cannot be added.
+        return None if is_sum and is_labelled and value in (above.max(), above.mean()) else False
+
+
+def _look(name: Cell) -> str:
+    """Lots A and C look alike, and so do L12 and L7."""
+    text = re.sub(r"\d+", "0", text_of(name))
+    return re.sub(r"[^\W\d]", "a", text) if len(text) < 4 or "0" in text else text[:3]
