@@ -1,0 +1,119 @@
+"""Giving each column its role: as the user says, or else as its heading does."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+
+from ..cells import sample, words
+from ..headings import EXACT, LOOSE, Role, is_condition, parse, read_point_columns
+from ..options import NO_COLUMN
+from ..table import Table
+
+
+@dataclass(frozen=True)
+class Schema:
+    """The columns that one kind of table may have."""
+
+    roles: Mapping[str, Role]
+    essential: tuple[str, ...]
+    """A row that heads such a table has at least one of these."""
+    named: Mapping[str, str] = field(default_factory=dict)
+    """The user's choices, by heading or by number from 1."""
+    option: str = "--{role}-column "
+    """How the user names a role's column."""
+
+    def naming(self, role: str, column: str = "NAME") -> str:
+        return self.option.format(role=role) + column
+
+    def candidates(self, heading: str) -> list[tuple[int, str]]:
+        """The roles that a heading may mean, with their ranks, the likeliest first."""
+        ranks = ((role.rank(heading), name) for name, role in self.roles.items())
+        return sorted((pair for pair in ranks if pair[0]), key=lambda pair: -pair[0])
+
+    def role_of(self, heading: str) -> tuple[int, str]:
+        for role, name in self.named.items():
+            if name != NO_COLUMN and words(name) in (words(heading), parse(heading).name) != (
+                "",
+                "",
+            ):
+                return EXACT, role
+        return next(iter(self.candidates(heading)), (0, ""))
+
+    def score(self, headings: list[str]) -> tuple[int, int]:
+        found = [self.role_of(heading) for heading in headings[:1000] if heading]
+        sureness = max(
+            (r for r, role in found if role in (*self.essential, *self.named)), default=0
+        )
+        is_wide = "failures" in self.roles and self._heads_read_points(headings[:1000])
+        return sureness or LOOSE * is_wide, len(
+            {role for rank, role in found if rank}
+        ) + 2 * is_wide
+
+    def _heads_read_points(self, headings: list[str]) -> bool:
+        """Such as Lot,168 h,500 h."""
+        first = next(filter(None, headings), "")
+        role = self.role_of(first)[1]
+        is_label = role in ("serial", "lot", "size", "count", "units") or (
+            not role and is_condition(first)
+        )
+        return is_label and not any(map(str.isdigit, first)) and bool(read_point_columns(headings))
+
+    def measures(self, table: Table) -> list[int]:
+        """The columns that are to hold numbers, the essential first."""
+        roles = {column: self.role_of(text)[1] for column, text in enumerate(table.headings)}
+        for role, name in self.named.items():
+            if (
+                name != NO_COLUMN
+                and (column := table.find_column(name, self.naming(role))) is not None
+            ):
+                roles = {other: r for other, r in roles.items() if r != role} | {column: role}
+        numeric = [c for c, role in roles.items() if role and self.roles[role].kinds is not None]
+        numeric = [c for c in numeric if roles[c] in self.named or not self._may_be_codes(table, c)]
+        return sorted(numeric, key=lambda column: roles[column] not in self.essential)
+
+    def _may_be_codes(self, table: Table, column: int) -> bool:
+        is_status = any(role == "status" for _, role in self.candidates(table.headings[column]))
+        return is_status and len(set(sample(table.columns[column]))) < 3
+
+
+def assign_roles(
+    table: Table, schema: Schema, suits: Callable[[str, int, int], bool] = lambda *_: True
+) -> dict[str, int]:
+    """Sets `table.roles`, and gives each role's rank.
+
+    `suits` sees a role, a column and its rank, and may rule the pair out by what the cells hold.
+    """
+    for role, name in schema.named.items():
+        if name != NO_COLUMN:
+            table.roles[role] = table.column_named(name, schema.naming(role, "").strip())
+    rivals: dict[str, list[tuple[int, int]]] = {}
+    for column, heading in enumerate(table.headings):
+        if column not in table.roles.values() and column not in table.spent:
+            for rank, role in schema.candidates(heading):
+                if suits(role, column, rank):
+                    rivals.setdefault(role, []).append((rank, column))
+                    break
+    ranks = dict.fromkeys(table.roles, EXACT)
+    for role, found in rivals.items():
+        if role not in schema.named and role not in table.roles:
+            ranks[role] = max(rank for rank, _ in found)
+            columns = [column for rank, column in found if rank == ranks[role]]
+            if (chosen := _one_of(table, schema, role, columns, ranks[role])) is not None:
+                table.roles[role] = chosen
+    return ranks
+
+
+def _one_of(table: Table, schema: Schema, role: str, columns: list[int], rank: int) -> int | None:
+    held = [column for column in columns if set(table.columns[column][:5000]) != {""}] or columns
+    first = held[0]
+    for other in held[1:]:
+        units = {parse(table.headings[column]).unit for column in (first, other)}
+        if table.columns[other] == table.columns[first] and len(units) == 1:
+            continue
+        if schema.roles[role].kinds is None and role != "status":
+            return first if rank > LOOSE or role == "serial" else None
+        raise table.refusal(
+            f"both '{table.label(first)}' and '{table.label(other)}' could be the "
+            f"{role.replace('_', ' ')}. Choose with {schema.naming(role, table.typed(first))} "
+            f"or {schema.naming(role, table.typed(other))}"
+        )
+    return first

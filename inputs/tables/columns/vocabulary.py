@@ -1,0 +1,29 @@
+"""Headings that life data and tables of lots share."""
+
+from ..headings import Role
+
+PIECES = ("pieces",)
+THINGS = (
+    r"units|parts|devices|samples|duts|boards|pieces|pcs|items|dies|dice|chips|specimens|modules"
+    r"|components|packages|ics|observations|cases"
+)
+READ_POINT = r"\b(read ?(point|out|down)s?|rp|inspection( time)?|time ?point|down ?point)\b"
+NOT_A_COUNT = (
+    r"\b(rate|ratio|fraction|percent\w*|prob\w*|mode|mechanism|code|bin|type|time|date|id|site|pin"
+    r"|pins|bit|bits|criteri\w*|limit|allowed|accept\w*|max\w*|analysis|location|cause|at|hours)\b"
+)
+
+FAILURES = Role(
+    "failures, fails, failed, rejects, rej, number failed, number of failures",
+    r"\b(fail(s|ed|ures?|ing)?|rej(ects?|ected)?|defectives?|defects|ng|deaths|events)\b|^n? ?f$",
+    PIECES,
+    NOT_A_COUNT,
+)
+SAMPLE_SIZE = Role(
+    "sample size, ss, s s, on test, at risk, tested, inspected",
+    r"\b(sample (size|qty)|on test|at risk|tested|inspected|stressed)\b"
+    rf"|^(qty|{THINGS}) (in|start\w*)$"
+    rf"|^(start\w*|initial) (qty|quantity|{THINGS})$|^population$",
+    PIECES,
+    NOT_A_COUNT + r"|\b(last|by)\b",
+)
