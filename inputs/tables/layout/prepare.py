@@ -1,0 +1,87 @@
+"""The steps that every kind of table takes between being found and being given roles."""
+
+import re
+from collections.abc import Callable
+
+import numpy as np
+
+from ..cells import text_of
+from ..columns.measures import fold_unit_columns
+from ..columns.roles import Schema
+from ..headings import EXACT, is_condition
+from ..numbers import is_value
+from ..options import Dialect, line_spans, several
+from ..table import Table
+from .rows import (
+    cells_in,
+    fill_dittos,
+    filled_down,
+    holds_values,
+    remove_text_rows,
+    rows_to_look_at,
+)
+from .summaries import remove_summary_rows
+from .wide import split_fractions, stack_read_points
+
+_SETTINGS = ("lot", "mechanism", "stress_c", "stress_volts", "stress_watts", "oven_c", "volts")
+_OUTCOME = re.compile(r"fail|defect|reject|mode|cause|\bfa\b", re.IGNORECASE)
+
+
+def prepare(
+    table: Table,
+    schema: Schema,
+    dialect: Dialect,
+    is_section: Callable[[str], bool] = lambda _: False,
+) -> None:
+    """Leaves rows of data only, one reading to a row, with every label and unit in its row."""
+    table.require_rows()
+    for name in several(dialect.get("ignore")):
+        table.spent[table.column_named(name, "--ignore")] = ""
+    fill_dittos(table)
+    measures = [column for column in schema.measures(table) if column not in table.spent]
+    numeric = [column for column in measures if holds_values(table.columns[column])]
+    measures = (
+        numeric or measures or [c for c in table.free_columns() if holds_values(table.columns[c])]
+    )
+    remove_text_rows(table, measures or [0], is_section, _kept(table, dialect))
+    _refuse_a_second_table(table, schema, measures)
+    remove_summary_rows(table, measures, _kept(table, dialect))
+    table.require_rows()
+    _fill_labels(table, schema)
+    fold_unit_columns(table)
+    if "failures" in schema.roles:
+        stack_read_points(table)
+        split_fractions(table, schema)
+
+
+def _fill_labels(table: Table, schema: Schema) -> None:
+    """A lot or a stress may be written once for a block of rows. An outcome never is."""
+    for column in table.free_columns():
+        heading = table.headings[column]
+        role = schema.role_of(heading)[1]
+        is_setting = role in _SETTINGS or (not role and is_condition(heading))
+        if (
+            is_setting
+            and not _OUTCOME.search(heading)
+            and (cells := filled_down(table.columns[column]))
+        ):
+            table.columns[column] = cells
+            table.account.note(f"An empty cell in '{heading}' repeats the one above it.")
+
+
+def _refuse_a_second_table(table: Table, schema: Schema, measures: list[int]) -> None:
+    for row in rows_to_look_at(table, measures or [0])[:1000]:
+        cells = [text_of(cell) for cell in cells_in(table, row)]
+        if not any(map(is_value, cells)) and schema.score(cells) >= (EXACT, 2):
+            raise table.refusal(
+                f"line {table.lines[row]} heads a second table. Move it to a file of its own, or "
+                f"give --skip-lines {table.lines[row]}-{table.lines[-1]} to read the first alone."
+            )
+
+
+def _kept(table: Table, dialect: Dialect) -> set[int]:
+    return {
+        row
+        for span in line_spans(dialect.get("keep_lines"), "--keep-lines")
+        for row in np.flatnonzero((table.lines >= span.start) & (table.lines < span.stop)).tolist()
+    }

@@ -1,0 +1,106 @@
+"""One sample read out again and again: which rows belong together, and what their counts mean."""
+
+import re
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ....errors import InputError
+from ....kernels.arrays import Floats
+from ..cells import words
+from ..columns.others import level_of
+from ..table import Indices, Table
+
+NEW, CUMULATIVE, SEPARATE, EXACT_TIMES = READINGS = ("new", "cumulative", "separate", "exact")
+CUMULATIVE_HEADING = re.compile(r"\b(cum\w*|accumulated|running|to date|so far)\b")
+_MOST_LEVELS = 5000
+
+
+class Series(NamedTuple):
+    """A sample's read points, in order of time."""
+
+    rows: Indices
+    failures: Floats
+    """Those first found at each."""
+    on_test: Floats
+    """The units that went into the stretch before each."""
+
+
+def check_reading(given: str | None) -> None:
+    if given not in (None, *READINGS):
+        raise InputError(f"--read-points is {given!r}. Give one of: {', '.join(READINGS)}.")
+
+
+def group_numbers(table: Table, columns: Iterable[int]) -> Indices:
+    """Equal for rows that agree in all these columns."""
+    groups = np.zeros(len(table), np.intp)
+    for cells in (table.columns[column] for column in columns):
+        levels: dict[object, int] = {}
+        distinct = set(cells)
+        level = level_of if len(distinct) < _MOST_LEVELS else lambda cell: cell
+        code = {cell: levels.setdefault(level(cell), len(levels)) for cell in distinct}
+        pairs: Indices = groups * len(levels) + np.array([code[cell] for cell in cells])
+        groups = np.unique(pairs, return_inverse=True)[1]
+    return groups
+
+
+def in_order(groups: Indices, times: Floats) -> list[Indices]:
+    """Each group's rows by time, and the groups as they first appear."""
+    order = np.lexsort((times, groups))
+    return sorted(np.split(order, np.flatnonzero(np.diff(groups[order])) + 1), key=min)
+
+
+def series_of(
+    table: Table, rows: Indices, failures: Floats, sizes: Floats, reading: str | None
+) -> Series:
+    """`sizes` may be the units still on test, or the first sample size over and over."""
+    found, size = failures[rows], sizes[rows]
+    if found[1:].any() and (-np.diff(size) == found[1:]).all() and not (found == found[0]).all():
+        size = size + found  # the sizes are those left after each read point
+    if reading is None and CUMULATIVE_HEADING.search(words(table.heading("failures"))):
+        reading = CUMULATIVE
+    elif reading is None and re.search(r"\b(new|incremental)\b", words(table.heading("failures"))):
+        reading = NEW
+    if (reading or _reading_of(table, rows, found, size)) == CUMULATIVE:
+        found = np.diff(found, prepend=0)
+        _require(table, rows, found >= 0, "A cumulative count cannot fall. Correct it.")
+    if is_restated(found, size):
+        size = size - (np.cumsum(found) - found)
+    _require(table, rows, found <= size, "That is more than the units on test. Check the counts.")
+    _require(
+        table,
+        rows,
+        np.append(True, size[1:] <= (size - found)[:-1]),
+        "Its sample is larger than what the read point before it left. If each row is a sample "
+        "of its own, give --read-points separate",
+    )
+    return Series(rows, found, size)
+
+
+def is_restated(found: Floats, size: Floats) -> bool:
+    """Whether the sizes go on counting the units that have failed."""
+    return bool((np.diff(size) <= 0).all() and (size[1:] > (size - found)[:-1]).any())
+
+
+def _reading_of(table: Table, rows: Indices, found: Floats, size: Floats) -> str:
+    steps, losses = np.diff(found, prepend=0), -np.diff(size)
+    if (steps < 0).any() or not found[:-1].any() or (losses < 0).any():
+        return NEW
+    fits_new, fits_cumulative = (losses == found[:-1]).all(), (losses == steps[:-1]).all()
+    if fits_new or ((losses >= found[:-1]).all() and not fits_cumulative):
+        return NEW
+    if fits_cumulative:
+        return CUMULATIVE
+    raise table.refusal(
+        f"line {table.lines[rows[-1]]}: '{table.heading('failures')}' may count the failures so "
+        "far "
+        f"({found[-1]:,.0f} in all) or those new at each read point ({found.sum():,.0f} in all). "
+        "Give --read-points cumulative or --read-points new"
+    )
+
+
+def _require(table: Table, rows: Indices, good: NDArray[np.bool_], problem: str) -> None:
+    if not good.all():
+        raise table.error(int(rows[np.argmin(good)]), "failures", problem)
