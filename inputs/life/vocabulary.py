@@ -1,0 +1,137 @@
+"""The headings and words that life data come with, from Weibull++, Minitab, JMP, R and people."""
+
+import re
+
+from ..tables.cells import each
+from ..tables.columns.vocabulary import (
+    FAILURES,
+    NOT_A_COUNT,
+    PIECES,
+    READ_POINT,
+    SAMPLE_SIZE,
+    THINGS,
+)
+from ..tables.headings import Role
+from ..tables.units import LIFE_KINDS
+
+LAST_INSPECTED = "last inspected, last inspection, last good, last pass"
+WEAK_COUNTS = each("n, freq, frequency, weight, number, units, samples, devices, parts")
+"""Headings that also stand over row numbers, clock rates and masses."""
+REMAINING = re.compile(r"\b(remain\w*|pass\w*|good|ok|left|surviving|alive|working)\b")
+WITHDRAWN = re.compile(r"\b(remov\w*|withdr\w*|susp\w*|cens\w*|pulled|lost|taken)\b")
+SURE_SERIAL = re.compile(
+    r"serial|\bs ?n\b|\bdut\b|(unit|part|device|chip|die) (id|no|number)|^unit$"
+)
+
+_LIFE = r"times?|hours|hrs|days|minutes|seconds|cycles|life|lives|age|km|miles"
+_SURVIVING = r"susp\w*|(right )?cens\w*|surviv\w*|run ?outs?|unfailed|removed|removals?|withdr\w*"
+_NO_LIFE = (
+    r"\b(mean|average|median|min|max|per|rate|zone|stamp|timestamp|limit|spec\w*|bake|soak|dwell"
+    r"|ramp|rise|fall|delay|access|burn|prior|previous|device hours|unit hours|mttf|ln|log|log10)\b"
+)
+
+ROLES = {
+    "start": Role(
+        f"{LAST_INSPECTED}, start, start time, time1, time 1, left, lower, from, interval start, "
+        "lower time, time left",
+        r"\b(lower|from|start(ed)?|begin|last (good|pass\w*|ok|inspect\w*))\b|^(left|t ?1)$"
+        r"|\b(install\w*|ship\w*|in service|load\w*|in) (date|time)|\b(date|time) (in|install\w*)$",
+        LIFE_KINDS,
+        r"\b(age|spec\w*|limit|ci|cl|confidence|from start)\b",
+    ),
+    "end": Role(
+        "end, end time, time2, time 2, right, upper, to, interval end, upper time, time right",
+        r"\b(upper|end(ed)?|stop(ped)?|first (fail\w*|bad)|found)\b|^(right|t ?2)$|\bto$|^to \w+$"
+        r"|\b(fail\w*|remov\w*|return\w*|out|last seen|event) (date|on)|\bdate (of )?(fail|out|rem)"
+        r"|\btime out$",
+        LIFE_KINDS,
+        r"\b(spec\w*|limit|ci|cl|confidence|front|back)\b",
+    ),
+    "entry": Role(
+        "entry, entry age, entry time, age at entry, time at entry, entry hours, truncation, "
+        "truncation time, truncation age, left truncation, truncated at, enter, entered",
+        rf"\b(entry|truncat\w*|tl)\b|\b(initial|start\w*) age"
+        rf"|({_LIFE}) (at|when) .*(start|began|install|first)",
+        LIFE_KINDS,
+        r"\b(right|no|number|id|by|date)\b",
+    ),
+    "survivor": Role(
+        "suspension time, suspension times, censoring time, censor time, censored time, "
+        "censored times, survivor times, suspensions, survivors, right censored, censored, "
+        "suspended, survived, runouts",
+        rf"\b({_SURVIVING})\b",
+        LIFE_KINDS,
+    ),
+    "time": Role(
+        "time, times, t, life, lifetime, life time, ttf, tbd, age, duration, failure time, "
+        "fail time, failure times, time to failure, time to fail, time to event, time to f or s, "
+        "time to breakdown, state end time, time failed, survival time, test time, stress time, "
+        "futime, cycles to failure, hours to failure, distance, mileage, secs, seconds, mins, "
+        "minutes, hrs, hours, days, yrs, years, weeks, months, cycles, kilocycles, kcycles, "
+        "kilometers, kilometres, miles",
+        rf"\b({_LIFE}|ttf|tbd|t (bd|f|fail)|tf|lifetimes?|duration|elapsed|exit)\b"
+        rf"|{READ_POINT}|^(h|hr|hour|km|poh|failed at)$",
+        LIFE_KINDS,
+        _NO_LIFE + r"|\bunits?$",
+    ),
+    "status": Role(
+        "status, state, state f or s, f or s, f s, event, censor, censored, censoring, cens, "
+        "censor code, censoring indicator, failed, failure, failures, fail, fustat, delta, "
+        "suspended, survived, is censored, is failed, outcome, result, pass fail, condition",
+        r"\b(status|state|result|outcome|judge?ment|verdict|cens\w*|disposition|pass fail"
+        r"|fail pass)\b"
+        r"|^(p f|pf|ok ng|pass|passed)$",
+    ),
+    "failures": FAILURES,
+    "removed": Role(
+        "removed, removals, withdrawn, suspended, suspensions, censored, survivors, survived, "
+        "passed, pass, good, remaining, surviving",
+        rf"\b({_SURVIVING}|pulled|pass(ed|es|ing)?|good|remaining)\b",
+        PIECES,
+        NOT_A_COUNT,
+    ),
+    "size": SAMPLE_SIZE,
+    "count": Role(
+        "count, counts, n, freq, frequency, quantity, qty, number in state, number in group, "
+        "number of units, no of units, of units, units, num units, weights",
+        rf"^((number|no|num|nr|n|count|qty|quantity|total) )?(of )?({THINGS})$"
+        rf"|^(number|no|num|count) of (\w+ )?({THINGS})\b|^(how many|group size)$"
+        rf"|^({THINGS}|unit|part|device|sample|dut) (count|qty|quantity)$"
+        r"|^(weight|wt|case weights?|number|cnt|occurrences|multiplicity|anzahl|menge|nombre"
+        r"|cantidad|\u6570\u91cf|\u500b\u6570)$",
+        PIECES,
+    ),
+    "serial": Role(
+        "serial, serial number, serial no, sn, s n, id, unit, unit id, dut, device, device id, "
+        "sample, sample id, part id",
+        r"\b(serial|sn|dut)\b|^(unit|part|device|chip|die|sample|specimen)( (id|no|number))?$",
+    ),
+}
+MODE = re.compile(r"\b(modes?|mechanisms?|causes?|signature|reason|symptom|defect)\b|fail\w* type")
+TIME_LIKE = re.compile(rf"\b({_LIFE}|ttf|{_SURVIVING})\b")
+PRIOR_AGE = re.compile(r"\b(burn ?in|prior|previous|pre ?age\w*|initial|already|before|age)\b")
+
+INTERVAL = each("i, ic, interval, interval censored")
+FAILED = INTERVAL | each(
+    "f, fail, failed, failure, fails, failures, dead, died, broken, exact, event, ng, nok, not ok, "
+    "no good, bad, reject, rejected, rej, defective, breakdown, uncensored, not censored, observed"
+)
+SURVIVED = each(
+    "s, c, p, survived, survivor, survivors, surviving, survive, suspended, suspension, suspend, "
+    "suspensions, susp, censored, censor, cens, right, right censored, rc, running, alive, pass, "
+    "passed, passing, ok, good, working, unfailed, not failed, no fail, no failure, no failures, "
+    "did not fail, still running, still working, removed, withdrawn, runout, run out, end of test"
+)
+FOUND_FAILED = each("l, lc, left, left censored")
+SURVIVOR_PHRASE = re.compile(
+    r"\b(suspen(ded|sion)|censored|surviv(ed|or)|still (running|working|good|ok|alive|on test)"
+    r"|no fail\w*|not fail\w*|unfailed|run ?out|test (was )?(ended|stopped|terminated)"
+    r"|end of test|withdrawn|(removed|pulled|taken off) (from )?(the )?(test|oven))\b"
+)
+NO_MODE = each("none, no, n a, na, nil, nff, ntf, ndf")
+YES, NO = each("yes, y, true, t"), each("no, n, false, f")
+YES_MEANS_FAILED = each("failed, failure, fail, event, is failed")
+YES_MEANS_SURVIVED = each("censored, censor, cens, suspended, survived, is censored, pass, passed")
+MISSING = frozenset(
+    {"", "*", ".", "-", "na", "n/a", "nan", "null", "none", "inf", "+inf", "infinity", "\u221e"}
+)
