@@ -1,0 +1,1 @@
+"""From each layout of life data to lives: a row a unit, lists, dates, read points, logs."""

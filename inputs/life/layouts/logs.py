@@ -1,0 +1,148 @@
+"""A log with a row for each unit at each read-out, made into one life for each unit."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ....errors import InputError
+from ...tables.cells import text_of
+from ...tables.headings import REMARK, is_condition, parse
+from ...tables.layout.series import group_numbers
+from ...tables.table import Indices, Table
+from .. import vocabulary as say
+from .lives import Lives
+
+_MOST_READ_POINTS = 1000
+
+
+class _Histories:
+    """The rows, sorted by unit and then by time."""
+
+    def __init__(self, units: Indices, lives: Lives) -> None:
+        times = np.where(lives.end < np.inf, lives.end, lives.start)
+        self.rows = np.lexsort((times, units))
+        self.units, self.times = units[self.rows], times[self.rows]
+        self.failed = lives.end[self.rows] < np.inf
+        self.goes_on = np.append(self.units[1:] == self.units[:-1], False)
+        """Whether the next row is of the same unit."""
+        later_failed, later_times = np.roll(self.failed, -1), np.roll(self.times, -1)
+        self.conflicts = self.goes_on & (
+            (self.failed & ~later_failed) | (self.times == later_times)
+        )
+        self.passes_on = self.goes_on & ~self.failed & (self.times < later_times)
+
+    def share_read_points(self, rows: NDArray[np.bool_]) -> bool:
+        """Whether several units were looked at at the same times."""
+        is_shared = 3 * len(np.unique(self.times[rows])) <= 2 * rows.sum()
+        return bool(rows.any() and is_shared and len(np.unique(self.units[rows])) > 1)
+
+    def lives(self) -> Lives:
+        is_first = ~np.roll(self.goes_on, 1)
+        failed_before = np.roll(self.failed, 1) & ~is_first
+        closing = np.where(self.failed, ~failed_before, ~self.goes_on)
+        last_good = np.where(is_first, 0.0, np.roll(self.times, 1))
+        start = np.where(self.failed, last_good, self.times)[closing]
+        end = np.where(self.failed, self.times, np.inf)[closing]
+        order = np.argsort(self.rows[closing])
+        return Lives(self.rows[closing][order], start[order], end[order], np.ones(len(order)))
+
+
+def one_life_a_unit(table: Table, lives: Lives, serial_is_named: bool) -> Lives:
+    """The lives as they are, unless the same units turn up again and again."""
+    if table.is_stacked:
+        return _from_log(table, _Histories(table.lines, lives), "line")
+    if len(lives.rows) != len(table) or (lives.count != 1).any():
+        return lives
+    groups = [c for c in table.free_columns() if is_condition(table.headings[c])]
+    groups = [c for c in groups if 2 * len(set(table.columns[c])) <= len(table)]
+    if "serial" not in table.roles:
+        _ask_if_any_column_names_units(table, lives, groups)
+        return lives
+    column, serials = table.roles["serial"], table.cells("serial")
+    if len(set(serials)) + max(serials.count("") - 1, 0) == len(table):
+        return lives
+    is_sure = serial_is_named or bool(say.SURE_SERIAL.search(parse(table.heading("serial")).name))
+    alone = _Histories(_units(table, column, []), lives)
+    log = _Histories(_units(table, column, groups), lives) if groups else alone
+    if not alone.conflicts.any() and alone.passes_on.sum() > log.passes_on.sum():
+        log = alone  # what varies is a reading or a stress step, and no group of units
+    repeated = log.goes_on | np.roll(log.goes_on, 1)
+    is_shared = log.share_read_points(log.passes_on) or log.share_read_points(repeated)
+    is_log = (is_sure and is_shared) if log.conflicts.any() else (is_sure or is_shared)
+    if is_log and log.passes_on.any():
+        return _from_log(table, log, table.heading("serial"))
+    if is_shared and log.failed.all() and not log.conflicts.any() and "status" not in table.roles:
+        raise table.refusal(
+            f"the serials in '{table.heading('serial')}' repeat at the same times, as in a log of "
+            "readings, but no column says which failed. Add one of Pass and Fail, or give "
+            f"--ignore {table.typed(column)} if each row is a unit that failed."
+        )
+    if is_sure and log.goes_on.any():
+        again = text_of(serials[log.rows[log.goes_on.argmax()]])
+        table.account.warn(
+            f"serials repeat in '{table.heading('serial')}', such as {again[:40]!r}. Each row was "
+            "counted as a unit of its own."
+        )
+    return lives
+
+
+def _units(table: Table, column: int, groups: list[int]) -> Indices:
+    """A row without a serial is a unit by itself."""
+    units = group_numbers(table, [column, *groups])
+    blank = np.array([cell == "" for cell in table.columns[column]])
+    return np.where(blank, len(table) + np.arange(len(table)), units)
+
+
+def _from_log(table: Table, log: _Histories, key: str) -> Lives:
+    if log.conflicts.any():
+        raise _conflict(table, log)
+    lives = log.lives()
+    table.account.note(
+        f"Rows with the same {key} are read-outs of one unit: {len(lives.rows):,} units, each "
+        "failing between its last pass and its first fail."
+    )
+    return lives
+
+
+def _conflict(table: Table, log: _Histories) -> InputError:
+    at = int(log.conflicts.argmax())
+    first, second = table.lines[log.rows[at : at + 2]]
+    fault = (
+        "is read twice at one time"
+        if log.times[at] == log.times[at + 1]
+        else "passes after it failed"
+    )
+    cure = "Correct that"
+    if not table.is_stacked:
+        cure += f", or give --ignore {table.typed(table.roles['serial'])} if each row is a unit"
+    return table.refusal(
+        f"serials repeat, as in a log of read-outs, but the unit of line {first} {fault} "
+        f"(line {second}). {cure}."
+    )
+
+
+def _ask_if_any_column_names_units(table: Table, lives: Lives, groups: list[int]) -> None:
+    passes = lives.start[lives.end == np.inf]
+    points = len(np.unique(passes))
+    if "count" in table.roles or not 1 < points <= min(len(passes) / 1.5, _MOST_READ_POINTS):
+        return
+    for column in table.free_columns():
+        if column not in groups and not REMARK.search(parse(table.headings[column]).name):
+            log = _Histories(_units(table, column, groups), lives)
+            if not log.conflicts.any() and log.share_read_points(log.passes_on):
+                name = table.typed(column)
+                raise table.refusal(
+                    f"'{table.label(column)}' repeats as serials do in a log of read-outs. If it "
+                    f"names the units, give --serial-column {name}; if each row is a unit of its "
+                    f"own, give --ignore {name}"
+                )
+
+
+def fill_serials(table: Table) -> None:
+    """In a log, a serial may be written on its unit's first row alone."""
+    serials = table.cells("serial")
+    if "status" not in table.roles or "time" not in table.roles or "" not in serials:
+        return
+    times, heads = table.cells("time"), [row for row, cell in enumerate(serials) if cell != ""]
+    firsts = [row for row, time in enumerate(times) if time == times[0]]
+    for row in range(1, len(serials)) if len(heads) > 1 and heads == firsts else ():
+        serials[row] = serials[row - 1] if serials[row] == "" else serials[row]
