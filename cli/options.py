@@ -129,9 +129,38 @@ compute = together(
     click.option("--progress/--no-progress", default=True, help="Show progress on stderr."),
 )
 dialect = together(
+    click.option(
+        "--where",
+        multiple=True,
+        metavar="CONDITION",
+        help='Read only rows such as "temp_c=125", "lot=A,B" or "volts>1.2". Repeatable.',
+    ),
+    click.option("--ignore", multiple=True, metavar="NAME", help="A column that does not matter."),
+    click.option("--skip-lines", multiple=True, metavar="LINES", help="Leave out, such as 5,9-12."),
+    click.option(
+        "--keep-lines", multiple=True, metavar="LINES", help="Read as data, not as totals."
+    ),
+    click.option("--with-hidden", is_flag=True, help="Read a workbook's hidden rows too."),
     click.option("--sheet", metavar="NAME", help="The sheet of a workbook."),
     click.option("--encoding", metavar="NAME", help="A text file's code page, if not Unicode."),
     click.option("--decimal", type=click.Choice([".", ","]), help="The decimal mark, if unclear."),
+)
+read_points = click.option(
+    "--read-points",
+    type=click.Choice(["new", "cumulative", "separate", "exact"]),
+    help="Rows count a sample's new failures, its failures so far, separate samples, or "
+    "failures at exact times.",
+)
+htol_table = together(
+    click.option(
+        "--column",
+        "columns",
+        multiple=True,
+        metavar="ROLE=NAME",
+        callback=assignments,
+        help="The column for a role, by heading or number, such as hours=Zeit. Repeatable.",
+    ),
+    dialect,
 )
 life_data = together(
     *(
@@ -147,10 +176,22 @@ life_data = together(
             "serial": "serial numbers",
             "entry": "ages at which units came under observation",
             "mode": "known failure modes",
+            "survivor": "survivors' times, listed apart",
+            "failures": "failures counted at read points",
+            "size": "sample sizes at read points",
+            "removed": "units removed at read points",
         }.items()
     ),
     click.option(
-        "--failed-code", multiple=True, metavar="CODE", help="The status that means failed."
+        "--failed-code", multiple=True, metavar="CODE", help="A status that means failed."
+    ),
+    click.option(
+        "--survived-code", multiple=True, metavar="CODE", help="A status that means survived."
+    ),
+    read_points,
+    click.option("--sample-size", metavar="N", help="The units that began a table of read points."),
+    click.option(
+        "--date-order", type=click.Choice(["dmy", "mdy"]), help="For dates like 01/02/24."
     ),
     dialect,
 )

@@ -8,6 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...kernels.arrays import Floats
+from ..tables.account import Summary
+from ..tables.columns.others import OtherColumns
 
 
 @dataclass(frozen=True)
@@ -29,6 +31,10 @@ class LifeData:
     """The age at which each row came under observation, never past its start. None if all are 0."""
     mode: NDArray[np.str_] | None = None
     """Each row's known failure mode; "" where it is unknown, or the row survived."""
+    others: OtherColumns | None = None
+    """The table's other columns, row for row. Merged rows have none."""
+    reading: Summary | None = None
+    """What became of the table's columns, rows and units."""
 
     @property
     def exact(self) -> NDArray[np.bool_]:
@@ -93,4 +99,10 @@ class LifeData:
         return digest.hexdigest()
 
     def describe(self) -> dict[str, object]:
-        return {"source": self.source, "time_unit": self.time_unit or "", "columns": self.columns}
+        """A result's attrs."""
+        return {
+            "source": self.source,
+            "time_unit": self.time_unit or "",
+            "columns": self.columns,
+            **({"reading": self.reading} if self.reading else {}),
+        }

@@ -1,200 +1,172 @@
 """The one reader of life data."""
 
 import os
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+from typing import cast
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ...errors import InputError
 from ...kernels.arrays import Floats
-from ..former import vocabulary as say
-from ..former.cells import grids_of
-from ..former.headless import headless_table
-from ..former.status import code_of, read_status
-from ..former.table import (
-    NO_COLUMN,
-    Dialect,
-    Source,
-    Table,
-    assign_roles,
-    find_table,
-    plain_heading,
-    table_from_columns,
-    text_of,
-    words,
-)
-from ..former.times import Times, from_intervals, from_time
+from ..tables.cells import Cell, text_of
+from ..tables.columns.others import OtherColumns, close_account
+from ..tables.columns.roles import Schema
+from ..tables.columns.select import conditions_in, select
+from ..tables.layout.load import open_table, table_from_columns
+from ..tables.layout.prepare import prepare
+from ..tables.layout.series import check_reading
+from ..tables.options import NO_COLUMN, Source, check_options, several
+from ..tables.table import Table
 from .data import LifeData
+from .dates import holds_dates
+from .layouts.headless import recognise_list
+from .layouts.lives import Lives, from_dates, from_intervals, from_lists, from_time, modes_of
+from .layouts.logs import fill_serials, one_life_a_unit
+from .layouts.readpoints import from_read_points
+from .options import ROLES, Reading
+from .roles.choose import choose_columns, life_schema, section_state
+from .roles.questions import question_unused_columns
+from .status import read_status
+from .times import TIME_ROLES, Times
 
-ROLES = ("time", "start", "end", "status", "count", "serial", "entry", "mode")
-MAX_COUNT = 1e12
-
-
-class Reading(Dialect, total=False):
-    """How to read life data, where the file alone cannot tell."""
-
-    time_column: str | None
-    start_column: str | None
-    end_column: str | None
-    status_column: str | None
-    count_column: str | None
-    serial_column: str | None
-    entry_column: str | None
-    mode_column: str | None
-    failed_code: str | float | Sequence[str | float] | None
+__all__ = ["Reading", "read_life_data"]
 
 
-def read_life_data(source: Source | ArrayLike, reading: Reading | None = None) -> LifeData:
-    """`source` is a file, columns by name such as a DataFrame, or a sequence of failure times."""
-    options: dict[str, Any] = dict(reading or {})
-    if unknown := set(options) - set(Reading.__optional_keys__):
-        raise TypeError(f"unexpected keyword argument '{min(unknown)}'")
-    named = {role: options.get(f"{role}_column") for role in ROLES}
-    table = _load(source, named, options)
-    assign_roles(table, say.role_of, named, first_wins="serial")
-    _settle_time_roles(table, named)
-    unit = _take_units_row(table)
-    table.require_rows()
-    given = options.get("failed_code")
-    codes = [given] if isinstance(given, str | int | float) else list(given or ())
-    if codes and "status" not in table.columns:
-        raise InputError(
-            f"{table.place}: --failed-code needs a status column. Name it with --status-column."
-        )
-    _question_unused_columns(table, named)
-    times = Times(table, options.get("decimal"), unit)
-    status = read_status(table, codes) if "status" in table.columns else None
-    start, end = (from_time if "time" in table.columns else from_intervals)(table, times, status)
-    return _assemble(table, start, end, times.unit)
+def read_life_data(
+    source: Source | ArrayLike, reading: Reading | None = None, modelled: Iterable[str] = ()
+) -> LifeData:
+    """`source` is a file, columns by name such as a DataFrame, or a sequence of failure times.
+
+    `modelled` names columns, such as stresses, that the caller will take from `LifeData.others`:
+    they play no role here, and are called neither unused nor pooled.
+    """
+    reading = reading or {}
+    check_options(reading, Reading.__optional_keys__)
+    check_reading(reading.get("read_points"))
+    schema = life_schema(reading)
+    table = _open(source, schema, reading)
+    stresses = [table.column_named(name, "column") for name in modelled]
+    table.spent |= dict.fromkeys(stresses, "")
+    choose_columns(table, schema, reading)
+    table.spent = {column: use for column, use in table.spent.items() if column not in stresses}
+    fill_serials(table)
+    if set(schema.named) & set(schema.essential):
+        _leave_out_ragged_rows(table)
+    statuses = set(table.cells("status"))
+    select(table, conditions_in(reading))
+    table.settle_decimal(reading.get("decimal"), _numeric_roles(table))
+    times = Times(table)
+    lives = _lives(table, times, reading, statuses)
+    question_unused_columns(table, schema, lives, stresses)
+    return _assemble(table, lives, times, reading, stresses)
 
 
-def _load(source: Any, named: dict[str, str | None], options: dict[str, Any]) -> Table:
-    notes: list[str] = []
-    if not isinstance(source, str | os.PathLike):
-        is_table = hasattr(source, "keys") and not hasattr(source, "dtype")
-        return table_from_columns(source if is_table else {"time": source}, notes)
-    wanted = {words(name) for name in named.values() if name not in (None, NO_COLUMN)}
+def _open(source: Source | ArrayLike, schema: Schema, reading: Reading) -> Table:
+    is_table = hasattr(source, "keys") and not hasattr(source, "dtype")
+    if not is_table and not isinstance(source, str | os.PathLike):
+        return table_from_columns({"time": cast(ArrayLike, source)})
+    codes = [*several(reading.get("failed_code")), *several(reading.get("survived_code"))]
+    names = [*schema.named.values(), *codes]
+    table = open_table(cast(Source, source), reading, schema.score, names)
+    names_times = any(schema.named.get(role, NO_COLUMN) != NO_COLUMN for role in schema.essential)
+    if not isinstance(source, Mapping) and not names_times and not schema.score(table.headings)[0]:
+        recognise_list(table)
+    prepare(table, schema, reading, lambda label: bool(section_state(label)))
+    return table
 
-    def is_header(cells: list[str]) -> bool:
-        return any(
-            say.role_of(c) in ("time", "start", "end") or {words(c), plain_heading(c)} & wanted
-            for c in cells
-        )
 
-    grids = grids_of(source, options.get("sheet"), options.get("encoding"), notes)
-    return find_table(grids, is_header, notes) or headless_table(
-        grids, named, options.get("decimal"), notes
+def _numeric_roles(table: Table) -> list[str]:
+    roles = (*TIME_ROLES, "count", "size", "failures", "removed")
+    return [role for role in roles if not holds_dates(table.cells(role))]
+
+
+def _leave_out_ragged_rows(table: Table) -> None:
+    """Columns side by side may differ in length, as Minitab's do."""
+    used = [table.columns[column] for column in table.roles.values()]
+    end = len(table)
+    while end > 1 and all(cells[end - 1] == "" for cells in used):
+        end -= 1
+    table.leave_out(np.arange(end, len(table)), "empty in the columns that were read", "")
+
+
+def _lives(table: Table, times: Times, reading: Reading, statuses: set[Cell]) -> Lives:
+    roles = set(table.roles) | ({"failures"} if "removed" in table.roles else set())
+    for option, is_given, role in (
+        (
+            "--failed-code",
+            several(reading.get("failed_code")) and "failures" not in roles,
+            "status",
+        ),
+        ("--survived-code", several(reading.get("survived_code")), "status"),
+        ("--sample-size", reading.get("sample_size") is not None, "failures"),
+        ("--read-points", reading.get("read_points"), "failures"),
+    ):
+        if is_given and role not in roles:
+            raise table.refusal(f"{option} needs a {role} column. Name it with --{role}-column.")
+    if "failures" in roles:
+        if several(reading.get("failed_code")):
+            table.account.warn("--failed-code was not used: the table counts its failures.")
+        return from_read_points(table, times, reading)
+    status = read_status(table, reading, statuses) if "status" in roles else None
+    if "time" not in roles and holds_dates(table.cells("start")):
+        return from_dates(table, times, status, reading.get("date_order"))
+    if "time" not in roles:
+        table.drop("survivor")
+        return from_intervals(table, times, status)
+    if "survivor" in roles:
+        return from_lists(table, times, status, reading.get("survivor_column") is not None)
+    serial = reading.get("serial_column")
+    lives = from_time(table, times, status)
+    return lives if serial == NO_COLUMN else one_life_a_unit(table, lives, serial is not None)
+
+
+def _entry_ages(table: Table, lives: Lives, times: Times) -> tuple[Lives, Floats]:
+    """A unit found failed did so after it entered."""
+    if "entry" not in table.roles:
+        return lives, np.zeros(len(lives.rows))
+    entry = times.read("entry", 0.0)[lives.rows]
+    start = np.where((lives.start == 0) & (lives.end < np.inf), entry, lives.start)
+    is_late = (entry > start) | (entry >= lives.end)
+    table.require(
+        ~np.isin(np.arange(len(table)), lives.rows[is_late]),
+        "entry",
+        "A unit must come under observation before its time, and both count from age 0. Correct "
+        f"the row, or give --ignore {table.typed(table.roles['entry'])} if these are no ages.",
     )
+    return replace(lives, start=start), entry
 
 
-def _settle_time_roles(table: Table, named: dict[str, str | None]) -> None:
-    """Leaves either a time, or a start and an end."""
-    columns = table.columns
-    for role in (
-        ("start", "end") if named["time"] else ("time",) if named["start"] and named["end"] else ()
-    ):
-        if not named[role]:
-            columns.pop(role, None)
-    present = {role for role in ("time", "start", "end") if role in columns}
-    if present == {"time", "start"} and (
-        named["start"] or plain_heading(table.heading("start")) in say.LAST_INSPECTED
-    ):
-        columns["end"] = columns.pop("time")
-    elif present == {"time", "end"} and (
-        named["end"] or plain_heading(table.heading("end")) == "time2"
-    ):
-        columns["start"] = columns.pop("time")
-    elif present not in ({"time"}, {"start", "end"}):
-        raise InputError(
-            f"{table.place}: cannot tell the times among "
-            f"{', '.join(map(repr, table.headings[:12]))}. "
-            "Give --time-column, or --start-column and --end-column."
-        )
-
-
-def _take_units_row(table: Table) -> str | None:
-    role = "time" if "time" in table.columns else "end"
-    below = say.UNITS.get(words(table.cells(role)[0])) if table.rows else None
-    if below:
-        del table.rows[0]
-    units = {
-        below,
-        *(say.unit_of(table.heading(r)) for r in ("start", role) if r in table.columns),
-    } - {None}
-    if len(units) > 1:
-        raise InputError(f"{table.place}: the headings give different units of time. Use one.")
-    return next(iter(units), None)
-
-
-def _question_unused_columns(table: Table, named: dict[str, str | None]) -> None:
-    """A status or count under an unknown heading would otherwise be dropped without a word."""
-    lacks_status = "time" in table.columns and "status" not in table.columns and not named["status"]
-    lacks_count = "count" not in table.columns and not named["count"]
-    for column, heading in enumerate(table.headings):
-        if column in table.columns.values():
-            continue
-        cells = table.cells_at(column)
-        codes = {code_of(cell) for cell in list(dict.fromkeys(cells))[:200]}
-        label = f"'{heading}'" if heading else str(column + 1)
-        known = (say.FAILED | say.SURVIVED | say.YES | say.NO | {"0", "1", "-1", "*", "+"}) & codes
-        if lacks_status and known and len(codes - known - {"", "2"}) <= (len(known) > 1):
-            raise InputError(
-                f"{table.place}: column {label} may say which units failed. Give --status-column "
-                f"{label}, or --status-column {NO_COLUMN} if every row is a failure."
-            )
-        if lacks_status and 1 < len(codes) <= 5 < len(cells):
-            table.notes.append(
-                f"Column {label} was not used. If it marks survivors, give --status-column."
-            )
-        elif (
-            lacks_count
-            and heading
-            and "1" in codes
-            and len(codes) < len(cells)
-            and all(c.isdigit() for c in codes)
-        ):
-            table.notes.append(
-                f"Column {label} was not used. If it counts units, give --count-column."
-            )
-
-
-def _assemble(table: Table, start: Floats, end: Floats, unit: str | None) -> LifeData:
-    count = np.ones(len(start))
-    if "count" in table.columns:
-        count = table.numbers("count")
-        whole = (count >= 0) & (count <= MAX_COUNT) & (count == np.floor(count))
-        table.require(whole, "count", "A count is a whole number from 0 to 1e12. Correct it.")
-    unseen = (start == 0) & (end == np.inf) & (count > 0)
-    if unseen.any():
-        table.notes.append(
-            f"{count[unseen].sum():,.0f} survivors at time 0 tell nothing, and were left out."
-        )
-    kept = np.flatnonzero((count > 0) & ~unseen)
-    if not len(kept):
-        raise InputError(
-            f"{table.place}: no row holds a unit that was tested. Check the counts and times."
-        )
+def _assemble(
+    table: Table, lives: Lives, times: Times, reading: Reading, stresses: list[int]
+) -> LifeData:
+    lives, entry = _entry_ages(table, lives, times)
+    account, unseen = (
+        table.account,
+        (lives.start == entry) & (lives.end == np.inf) & (lives.count > 0),
+    )
+    if "failures" not in table.roles or unseen.any():
+        when = "their entry age" if entry.any() else "time 0"
+        why = f"{lives.count[unseen].sum():,.0f} survivors at {when} tell nothing"
+        account.leave_out(table.lines[lives.rows[unseen]].tolist(), why, "")
+        account.leave_out(table.lines[lives.rows[lives.count == 0]].tolist(), "a count of 0")
+    if not (kept := (lives.count > 0) & ~unseen).any():
+        raise table.refusal("no row holds a unit that was tested. Check the counts and times.")
+    lives, entry = lives.only(kept), entry[kept]
     serials = table.cells("serial")
-    entry = mode = None
-    if "entry" in table.columns and (ages := table.numbers("entry", blank=0.0)).any():
-        start = np.where(start == 0, ages, start)
-        seen = (ages >= 0) & (ages <= start) & (ages < end)
-        table.require(seen, "entry", "A unit must enter before its time. Correct the row.")
-        entry = ages[kept]
-    if "mode" in table.columns:
-        mode = np.where(end == np.inf, "", list(map(text_of, table.cells("mode"))))[kept]
+    close_account(table, stresses)
     return LifeData(
-        start[kept],
-        end[kept],
-        count[kept],
+        lives.start,
+        lives.end,
+        lives.count,
         source=table.place,
-        time_unit=unit,
-        lines=[table.rows[row][0] for row in kept],
-        serials=[text_of(serials[row]) for row in kept] if serials else [],
-        columns={role: table.heading(role) for role in ROLES if role in table.columns},
-        warnings=tuple(table.notes),
-        entry=entry,
-        mode=mode,
+        time_unit=times.unit.name if times.unit else None,
+        lines=table.lines[lives.rows].tolist(),
+        serials=[text_of(serials[row]) for row in lives.rows.tolist()] if serials else [],
+        columns={role: table.heading(role) for role in ROLES if role in table.roles},
+        warnings=tuple(account.warnings),
+        entry=entry if entry.any() else None,
+        mode=modes_of(table, lives) if "mode" in table.roles else None,
+        others=OtherColumns(table.without_roles(), lives.rows, reading.get("decimal")),
+        reading=account.summary(),
     )

@@ -51,8 +51,8 @@ def pde_spectrum(
         `spectrum` and `raw_spectrum` over `value`. For each `peak`, highest first: `position`,
         `height` and `weight`; the normal with that peak (`mu`, `sigma`), the lognormal (`t50`,
         `log_sigma`), and the paper's approximation (`published_mu`, `published_sigma`).
-        Attrs: `source`, `time_unit`, `columns`, `k`, `smoothing_parameters`, `warnings`, and
-        `failures` and `survivors`, or `rows` for a table of shares.
+        Attrs: `source`, `time_unit`, `columns`, `reading`, `k`, `smoothing_parameters`,
+        `warnings`, and `failures` and `survivors`, or `rows` for a table of shares.
 
     Examples
     --------

@@ -9,7 +9,8 @@ import xarray as xr
 from ...jobs.maxent.ranking import MARGIN
 from ...jobs.maxent.scores import TRUSTED_ERROR
 from ..shared.blocks import Block, Table, by_label, records, settings
-from ..shared.wording import data_read, fixed, number, percent
+from ..shared.reading import data_read
+from ..shared.wording import fixed, number, percent
 
 _MAXENT_ROWS = 5
 

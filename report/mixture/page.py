@@ -9,7 +9,8 @@ import xarray as xr
 
 from ... import jobs
 from ..shared.pages import Page, Section
-from ..shared.wording import data_read, number, percent
+from ..shared.reading import data_read
+from ..shared.wording import number, percent
 from .figure import draw
 from .text import blocks, each_component, units_to_analyse
 

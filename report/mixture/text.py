@@ -8,7 +8,8 @@ import xarray as xr
 
 from ...jobs.mixture.families import PARAMETERS
 from ..shared.blocks import Block, Table, by_label, records
-from ..shared.wording import data_read, fixed, number, percent, span
+from ..shared.reading import data_read
+from ..shared.wording import fixed, number, percent, span
 
 _SCALARS = (
     "loglik",

@@ -6,7 +6,8 @@ from typing import Any
 import xarray as xr
 
 from ..shared.blocks import Block, Table, records
-from ..shared.wording import data_read, number, percent
+from ..shared.reading import data_read, table_read
+from ..shared.wording import number, percent
 
 
 def document(result: xr.Dataset) -> dict[str, Any]:
@@ -16,7 +17,7 @@ def document(result: xr.Dataset) -> dict[str, Any]:
 def blocks(result: xr.Dataset) -> Iterator[Block]:
     attrs, peaks = result.attrs, records(result, "peak")
     yield (
-        f"{attrs['source']}: {attrs['rows']:,} cumulative shares"
+        table_read(attrs["reading"], f"{attrs['rows']:,} cumulative shares")
         if "rows" in attrs
         else data_read(result)
     )

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, SupportsFloat
 from ...inputs.arguments import SECONDS
 
 if TYPE_CHECKING:
-    import xarray as xr
+    pass
 
 
 def number(value: SupportsFloat, digits: int = 5) -> str:
@@ -45,16 +45,6 @@ def familiar(time: SupportsFloat, unit: str) -> str:
 
 def fixed(value: SupportsFloat, decimals: int) -> str:
     return f"{float(value):.{decimals}f}" if abs(float(value)) < 1e15 else number(value)
-
-
-def data_read(result: xr.Dataset) -> str:
-    """What was read, so that a misread file shows at once."""
-    columns = ", ".join(
-        f"{role} from '{name}'" for role, name in result.attrs["columns"].items() if role != name
-    )
-    held = result if "failures" in result else result.attrs
-    counts = f"{int(held['failures']):,} failures, {int(held['survivors']):,} survivors"
-    return f"{result.attrs['source']}: {counts}" + (f" ({columns})" if columns else "")
 
 
 def rate(fit: SupportsFloat, interval: Iterable[SupportsFloat]) -> str:
