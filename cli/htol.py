@@ -46,10 +46,15 @@ def htol() -> None:
     "--lots", metavar="TABLE", help="Pool rows of units,hours,failures, by any mechanism."
 )
 @click.option("--mission", metavar="TABLE", help="Rows of hours,use_c, in place of --use-c.")
-@options.dialect
+@_numbers(mission_hours="The whole mission, if its table gives shares of it.")
+@options.read_points
+@options.htol_table
 @options.as_json
 def fit(as_json: bool, **arguments: Any) -> None:
-    """The FIT and MTTF that a test shows."""
+    """The FIT and MTTF that a test shows.
+
+    Without --units: the acceleration, and the years in use that --hours stand for.
+    """
     show(jobs.htol_fit(**arguments), as_json)
 
 
@@ -59,7 +64,7 @@ def fit(as_json: bool, **arguments: Any) -> None:
     "--model", metavar="NAME", help="linear, squares, cross or cubes.  [default: the best]"
 )
 @options.plot("the surface and the residuals")
-@options.dialect
+@options.htol_table
 @options.as_json
 def power(as_json: bool, plot: Path | None, **arguments: Any) -> None:
     """Regress measured current on oven temperature and volts.

@@ -6,6 +6,7 @@ from typing import Any
 import xarray as xr
 
 from .shared.blocks import Block, Table, records, scalars
+from .shared.reading import table_read
 from .shared.view import View
 from .shared.wording import familiar, number, percent
 
@@ -15,10 +16,12 @@ _LABELS = {
     "af_thermal": "Thermal acceleration",
     "af_voltage": "Voltage acceleration",
     "af": "Acceleration",
+    "use_years": "The same wear in use (years)",
     "mission_hours": "Mission (h)",
     "equivalent_stress_hours": "The same wear under stress (h)",
     "failures": "Failures",
     "fit": "FIT, upper bound (per 1e9 h)",
+    "fit_binomial": "FIT, upper bound by the binomial",
     "mttf_hours": "MTTF, lower bound (h)",
 }
 
@@ -33,24 +36,33 @@ def document(result: xr.Dataset) -> dict[str, Any]:
 
 
 def blocks(result: xr.Dataset) -> Iterator[Block]:
+    for name, reading in result.attrs.get("reading", {}).items():
+        yield table_read(reading, f"the {name}")
     if "row" in result.dims:
         rows = [
             (
                 r["lot"],
                 r["mechanism"],
-                *(number(r[k]) for k in ("units", "hours", "failures", "af")),
+                *(number(r[k]) for k in ("units", "hours", "failures", "af", "use_years")),
             )
             for r in records(result, "row", "row_")
         ]
         yield Table(
-            ("Lot", "Mechanism", "Units", "Hours", "Failures", "Acceleration"), rows, text_columns=2
+            ("Lot", "Mechanism", "Units", "Hours", "Failures", "Acceleration", "Years in use"),
+            rows,
+            text_columns=2,
         )
     if "mechanism" in result.dims:
         rows = [
-            (r["mechanism"], *(number(r[k]) for k in ("failures", "use_hours", "fit")))
+            (
+                r["mechanism"],
+                *(number(r[k]) for k in ("failures", "use_hours", "fit", "fit_binomial")),
+            )
             for r in records(result, "mechanism", "mechanism_")
         ]
-        yield Table(("Mechanism", "Failures", "Device hours at use", "FIT"), rows)
+        yield Table(
+            ("Mechanism", "Failures", "Device hours at use", "FIT", "By the binomial"), rows
+        )
         yield "The total adds the mechanisms' bounds, which errs on the safe side."
     if lines := [
         (label, number(result[name]))
@@ -60,10 +72,10 @@ def blocks(result: xr.Dataset) -> Iterator[Block]:
         yield Table(("HTOL", ""), lines)
     if "fit" in result:
         yield (
-            f"The bounds hold at {percent(result.attrs['confidence'])} confidence (chi-square, 2r "
-            "+ 2 degrees of freedom), "
-            f"for a constant failure rate. The MTTF of {familiar(result['mttf_hours'], 'h')} "
-            "restates that rate; it is no service life."
+            f"The bounds hold at {percent(result.attrs['confidence'])} confidence (chi-square with "
+            "2r + 2 degrees of freedom, and the exact binomial), for a constant failure rate. The "
+            f"MTTF of {familiar(result['mttf_hours'], 'h')} restates that rate; it is no service "
+            "life."
         )
     if "ltpd_percent" in result:
         yield (

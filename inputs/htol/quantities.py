@@ -5,6 +5,8 @@ from ...errors import InputError
 KELVIN = 273.15
 HOTTEST_USE_C, HOTTEST_STRESS_C = 230, 320
 """Beyond these, a temperature is taken for kelvin typed as Celsius."""
+HOTTEST_JUNCTION_C = 500
+"""Even silicon carbide parts do not run hotter."""
 
 
 def celsius(value: float, place: str, hottest: float) -> float:
@@ -16,6 +18,15 @@ def celsius(value: float, place: str, hottest: float) -> float:
     if not value > -KELVIN:
         raise InputError(
             f"{place} is {value:g}. Give a temperature in Celsius, above absolute zero."
+        )
+    return value
+
+
+def junction(value: float, cause: str) -> float:
+    if value > HOTTEST_JUNCTION_C:
+        raise InputError(
+            f"{cause} would put the junction at {value:,.0f} C, which no device survives. Check "
+            "that the power is in watts, not mW, and the resistance in K/W."
         )
     return value
 

@@ -1,18 +1,27 @@
 """What a finished test shows: acceleration, the chi-square bound on FIT, and MTTF."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, Unpack
+from typing import Any, NamedTuple, Unpack
 
 import numpy as np
 import xarray as xr
 
 from ...errors import InputError
-from ...inputs.arguments import Count, count, probability
-from ...inputs.former.table import Dialect, Source
+from ...inputs.arguments import SECONDS, Count, count, probability
 from ...inputs.htol import quantities
-from ...inputs.htol.tables import read_lots, read_mission
+from ...inputs.htol.columns import Reading
+from ...inputs.htol.lots import Lot, read_lots
+from ...inputs.htol.mission import Mission, read_mission
+from ...inputs.htol.pair import share_out
+from ...inputs.tables.account import Account
+from ...inputs.tables.options import Source, check_options
+from ...kernels.arrays import Floats
 from . import acceleration as rule
+from .pooling import pooled
+
+_USE_HEAT = "--use-watts and --r-jc"
 
 
 def htol_fit(
@@ -34,14 +43,17 @@ def htol_fit(
     lots: Source | None = None,
     mission: Source | None = None,
     ltpd: float | None = None,
-    **dialect: Unpack[Dialect],
+    mission_hours: float | None = None,
+    read_points: str | None = None,
+    **reading: Unpack[Reading],
 ) -> xr.Dataset:
     """The upper bound on the failure rate that an operating-life test shows.
 
     Parameters
     ----------
     units, hours, failures
-        The test: units in the oven, hours under stress, and units that failed.
+        The test: units in the oven, hours under stress, and units that failed. Without `units`
+        there is no bound, only the acceleration and what the hours are worth in use.
     confidence
         Of the one-sided bound, as a fraction.
     ea
@@ -60,16 +72,24 @@ def htol_fit(
         A file or DataFrame of `hours` at each `use_c`, in place of `use_c`.
     ltpd
         A percentage defective, for which to give sample sizes.
-    **dialect
-        `sheet`, `encoding` and `decimal`: how to read a table, where the file cannot tell.
+    mission_hours
+        The whole mission's length, where its table gives each phase's share.
+    read_points
+        How the rows of a repeated lot count failures: "new" at each read point, "cumulative",
+        or "separate" if each row is a sample of its own.
+    **reading
+        How to read a table, where the file cannot tell: `where`, `ignore`, `columns` (such as
+        `{"hours": "Zeit"}`), `skip_lines`, `keep_lines`, `with_hidden`, `sheet`, `encoding` and
+        `decimal`. See docs/tables.md.
 
     Returns
     -------
     xarray.Dataset
-        `fit`, `mttf_hours`, `failures`, `af`, `af_thermal`, `af_voltage`, `use_junction_c` and
-        `stress_junction_c`. A mission adds `mission_hours` and `equivalent_stress_hours`; several
-        lots add `row_*`, several mechanisms `mechanism_*`, and `ltpd` adds `ltpd_*`.
-        The attrs are `confidence` and `warnings`.
+        `fit` by chi-square, `fit_binomial`, `mttf_hours`, `failures`, `af`, `af_thermal`,
+        `af_voltage`, `use_junction_c`, `stress_junction_c`, and the test's hours as `use_years`.
+        A mission adds `mission_hours` and `equivalent_stress_hours`; several lots add `row_*`,
+        several mechanisms `mechanism_*`, and `ltpd` adds `ltpd_*`.
+        The attrs are `confidence`, `warnings`, and `reading`: the account of each table.
 
     Examples
     --------
@@ -78,6 +98,7 @@ def htol_fit(
     >>> round(test["fit"].item(), 1)
     51.1
     """
+    check_options(reading, Reading.__optional_keys__)
     confidence, warnings = probability(confidence, "--confidence"), []
     variables = {} if ltpd is None else _ltpd(ltpd, failures or 0)
     if confidence < 0.5:
@@ -85,33 +106,38 @@ def htol_fit(
             f"A confidence of {confidence:.0%} gives less than the likeliest rate. The usual are "
             "0.6 and 0.9."
         )
-    is_test = lots is not None or units is not None or hours is not None
-    if not is_test and mission is None:
+    is_test = lots is not None or units is not None or (failures is not None and ltpd is None)
+    if not is_test and all(x is None for x in (mission, hours, ea, use_c, stress_c)):
         if ltpd is None:
             raise InputError(
                 "Describe the test: --units, --hours, --failures, --ea, --use-c and --stress-c."
             )
         return xr.Dataset(variables, attrs={"warnings": warnings})
-    use = _use_phases(mission, use_c, dialect, warnings)
-    use.setdefault("use_volts", [use_volts] * len(use["hours"]))
-    use["use_c"] += _heating(use_watts, r_jc, "--use-watts", "--r-jc")
     given = {"units": units, "hours": hours, "failures": failures, "ea": ea, "beta": beta}
     given |= {"stress_c": stress_c, "stress_volts": stress_volts, "stress_watts": stress_watts}
-    rows = _rows(lots, given | {"r_ja": r_ja}, dialect, warnings)
+    for_lots, for_mission = share_out(reading, lots, mission is not None)
+    rows, accounts = _rows(lots, given | {"r_ja": r_ja}, for_lots, read_points)
+    heating = _heating(use_watts, r_jc, "--use-watts", "--r-jc")
+    if mission is None:
+        use = _steady_use(use_c, use_volts, heating, mission_hours)
+        variables["use_junction_c"] = use.junctions[0]
+    else:
+        needs_volts = rows[0].values["beta"] is not None and use_volts is None
+        profile = read_mission(mission, for_mission, mission_hours, needs_volts, heating > 0)
+        use, accounts["mission"] = _mission_use(profile, use_c, use_volts, heating), profile.account
+    warnings += [warning for account in accounts.values() for warning in account.warnings]
     tests = [row.acceleration(use, warnings) for row in rows]
     if len(tests) == 1:
         variables |= tests[0]
-    if mission is None:
-        variables["use_junction_c"] = use["use_c"][0]
-    else:
-        variables["mission_hours"] = use["hours"].sum()
-        variables["equivalent_stress_hours"] = use["hours"].sum() / min(t["af"] for t in tests)
+    if mission is not None:
+        variables["mission_hours"] = use.hours.sum()
+        variables["equivalent_stress_hours"] = use.hours.sum() / min(t["af"] for t in tests)
     if is_test:
         counted = [test | row.counts() for test, row in zip(tests, rows, strict=True)]
-        variables |= _pooled(counted, confidence)
-    return xr.Dataset(
-        variables, attrs={"confidence": confidence, "warnings": list(dict.fromkeys(warnings))}
-    )
+        variables |= pooled(counted, confidence, warnings)
+    read = {name: account.summary() for name, account in accounts.items()}
+    attrs = {"confidence": confidence, "reading": read, "warnings": list(dict.fromkeys(warnings))}
+    return xr.Dataset(variables, attrs=attrs)
 
 
 def _ltpd(percent: float, failures: Count) -> dict[str, Any]:
@@ -139,32 +165,46 @@ def _heating(
     )
 
 
-def _use_phases(
-    mission: Source | None, use_c: float | None, dialect: Dialect, warnings: list[str]
-) -> dict[str, Any]:
-    """The hours, the temperature and any volts of each phase of use."""
-    if mission is not None:
-        if use_c is not None:
-            raise InputError("--mission gives the use temperatures. Leave out --use-c.")
-        profile, notes = read_mission(mission, dialect)
-        warnings += notes
-        return profile
+class _Use(NamedTuple):
+    """The phases of use."""
+
+    hours: Floats
+    junctions: Floats
+    volts: Sequence[float | None]
+
+
+def _steady_use(
+    use_c: float | None, volts: float | None, heating: float, total: float | None
+) -> _Use:
     if use_c is None:
         raise InputError("The use temperature is missing. Give --use-c or --mission.")
-    quantities.celsius(use_c, "--use-c", quantities.HOTTEST_USE_C)
-    return {"hours": np.ones(1), "use_c": np.array([use_c], float)}
+    if total is not None:
+        raise InputError("--mission-hours is the length of a --mission. Give both or neither.")
+    junction = quantities.celsius(use_c, "--use-c", quantities.HOTTEST_USE_C) + heating
+    return _Use(np.ones(1), np.array([quantities.junction(junction, _USE_HEAT)], float), [volts])
+
+
+def _mission_use(
+    mission: Mission, use_c: float | None, volts: float | None, heating: float
+) -> _Use:
+    if use_c is not None:
+        raise InputError("--mission gives the use temperatures. Leave out --use-c.")
+    quantities.junction(mission.use_c.max() + heating, _USE_HEAT)
+    if mission.use_volts is None:
+        return _Use(mission.hours, mission.use_c + heating, [volts] * len(mission.hours))
+    if volts is not None:
+        mission.account.warn("its column of volts was used, and --use-volts was not.")
+    return _Use(mission.hours, mission.use_c + heating, mission.use_volts.tolist())
 
 
 def _rows(
-    lots: Source | None, given: dict[str, Any], dialect: Dialect, warnings: list[str]
-) -> list["_Row"]:
+    lots: Source | None, given: dict[str, Any], reading: Reading, read_points: str | None
+) -> tuple[list["_Row"], dict[str, Account]]:
     if lots is None:
-        return [_Row(given)]
-    rows, notes = read_lots(lots, dialect)
-    warnings += notes
-    for name in (name for name in given if name in rows[0] and given[name] is not None):
-        raise InputError(f"{_option(name)} is a column of --lots too. Give it in one place.")
-    return [_Row(given | row) for row in rows]
+        return [_Row(given, Lot("", "", "", {}))], {}
+    found, account = read_lots(lots, reading, given, read_points)
+    rows = [_Row(given | lot.values, lot) for lot in found]
+    return rows, {"lots": account}
 
 
 def _option(name: str) -> str:
@@ -176,17 +216,18 @@ class _Row:
     """One lot's test, from the options and any row of the table."""
 
     values: dict[str, Any]
+    lot: Lot
 
     def place(self, name: str) -> str:
-        return self.values["place"] + name if "place" in self.values else _option(name)
+        return self.lot.place + name if name in self.lot.values else _option(name)
 
     def __getitem__(self, name: str) -> Any:
         if self.values[name] is None:
             raise InputError(f"{_option(name)} is missing. Give it.")
         return self.values[name]
 
-    def acceleration(self, use: dict[str, Any], warnings: list[str]) -> dict[str, float]:
-        values, shares = self.values, use["hours"] / use["hours"].sum()
+    def acceleration(self, use: _Use, warnings: list[str]) -> dict[str, float]:
+        values, shares = self.values, use.hours / use.hours.sum()
         ea = quantities.activation_energy(self["ea"], self.place("ea"))
         junction = quantities.celsius(
             self["stress_c"], self.place("stress_c"), quantities.HOTTEST_STRESS_C
@@ -194,7 +235,8 @@ class _Row:
         junction += _heating(
             values["stress_watts"], values["r_ja"], self.place("stress_watts"), "--r-ja"
         )
-        electric: list[Any] = [values["beta"], values["stress_volts"], use["use_volts"][0]]
+        quantities.junction(junction, f"{self.place('stress_watts')} and --r-ja")
+        electric: list[Any] = [values["beta"], values["stress_volts"], use.volts[0]]
         if any(x is None for x in electric) and any(x is not None for x in electric):
             raise InputError(
                 "--beta, --use-volts and --stress-volts go together. Give all three or none."
@@ -204,26 +246,32 @@ class _Row:
         # Damage adds over the phases, so their factors average harmonically.
         slow = [
             (share / rule.thermal_factor(ea, use_c, junction), volts)
-            for share, use_c, volts in zip(shares, use["use_c"], use["use_volts"], strict=True)
+            for share, use_c, volts in zip(shares, use.junctions, use.volts, strict=True)
         ]
         af = thermal = 1 / sum(damage for damage, _ in slow)
         if electric[0] is not None:
-            af = 1 / sum(d / rule.voltage_factor(electric[0], v, electric[1]) for d, v in slow)
+            af = 1 / sum(
+                d / rule.voltage_factor(electric[0], v or 0.0, electric[1]) for d, v in slow
+            )
         if af < 1 - 1e-12:
             raise InputError(
-                f"{values.get('place', '')}The stress is milder than use: at a junction of "
-                f"{junction:.4g} C the "
-                f"acceleration is {af:.3g}. Check that use and stress are not swapped."
+                f"{self.lot.place}The stress is milder than use: at a junction of "
+                f"{junction:.4g} C the acceleration is {af:.3g}. Check that use and stress are "
+                "not swapped."
             )
         if min(thermal, af / thermal) < 1 - 1e-12:
             milder = "temperature" if thermal < 1 else "voltage"
             warnings.append(f"The stress {milder} by itself is milder than use.")
-        return {
+        found = {
             "af": af,
             "af_thermal": thermal,
             "af_voltage": af / thermal,
             "stress_junction_c": junction,
         }
+        if values["hours"] is not None:
+            hours = quantities.positive(values["hours"], self.place("hours"))
+            found["use_years"] = hours * af * SECONDS["h"] / SECONDS["y"]
+        return found
 
     def counts(self) -> dict[str, Any]:
         units = count(self["units"], self.place("units"), 1, 10**12)
@@ -233,30 +281,10 @@ class _Row:
                 f"{self.place('failures')} is {failures}, more than the {units} units. Check the "
                 "counts."
             )
-        labels = {name: self.values.get(name, "") for name in ("lot", "mechanism")}
-        return labels | {
+        return {
+            "lot": self.lot.name,
+            "mechanism": self.lot.mechanism,
             "units": units,
             "failures": failures,
-            "hours": quantities.positive(self["hours"], self.place("hours")),
+            "hours": self["hours"],
         }
-
-
-def _pooled(tests: list[dict[str, Any]], confidence: float) -> dict[str, Any]:
-    """Lots of one mechanism pool their failures and their hours at use. Mechanisms' bounds add."""
-    names = list(dict.fromkeys(test["mechanism"] for test in tests))
-    member = np.array([[test["mechanism"] == name for test in tests] for name in names])
-    columns = {
-        key: np.array([test[key] for test in tests])
-        for key in ("lot", "mechanism", "units", "hours", "failures", "af")
-    }
-    tested = columns["hours"] * columns["units"]
-    failures, use_hours = member @ columns["failures"], member @ (tested * columns["af"])
-    fits = 1e9 * rule.failure_bound(failures, confidence) / use_hours
-    variables = {"fit": fits.sum(), "mttf_hours": 1e9 / fits.sum(), "failures": failures.sum()}
-    variables["af"] = use_hours[0] / tested.sum() if len(names) == 1 else math.nan
-    if len(tests) > 1:
-        variables |= {f"row_{key}": ("row", values) for key, values in columns.items()}
-    if len(names) > 1:
-        each = {"": names, "_failures": failures, "_use_hours": use_hours, "_fit": fits}
-        variables |= {f"mechanism{key}": ("mechanism", values) for key, values in each.items()}
-    return variables

@@ -9,8 +9,10 @@ from numpy.polynomial import Polynomial
 
 from ...errors import InputError
 from ...inputs.arguments import suggestion
-from ...inputs.former.table import Dialect, Source
-from ...inputs.htol.tables import read_currents
+from ...inputs.htol.columns import Reading
+from ...inputs.htol.currents import read_currents
+from ...inputs.tables.account import Account
+from ...inputs.tables.options import Source
 from ...kernels.arrays import Floats
 
 _LINEAR = ((0, 0), (1, 0), (0, 1))
@@ -93,13 +95,20 @@ class CurrentFit:
     data: Floats
     regressions: list[Regression]
     best: Regression
-    warnings: list[str]
+    account: Account
+
+    @property
+    def warnings(self) -> list[str]:
+        """For a plan, which shows no account of the table: with any unusual reading of it."""
+        notes = [note for note in self.account.notes if not note.endswith("mA converted to A.")]
+        return self.account.warnings + [f"{self.source}: {note}" for note in notes]
 
 
-def fit_current(table: Any, model: str | None, dialect: Dialect) -> CurrentFit:
+def fit_current(table: Any, model: str | None, reading: Reading) -> CurrentFit:
     if model is not None and model not in MODELS:
         raise InputError(f"There is no current model '{model}'. {suggestion(model, MODELS)}")
-    source, data, warnings = read_currents(table, dialect)
+    data, account = read_currents(table, reading)
+    source = account.place
     if np.ptp(data[2]) == 0:
         raise InputError(
             f"{source}: the current is the same in every row. Give the power as a formula instead."
@@ -114,15 +123,15 @@ def fit_current(table: Any, model: str | None, dialect: Dialect) -> CurrentFit:
             "twice or more. Measure more."
         )
     if unfitted := ", ".join(name for name in MODELS if name not in fits):
-        warnings.append(f"{source}: too few settings for these models: {unfitted}.")
+        account.warn(f"too few settings for these models: {unfitted}.")
     # A simpler model keeps a tie, as on data that it fits exactly.
     least = min(fit.scores["cv_rmse"] for fit in fits.values()) + 1e-9 * data[2].max()
     best = fits[model or next(name for name in fits if fits[name].scores["cv_rmse"] <= least)]
-    return CurrentFit(source, data, list(fits.values()), best, warnings)
+    return CurrentFit(source, data, list(fits.values()), best, account)
 
 
 def htol_power(
-    table: Source, *, model: str | None = None, **dialect: Unpack[Dialect]
+    table: Source, *, model: str | None = None, **reading: Unpack[Reading]
 ) -> xr.Dataset:
     """Regress measured supply current on oven temperature and volts.
 
@@ -132,15 +141,15 @@ def htol_power(
         A file or DataFrame with the columns `oven_c`, `volts` and `current`.
     model
         "linear", "squares", "cross" or "cubes". By default, that of least cross-validated error.
-    **dialect
-        `sheet`, `encoding` and `decimal`: how to read the table, where the file cannot tell.
+    **reading
+        How to read the table, where the file cannot tell: as for `htol_fit`.
 
     Returns
     -------
     xarray.Dataset
         By `model`: `r_squared`, `adjusted_r_squared`, `cv_rmse`, `coefficients` (by power of the
         temperature and of the volts) and `predicted`. By `row`: `oven_c`, `volts` and `current`,
-        in amperes. The attrs are `source`, `best` and `warnings`.
+        in amperes. The attrs are `source`, `best`, `reading` and `warnings`.
 
     Examples
     --------
@@ -149,7 +158,7 @@ def htol_power(
     >>> fit.attrs["best"], fit.sizes["row"]
     ('cubes', 108)
     """
-    fit = fit_current(table, model, dialect)
+    fit = fit_current(table, model, reading)
     fits, amperes = fit.regressions, {"units": "A"}
     return xr.Dataset(
         {
@@ -166,5 +175,10 @@ def htol_power(
             "current": ("row", fit.data[2], amperes),
         },
         coords={"model": [each.name for each in fits]},
-        attrs={"source": fit.source, "best": fit.best.name, "warnings": fit.warnings},
+        attrs={
+            "source": fit.source,
+            "best": fit.best.name,
+            "reading": fit.account.summary(),
+            "warnings": fit.account.warnings,
+        },
     )

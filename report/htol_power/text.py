@@ -7,6 +7,7 @@ import xarray as xr
 
 from ...jobs.htol.power import MODELS
 from ..shared.blocks import Block, Table, records
+from ..shared.reading import table_read
 from ..shared.wording import fixed, number
 
 
@@ -31,7 +32,7 @@ def document(result: xr.Dataset) -> dict[str, Any]:
 
 def blocks(result: xr.Dataset) -> Iterator[Block]:
     models, best = records(result, "model"), result.attrs["best"]
-    yield f"{result.attrs['source']}: {result.sizes['row']:,} measurements"
+    yield table_read(result.attrs["reading"], f"{result.sizes['row']:,} measurements")
     rows = [
         (
             m["model"],

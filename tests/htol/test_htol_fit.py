@@ -134,3 +134,38 @@ def test_the_unit_of_the_current(heading, amperes):
         heading: [10, 12, 13, 16, 15, 19],
     }
     assert jobs.htol_power(table)["current"][0] == pytest.approx(10 * amperes)
+
+
+def test_the_binomial_bound_beside_chi_square():
+    af = factor(0.7, 55, 125)
+    result = jobs.htol_fit(**USUAL | {"units": 77, "failures": 40})
+    assert (round(result["fit"].item()), round(result["fit_binomial"].item())) == (7076, 10_007)
+    share = -np.expm1(-1e-9 * result["fit_binomial"].item() * af * 1000)
+    assert stats.binom.cdf(40, 77, share) == pytest.approx(0.4)
+    assert "binomial bound is 10,007 FIT" in result.attrs["warnings"][0]
+    clean = jobs.htol_fit(**USUAL)
+    assert (
+        clean["fit_binomial"] == pytest.approx(clean["fit"].item()) and not clean.attrs["warnings"]
+    )
+    assert jobs.htol_fit(**USUAL | {"failures": 231})["fit_binomial"] == np.inf
+
+
+@pytest.mark.parametrize("scale", [1, 100])
+def test_the_binomial_bound_on_unlike_lots(scale):
+    units, hours = np.array([77, 40]) * scale, np.array([1000, 3000])
+    lots = {"lot": ["A", "B"], "units": units, "hours": hours, "failures": [9 * scale, 14 * scale]}
+    rate = 1e-9 * jobs.htol_fit(lots=lots, ea=0.7, use_c=55, stress_c=125)["fit_binomial"].item()
+    first, second = map(stats.binom, units, -np.expm1(-rate * factor(0.7, 55, 125) * hours))
+    counts = np.arange(23 * scale + 1)
+    assert first.pmf(counts) @ second.cdf(counts[::-1]) == pytest.approx(
+        0.4, rel=2e-3 if scale > 1 else 1e-8
+    )
+
+
+def test_acceleration_and_years_need_no_units():
+    stress = {"ea": 0.7, "use_c": 55, "stress_c": 125}
+    assert jobs.htol_fit(**stress)["af"] == pytest.approx(factor(0.7, 55, 125))
+    result = jobs.htol_fit(**stress, hours=1000)
+    assert "fit" not in result and result["use_years"] == pytest.approx(factor(0.7, 55, 125) / 8.76)
+    with pytest.raises(jobs.InputError, match="--units is missing"):
+        jobs.htol_fit(**stress, hours=1000, failures=0)

@@ -1,0 +1,128 @@
+"""What lots, missions and currents share: their options, and columns of physical quantities."""
+
+import re
+from collections.abc import Mapping
+
+from ...errors import InputError
+from ...kernels.arrays import Floats
+from ..arguments import suggestion
+from ..tables.columns.measures import measure
+from ..tables.columns.roles import Schema, assign_roles
+from ..tables.headings import EXACT, Role, parse
+from ..tables.layout.load import open_table
+from ..tables.layout.prepare import prepare
+from ..tables.layout.rows import holds_numbers
+from ..tables.options import Dialect, Source
+from ..tables.table import Table
+from ..tables.units import UNIT
+from .quantities import KELVIN
+
+TEMPERATURES = "temperature, temperature c, temp, temp c, t"
+TEMPERATURE_LIKE = (
+    r"\b(temp\w*|t ?[jac]|t ?amb|t ?(junction|stress|use|oven)|oven|ambient|junction)\b"
+)
+NO_SETTING = r"\b(rise|delta|d t|max|min|limit|tol\w*|spec|id|no|number|theta|r|rth|storage|bake)\b"
+VOLTS = Role(
+    "volts, voltage, v, vdd",
+    r"\b(volt\w*|v ?(dd|cc|stress|use|supply|bias)\w*|supply|bias)\b",
+    ("voltage",),
+    NO_SETTING + r"|\b(current|accel\w*|af|factor|threshold|shift|nom\w*)\b",
+)
+_JUNCTION = re.compile(r"\b(t ?j|junction)\b")
+_COLDEST_CONVERTED_C = -100
+
+
+class Reading(Dialect, total=False):
+    """How to read lots, a mission or currents, where the file alone cannot tell."""
+
+    columns: Mapping[str, str] | None
+
+
+def schema_of(roles: Mapping[str, Role], essential: tuple[str, ...], reading: Reading) -> Schema:
+    named = {role: str(name) for role, name in (reading.get("columns") or {}).items()}
+    for role in (role for role in named if role not in roles):
+        raise InputError(f"--column: '{role}' is not known. {suggestion(role, roles)}")
+    return Schema(roles, essential, named, "--column {role}=")
+
+
+def open_columns(source: Source, schema: Schema, reading: Reading) -> Table:
+    def score(headings: list[str]) -> tuple[int, int]:
+        sureness, known = schema.score(headings)
+        return sureness * (known > 1 or bool(schema.named)), known
+
+    table = open_table(source, reading, score, schema.named.values())
+    if not any(table.headings) and not schema.named:
+        raise table.refusal(
+            f"has no row of headings. Put {','.join(schema.essential)} above the data."
+        )
+    prepare(table, schema, reading)
+    return table
+
+
+def choose_columns(table: Table, schema: Schema, unwanted: tuple[str, ...] = ()) -> None:
+    """A loose heading over words, or for an `unwanted` role, is passed by."""
+
+    def suits(role: str, column: int, rank: int) -> bool:
+        is_label = schema.roles[role].kinds is None
+        is_usable = is_label or holds_numbers(table.columns[column])
+        return (rank == EXACT and (is_usable or role in schema.essential)) or (
+            is_usable and role not in unwanted
+        )
+
+    assign_roles(table, schema, suits)
+
+
+def require_columns(table: Table, schema: Schema) -> None:
+    for role in (role for role in schema.essential if role not in table.roles):
+        raise table.refusal(
+            f"has no {role} column among {table.listed_headings()}. Name it with "
+            f"{schema.naming(role)}, or use the headings {','.join(schema.essential)}."
+        )
+
+
+def settle_decimal(table: Table, schema: Schema, reading: Reading) -> None:
+    numeric = [role for role in table.roles if schema.roles[role].kinds is not None]
+    table.settle_decimal(reading.get("decimal"), numeric)
+
+
+def quantity(table: Table, role: str, unit: str) -> Floats:
+    """In `unit`, which is also that of bare numbers. A unit that is not known is refused."""
+    aside, heading = parse(table.heading(role)).aside, table.heading(role)
+    is_remark = re.fullmatch(
+        r"(?i)t ?[jac]|v(dd|cc)|junction|ambient|oven|actual|nominal|set|"
+        r"measured|stress|use|typ\w*\.?|total|cum\w*\.?|h+:mm(:ss)?",
+        aside,
+    )
+    if aside and not is_remark:
+        raise table.refusal(
+            f"the unit '{aside}' in '{heading}' is unknown. Give the numbers in {unit}, under a "
+            f"heading that ends in ({unit})."
+        )
+    return measure(table, role, (UNIT[unit].kind,), UNIT[unit])[0]
+
+
+def celsius(table: Table, role: str, hottest: float) -> Floats:
+    values, said = quantity(table, role, "C"), parse(table.heading(role)).unit
+    cure = "That is too hot to be Celsius, and looks like kelvin. If so, end the heading in (K)."
+    table.require(values <= hottest, role, "No device survives that. Check it." if said else cure)
+    table.require(values > -KELVIN, role, "That is below absolute zero. Give Celsius.")
+    if said and said.name != "C":
+        cure = f"That is below {_COLDEST_CONVERTED_C} C. If it is meant, give it in Celsius."
+        table.require(values > _COLDEST_CONVERTED_C, role, cure)
+    return values
+
+
+def hours(table: Table) -> Floats:
+    values = quantity(table, "hours", "h")
+    table.require(
+        (values >= 0) & (values < 1e100), "hours", "Hours cannot be negative. Correct them."
+    )
+    return values
+
+
+def warn_of_double_heating(table: Table, role: str) -> None:
+    if role in table.roles and _JUNCTION.search(parse(table.heading(role)).name):
+        table.account.warn(
+            f"'{table.heading(role)}' is already the junction's temperature, and the heating by "
+            "the watts was added to it. If that counts it twice, leave the watts out."
+        )

@@ -1,0 +1,45 @@
+"""The bounds on the failure rate that several lots show together."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from . import acceleration as rule
+
+_FLATTERS_BY = 1.05
+
+
+def pooled(tests: list[dict[str, Any]], confidence: float, warnings: list[str]) -> dict[str, Any]:
+    """Lots of one mechanism pool their failures and their hours at use. Mechanisms' bounds add."""
+    names = list(dict.fromkeys(test["mechanism"] for test in tests))
+    member = np.array([[test["mechanism"] == name for test in tests] for name in names])
+    columns = {
+        key: np.array([test[key] for test in tests])
+        for key in ("lot", "mechanism", "units", "hours", "failures", "af", "use_years")
+    }
+    tested = columns["hours"] * columns["units"]
+    failures, use_hours = member @ columns["failures"], member @ (tested * columns["af"])
+    fits = 1e9 * rule.failure_bound(failures, confidence) / use_hours
+    variables = {"fit": fits.sum(), "mttf_hours": 1e9 / fits.sum(), "failures": failures.sum()}
+    exposures = columns["hours"] * columns["af"]
+    binomial = [
+        1e9 * rule.binomial_bound(columns["units"][rows], exposures[rows], failed, confidence)
+        for rows, failed in zip(member, failures, strict=True)
+    ]
+    variables["fit_binomial"] = sum(binomial)
+    if sum(binomial) > _FLATTERS_BY * fits.sum():
+        bound = f"{sum(binomial):,.5g} FIT" if sum(binomial) < math.inf else "open, as all failed"
+        warnings.append(
+            f"So many units failed that the chi-square figure of {fits.sum():,.5g} FIT flatters: "
+            "it "
+            f"counts their hours after they failed. The binomial bound is {bound}."
+        )
+    variables["af"] = use_hours[0] / tested.sum() if len(names) == 1 else math.nan
+    if len(tests) > 1:
+        variables |= {f"row_{key}": ("row", values) for key, values in columns.items()}
+    if len(names) > 1:
+        each = {"": names, "_failures": failures, "_use_hours": use_hours, "_fit": fits}
+        each["_fit_binomial"] = binomial
+        variables |= {f"mechanism{key}": ("mechanism", values) for key, values in each.items()}
+    return variables
