@@ -1,1 +1,0 @@
-"""The first reader of tables, until the last job has left it."""
