@@ -115,6 +115,7 @@ class Lanes:
     __sub__, __rsub__ = _operator("fsub", "sub"), _operator("fsub", "sub", True)
     __mul__, __rmul__ = _operator("fmul", "mul"), _operator("fmul", "mul", True)
     __truediv__, __rtruediv__ = _operator("fdiv", ""), _operator("fdiv", "", True)
+    __floordiv__ = _operator("", "udiv")
     __and__, __or__, __xor__ = _operator("", "and_"), _operator("", "or_"), _operator("", "xor")
     __lshift__, __rshift__ = _operator("", "shl"), _operator("", "lshr")
     __lt__, __le__, __gt__, __ge__ = map(_comparison, ("<", "<=", ">", ">="))

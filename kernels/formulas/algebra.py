@@ -93,7 +93,7 @@ class _Rewriter:
         weights = self._as_sum(node)
         if weights is not None and leverage.absolute * self._size(weights) < _MOST_ROUNDINGS:
             self._sums[index] = weights
-        is_free = leverage.relative * _OWN_ROUNDINGS < _MOST_ROUNDINGS
+        is_free = self._allows(leverage, _OWN_ROUNDINGS)
         product = self._as_product(node) if is_free and self._is_tame(Term(index)) else None
         if product is not None and self._is_safe(product, leverage):
             self._products[index] = product
@@ -104,10 +104,8 @@ class _Rewriter:
 
     def _as_it_stands(self, node: Node, leverage: Leverage, is_free: bool) -> Term:
         graph, operands = self._graph, [self.term(term) for term in node.operands]
-        if (
-            node.op == Op.INVERSE_NORMAL
-            and leverage.relative * 2 * _OWN_ROUNDINGS < _MOST_ROUNDINGS
-        ):
+        is_central = self._range(operands[0]).high > 0.1
+        if node.op == Op.INVERSE_NORMAL and is_central and self._allows(leverage, 16):
             return graph.apply(Op.QUICK_INVERSE_NORMAL, *operands)
         is_draw = self._range(operands[0]) == (-UNIT_INTERVAL.high, -UNIT_INTERVAL.low)
         if node.op == Op.LOG1P and is_free and is_draw:  # 1 - u is exact
@@ -116,6 +114,10 @@ class _Rewriter:
         if node.op == Op.ADD and leverage.absolute * size < _MOST_ROUNDINGS:
             return self._added(*operands)
         return graph.apply(node.op, *operands)
+
+    @staticmethod
+    def _allows(leverage: Leverage, roundings: float) -> bool:
+        return leverage.relative * roundings < _MOST_ROUNDINGS
 
     def _range(self, term: Term) -> Range:
         return self._graph.range_of(term) or Range(-math.inf, math.inf)
@@ -134,7 +136,7 @@ class _Rewriter:
         return (
             1e-200 < abs(product.coefficient) < 1e200
             and size + abs(math.log(abs(product.coefficient))) < _LARGEST_LOGARITHM
-            and leverage.relative * roundings < _MOST_ROUNDINGS
+            and self._allows(leverage, roundings)
             and all(abs(n) <= _HIGHEST_POWER for _, n in powers)
         )
 

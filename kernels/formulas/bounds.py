@@ -85,6 +85,11 @@ def _fused_add(a: Range, b: Range) -> Range | None:
     return (loose := _loosened(a)) and _add(loose, b)
 
 
+def _log_normal_cdf(z: float) -> float:
+    tail = 0.5 * math.erfc(abs(z) / math.sqrt(2))
+    return math.log(tail) if z < 0 else math.log1p(-tail)
+
+
 _RULES: dict[Op, Callable[..., Range | None]] = {
     Op.ADD: _add,
     Op.FUSED_ADD: _fused_add,
@@ -102,6 +107,8 @@ _RULES: dict[Op, Callable[..., Range | None]] = {
     Op.WHERE: lambda test, a, b: _hull(*a, *b) if test.low >= 0 else None,
     Op.INVERSE_NORMAL: _rising(NormalDist().inv_cdf, 0, 1),
     Op.QUICK_INVERSE_NORMAL: _rising(NormalDist().inv_cdf, 0, 1),
+    Op.LOG_NORMAL_CDF: _rising(_log_normal_cdf, -36, 36),
+    Op.ONE_MINUS_EXP: _rising(lambda x: -math.expm1(-x), 0),
     **dict.fromkeys(
         (Op.SIN, Op.COS), lambda a: _loosened(Range(-1, 1)) if a.largest < math.inf else None
     ),
@@ -119,6 +126,12 @@ class BoundedGraph(Graph):
             return found
         return _multiply(found, Range(term.factor, term.factor))
 
+    def input_within(self, row: int, span: Range) -> Term:
+        """With UNIT_INTERVAL, its values must be multiples of 2**-53, as draws are."""
+        term = self.input(row)
+        self.ranges[term.node] = span
+        return term
+
     def is_positive(self, term: Term) -> bool:
         found = self.range_of(term)
         return found is not None and found.low > 0
@@ -135,7 +148,7 @@ class BoundedGraph(Graph):
         return term
 
     def _range_of_new(self, node: Node) -> Range | None:
-        if node.op == Op.UNIFORM:
+        if node.op in (Op.UNIFORM, Op.SHARED_UNIFORM):
             return UNIT_INTERVAL
         if node.op == Op.TRIANGULAR:
             return Range(*node.shape[:2])
@@ -167,6 +180,8 @@ class BoundedGraph(Graph):
                 is_ordinary = ranges[1].largest < ORDINARY_EXP
             case Op.LOG:
                 is_ordinary = ranges[0].low >= LEAST_NORMAL and ranges[0].high < math.inf
+            case Op.INVERSE_NORMAL if ranges[0].high < 1e-4:
+                return Op.DEEP_INVERSE_NORMAL
             case Op.WHERE:
                 is_ordinary = ranges[0].low >= 0
             case _:

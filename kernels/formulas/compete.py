@@ -13,8 +13,8 @@ from .machine import Machine, run_block
 from .tape import LANES, Op
 
 
-def competition(graph: Graph, causes: Sequence[Term], mechanisms: Sequence[Term]) -> list[Term]:
-    """The least life, or NaN if some mechanism's is not positive; and the number of its cause.
+def competition(graph: Graph, causes: Sequence[Term], positive: Sequence[Term]) -> list[Term]:
+    """The least life, or NaN if one of `positive` is not; and the number of its cause.
 
     A tie goes to the earlier cause, and a device that never fails gets the number after the last.
     """
@@ -23,7 +23,7 @@ def competition(graph: Graph, causes: Sequence[Term], mechanisms: Sequence[Term]
         earlier = graph.apply(Op.LESS, causes[code], least)
         winner = graph.apply(Op.WHERE, earlier, constant(code), winner)
         least = graph.apply(Op.MIN, causes[code], least)
-    return [graph.unless_invalid(least, mechanisms), winner]
+    return [graph.unless_invalid(least, positive), winner]
 
 
 @kernel

@@ -1,105 +1,153 @@
-"""Distributions as graph terms. Each rises with its one uniform, so scenarios stay in step."""
+"""Quantile functions as graph terms. Each rises with its one chance, so scenarios stay in step."""
 
+import functools
+import itertools
 import math
+from collections.abc import Sequence
 
-from .bounds import UNIT_INTERVAL, BoundedGraph
+from .chances import Chance, FromScore, FromStream, FromUniform
 from .formula import term_of
 from .graph import Graph, Term, constant, negate
 from .tape import Op
 
-
-def uniform(graph: Graph, name: str, low: float, high: float) -> Term:
-    return _affine(graph, graph.uniform(name), high - low, low)
+_ZERO, _LOWEST, _HIGHEST = constant(0), constant(-math.inf), constant(math.inf)
 
 
-def loguniform(graph: Graph, name: str, low: float, high: float) -> Term:
-    logarithm = uniform(graph, name, _log(graph, low), _log(graph, high))
+def uniform(chance: Chance, low: Term, high: Term) -> Term:
+    return _affine(chance.graph, chance.below(), chance.graph.subtract(high, low), low)
+
+
+def loguniform(chance: Chance, low: Term, high: Term) -> Term:
+    graph = chance.graph
+    logarithm = uniform(chance, graph.apply(Op.LOG, low), graph.apply(Op.LOG, high))
     return _clip(graph, graph.exp(logarithm), low, high)
 
 
-def triangular(graph: Graph, name: str, low: float, mode: float, high: float) -> Term:
-    return graph.triangular(name, low, mode, high) if low < high else constant(low)
+def triangular(chance: Chance, low: Term, mode: Term, high: Term) -> Term:
+    graph = chance.graph
+    if low == high:
+        return low
+    if isinstance(chance, FromStream) and all(x.is_constant for x in (low, mode, high)):
+        return graph.triangular(chance.name, low.factor, mode.factor, high.factor)
+    width = graph.subtract(high, low)
+    value = term_of(
+        graph,
+        "where(u < peak, low, low + width) + where(u < peak, width, -width)"
+        " * sqrt(where(u < peak, u * peak, rest * (1 - peak)))",
+        u=chance.below(),
+        rest=chance.above(),
+        low=low,
+        width=width,
+        peak=term_of(graph, "(mode - low) / max(width, 1e-300)", mode=mode, low=low, width=width),
+    )
+    return _clip(graph, value, low, high)
 
 
 def normal(
-    graph: Graph, name: str, mean: float, sd: float, low: float = -math.inf, high: float = math.inf
+    chance: Chance, mean: Term, sd: Term, low: Term = _LOWEST, high: Term = _HIGHEST
 ) -> Term:
-    if sd == 0:
-        return constant(mean)
-    z = _standard_normal(graph, name, (low - mean) / sd, (high - mean) / sd)
-    return _clip(graph, _affine(graph, z, sd, mean), low, high)
+    graph = chance.graph
+    if sd == _ZERO:
+        return _clip(graph, mean, low, high)
+    limits = (
+        x if x in (_LOWEST, _HIGHEST) else graph.divide(graph.subtract(x, mean), sd)
+        for x in (low, high)
+    )
+    return _clip(graph, _affine(graph, _standard_normal(chance, *limits), sd, mean), low, high)
 
 
 def lognormal(
-    graph: Graph, name: str, median: float, sigma: float, low: float = 0.0, high: float = math.inf
+    chance: Chance, median: Term, sigma: Term, low: Term = _ZERO, high: Term = _HIGHEST
 ) -> Term:
-    if sigma == 0:
-        return constant(median)
-    limits = (_log(graph, limit / median) / sigma for limit in (low, high))
-    ratio = graph.exp(graph.multiply(constant(sigma), _standard_normal(graph, name, *limits)))
-    return _clip(graph, graph.multiply(constant(median), ratio), low or -math.inf, high)
+    graph, low = chance.graph, _LOWEST if low == _ZERO else low
+    if sigma == _ZERO:
+        return _clip(graph, median, low, high)
+    limits = (
+        x if x in (_LOWEST, _HIGHEST) else term_of(graph, "log(x / m) / s", x=x, m=median, s=sigma)
+        for x in (low, high)
+    )
+    ratio = graph.exp(graph.multiply(sigma, _standard_normal(chance, *limits)))
+    return _clip(graph, graph.multiply(median, ratio), low, high)
+
+
+def lognormal_by_mean(
+    chance: Chance, mean: Term, sd: Term, low: Term = _ZERO, high: Term = _HIGHEST
+) -> Term:
+    """The mean and sd are those before any limits."""
+    graph = chance.graph
+    variance = graph.apply(Op.LOG1P, term_of(graph, "(sd / mean)**2", sd=sd, mean=mean))
+    median = term_of(graph, "mean * exp(-0.5 * variance)", mean=mean, variance=variance)
+    return lognormal(chance, median, graph.apply(Op.SQRT, variance), low, high)
 
 
 def weibull(
-    graph: Graph, name: str, scale: float, shape: float, low: float = 0.0, high: float = math.inf
+    chance: Chance, scale: Term, shape: Term, low: Term = _ZERO, high: Term = _HIGHEST
 ) -> Term:
     # The cumulative hazard is exponential, and so has no memory of the lower limit.
-    start, end = (graph.power(constant(x / scale), constant(shape)).factor for x in (low, high))
-    share = graph.multiply(constant(math.expm1(start - end)), graph.uniform(name))
-    hazard = negate(graph.apply(Op.LOG1P, share))
-    if start:
-        hazard = graph.add(constant(start), hazard)
-    value = graph.multiply(constant(scale), graph.power(hazard, constant(1 / shape)))
-    return _clip(graph, value, low or -math.inf, high)
+    graph, hazard = chance.graph, chance.hazard()
+    start, end = (
+        x if x in (_ZERO, _HIGHEST) else graph.power(graph.divide(x, scale), shape)
+        for x in (low, high)
+    )
+    if end != _HIGHEST:
+        span = graph.subtract(end, start)
+        share = graph.apply(Op.ONE_MINUS_EXP, span)
+        if span.is_constant:
+            share = constant(-math.expm1(-span.factor))
+        hazard = negate(graph.apply(Op.LOG1P, graph.multiply(negate(share), chance.below())))
+    if start != _ZERO:
+        hazard = graph.add(start, hazard)
+    value = graph.multiply(scale, graph.power(hazard, graph.reciprocal(shape)))
+    return _clip(graph, value, _LOWEST if low == _ZERO else low, high)
 
 
-def _standard_normal(graph: Graph, name: str, low: float, high: float) -> Term:
-    u = graph.uniform(name)
-    if (low, high) == (-math.inf, math.inf):
-        return graph.apply(Op.INVERSE_NORMAL, u)
+def discrete(chance: Chance, values: Sequence[Term], weights: Sequence[Term] = ()) -> Term:
+    graph, pairs = chance.graph, [*zip(values, weights or [constant(1)] * len(values), strict=True)]
+    if all(value.is_constant for value in values):
+        pairs.sort(key=lambda pair: pair[0])
+    pairs = [pair for pair in pairs if pair[1] != _ZERO]
+    *edges, total = itertools.accumulate((weight for _, weight in pairs), graph.add)
+    chosen = pairs[-1][0]
+    for edge, (value, _) in reversed([*zip(edges, pairs, strict=False)]):
+        is_below = graph.apply(Op.LESS, chance.below(), graph.divide(edge, total))
+        chosen = graph.apply(Op.WHERE, is_below, value, chosen)
+    return chosen
+
+
+def _standard_normal(chance: Chance, low: Term, high: Term) -> Term:
+    graph = chance.graph
+    if (low, high) == (_LOWEST, _HIGHEST):
+        return chance.score()
     # Probabilities near 1 have few digits, so an upper tail is drawn as a mirrored lower one.
-    mirrored = low + high > 0
-    if mirrored:
-        low, high, u = -high, -low, graph.subtract(constant(1), u)
-    start, end = (0.5 * math.erfc(-z / math.sqrt(2)) for z in (low, high))
-    z = graph.apply(Op.INVERSE_NORMAL, _affine(graph, u, end - start, start))
-    return negate(z) if mirrored else z
+    mirrored = graph.apply(Op.LESS, _ZERO, graph.add(low, high))
+    if low == _LOWEST or high == _HIGHEST:
+        mirrored = constant(high == _HIGHEST)
+    choose = functools.partial(graph.apply, Op.WHERE, mirrored)
+    start, end = _cdf(graph, choose(negate(high), low)), _cdf(graph, choose(negate(low), high))
+    mass = graph.subtract(end, start)
+    if isinstance(chance, FromUniform):
+        u = choose(chance.above(), chance.below())
+        z = graph.apply(Op.INVERSE_NORMAL, _affine(graph, u, mass, start))
+        return choose(negate(z), z)
+    # Other chances reach far into both tails, so each is measured from its own end.
+    below = _affine(graph, chance.below(), mass, _cdf(graph, low))
+    above = _affine(graph, chance.above(), mass, _cdf(graph, negate(high)))
+    z = graph.apply(Op.INVERSE_NORMAL, graph.least([below, above]))
+    return term_of(graph, "where(below < above, z, -z)", below=below, above=above, z=z)
 
 
-def _log(graph: Graph, value: float) -> float:
-    return graph.apply(Op.LOG, constant(value)).factor
+def _cdf(graph: Graph, z: Term) -> Term:
+    if z.is_constant:
+        return constant(0.5 * math.erfc(-z.factor / math.sqrt(2)))
+    return FromScore(graph, z).below()
 
 
-def _affine(graph: Graph, term: Term, slope: float, offset: float) -> Term:
-    return graph.add(constant(offset), graph.multiply(constant(slope), term))
+def _affine(graph: Graph, term: Term, slope: Term, offset: Term) -> Term:
+    return graph.add(offset, graph.multiply(slope, term))
 
 
-def _clip(graph: Graph, term: Term, low: float, high: float) -> Term:
+def _clip(graph: Graph, term: Term, low: Term, high: Term) -> Term:
     """Keeps rounding from stepping over a limit."""
-    if low > -math.inf:
-        term = graph.apply(Op.MAX, term, constant(low))
-    if high < math.inf:
-        term = graph.apply(Op.MIN, term, constant(high))
-    return term
-
-
-class DesignGraph(BoundedGraph):
-    """Draws read their uniforms, multiples of 2**-53, from the input row that a stream names."""
-
-    def uniform(self, name: str) -> Term:
-        term = self.input(int(name))
-        self.ranges[term.node] = UNIT_INTERVAL
-        return term
-
-    def triangular(self, name: str, low: float, mode: float, high: float) -> Term:
-        value = term_of(
-            self,
-            "where(u < peak, low, high) + where(u < peak, width, -width)"
-            " * sqrt(where(u < peak, u * peak, (1 - u) * (1 - peak)))",
-            u=self.uniform(name),
-            low=low,
-            high=low + (high - low),
-            width=high - low,
-            peak=(mode - low) / (high - low),
-        )
-        return _clip(self, value, low, high)
+    if low != _LOWEST:
+        term = graph.apply(Op.MAX, term, low)
+    return term if high == _HIGHEST else graph.apply(Op.MIN, term, high)

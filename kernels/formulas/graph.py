@@ -77,6 +77,9 @@ class Graph:
     def uniform(self, name: str) -> Term:
         return self._intern(Node(Op.UNIFORM, source=stream_of(name)))
 
+    def shared_uniform(self, name: str, size: int) -> Term:
+        return self._intern(Node(Op.SHARED_UNIFORM, source=stream_of(name), shape=(size,)))
+
     def triangular(self, name: str, low: float, mode: float, high: float) -> Term:
         # Its kernel squares the width; a power of two brings that near 1 and loses nothing.
         unit = 2.0 ** (math.frexp(high - low)[1] - 1)
@@ -159,8 +162,10 @@ class Graph:
                 product = self.multiply(product, base)
         return product if n > 0 else self.reciprocal(product)
 
-    def tape(self, outputs: Sequence[Term], given: Mapping[int, int] | None = None) -> Tape:
-        """The program for `outputs` and nothing else. `given` nodes are read from input rows."""
+    def tape(
+        self, outputs: Sequence[Term], given: Mapping[int, int] | None = None, by: Op = Op.INPUT
+    ) -> Tape:
+        """The program for `outputs` and nothing else. `given` nodes are inputs, or settings."""
         results = [
             term.node
             if term.factor == 1.0
@@ -169,7 +174,7 @@ class Graph:
         ]
         nodes = self.nodes.copy()
         for index, row in (given or {}).items():
-            nodes[index] = Node(Op.INPUT, source=row)
+            nodes[index] = Node(by, source=row)
         return self._allocate(nodes, self.needed_for(results, nodes), results)
 
     def needed_for(self, results: list[int], nodes: list[Node] | None = None) -> list[int]:

@@ -61,7 +61,9 @@ def _passed(graph: BoundedGraph, node: Node, own: Leverage) -> Iterator[Leverage
             yield from (Leverage(own.relative), Leverage(absolute=own.relative))
         case Op.LOG:
             yield Leverage(own.absolute)
-        case Op.SQRT:
+        case Op.LOG_NORMAL_CDF:
+            yield Leverage(absolute=own.relative * (spans[0].largest + 1))
+        case Op.SQRT | Op.ONE_MINUS_EXP if spans[0].low >= 0 or node.op == Op.SQRT:
             yield Leverage(own.relative)
         case Op.MIN | Op.MAX | Op.ABS:
             yield from (own, own)

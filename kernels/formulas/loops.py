@@ -23,7 +23,7 @@ from ..maths import philox
 from ..maths.intrinsics import fma
 from .operations import COSTS, OPERATIONS, triangular
 from .schedule import overlapping_order
-from .tape import DRAWS, FACTORS, LANES, ONES, ROW, Op, Tape
+from .tape import DRAWS, FACTORS, LANES, ONES, ROW, SOURCES, Op, Tape
 
 GROUP = 32
 """Devices in flight. LLVM splits them over as many of the CPU's widest vectors as that takes."""
@@ -84,6 +84,11 @@ class _Loop:
         arguments = self._keys, stream, (self._first + self._at) >> 2
         if op == Op.UNIFORM:
             return outlined("fine", _fine_uniforms, *arguments)
+        if op == Op.SHARED_UNIFORM:
+            size = stream.like(self.builder.fptosi(shape[0].value, WORD))
+            return outlined(
+                "shared", _shared_uniforms, *arguments[:2], self._first + self._at, size
+            )
         # A triangle has no tail, so coarse uniforms do, at half the cost.
         return triangular(outlined("coarse", _coarse_uniforms, *arguments), shape)
 
@@ -115,6 +120,22 @@ def _fine_uniforms(keys: Lanes, stream: Lanes, first: Lanes) -> Lanes:
     return philox.fine(*(words.picked(places[:, i].ravel().tolist()) for i in (0, 1)))
 
 
+def _shared_uniforms(keys: Lanes, stream: Lanes, first: Lanes, size: Lanes) -> Lanes:
+    """Unit k, of 2 or more devices, gets the draw that device k would."""
+    builder, vector = keys.builder, ir.VectorType(FLOAT, GROUP)
+    draws, out = (keys.like(builder.alloca(FLOAT, GROUP)) for _ in range(2))
+    whole_draws, whole_out = (builder.bitcast(x.value, vector.as_pointer()) for x in (draws, out))
+    unit = first // size
+    found = outlined("fine", _fine_uniforms, keys, stream, unit >> 2).picked(_DEVICE_ORDER)
+    builder.store(found.value, whole_draws, align=8)
+    builder.store(_element(draws, unit & 3).stretched(GROUP).value, whole_out, align=8)
+    straddles = first + GROUP > (unit + 1) * size
+    with builder.if_then(straddles.value), cgutils.for_range(builder, WORD(GROUP)) as lane:
+        i = keys.like(lane.index)
+        builder.store(_element(draws, (first + i) // size - (unit & -4)).value, _place(out, i))
+    return keys.like(builder.load(whole_out, align=8)).picked(_DRAW_ORDER)
+
+
 def _computed(op: int, factors: list[Lanes], operands: list[Lanes], signs: Sequence[int]) -> Lanes:
     """A sign stands for a factor that is known to be 1 or -1, and is otherwise 0."""
     scaled = [
@@ -143,6 +164,8 @@ def interpreter() -> ir.Module:
             with loop.over_groups():
                 if op == Op.INPUT:
                     values = loop.load(loop.inputs, sources[0] * LANES)
+                elif op == Op.SETTING:
+                    values = factors[0].stretched(GROUP)
                 elif op in DRAWS:
                     values = loop.draw(op, sources[0], factors).picked(_DEVICE_ORDER)
                 else:
@@ -158,7 +181,7 @@ def interpreter() -> ir.Module:
 def signs_of(tape: Tape) -> Ints:
     """All that a fused loop knows of the factors: which are 1 or -1."""
     factors = tape.factors[:, :3]
-    is_known = (abs(factors) == 1) & (tape.code[:, :1] != Op.TRIANGULAR)
+    is_known = (abs(factors) == 1) & ~np.isin(tape.code[:, :1], SOURCES)
     return np.where(is_known, factors, 0).astype(np.int64)
 
 
@@ -166,7 +189,7 @@ def fused(tape: Tape) -> ir.Module:
     code, signs = tape.code.tolist(), signs_of(tape).tolist()
     writer, reads = {ONES: -1}, []
     for step, (op, target, *sources) in enumerate(code):
-        reads.append([] if op in (Op.INPUT, *DRAWS) else [writer[source] for source in sources])
+        reads.append([] if op in SOURCES else [writer[source] for source in sources])
         writer[target] = step
     instructions = [row[0] for row in code]
     # With draws, all stays in their order, and only what comes and goes is rearranged.
@@ -178,6 +201,8 @@ def fused(tape: Tape) -> ir.Module:
             if op == Op.INPUT:
                 given = loop.load(loop.inputs, loop.word(source * LANES))
                 held[step] = given.picked(_DRAW_ORDER) if draws else given
+            elif op == Op.SETTING:
+                held[step] = factors[0].stretched(GROUP)
             elif op in DRAWS:
                 held[step] = loop.draw(op, loop.word(source), factors)
             else:

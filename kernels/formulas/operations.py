@@ -7,7 +7,7 @@ from typing import NamedTuple
 from ..compiling.lanes import Lanes, rarely
 from ..maths import vmath
 from ..maths.intrinsics import fma, select
-from ..maths.normal import inverse_normals, quick_inverse_normals
+from ..maths.normal import inverse_normal, inverse_normals, log_normal_tails, quick_inverse_normals
 from .tape import ORDINARY, Op
 
 
@@ -73,6 +73,9 @@ OPERATIONS: dict[int, Operation] = {
     Op.WHERE: Operation(lambda a, b, c: select(a > 0.0, b, select(a == 0.0, c, math.nan)), 3, 4),
     Op.INVERSE_NORMAL: Operation(inverse_normals, 1, 90),
     Op.QUICK_INVERSE_NORMAL: Operation(quick_inverse_normals, 1, 42),
+    Op.DEEP_INVERSE_NORMAL: Operation(inverse_normal, 1, 90),
+    Op.LOG_NORMAL_CDF: Operation(lambda z: log_normal_tails(z)[0], 1, 140),
+    Op.ONE_MINUS_EXP: Operation(vmath.one_minus_exp, 1, 40),
     ORDINARY + Op.TIMES_EXP: Operation(lambda a, b: a * vmath.ordinary_exp(b), 2, 18),
     ORDINARY + Op.LOG: Operation(vmath.ordinary_log, 1, 26),
     ORDINARY + Op.MIN: Operation(lambda a, b: select(a < b, a, b), 2, 1),
@@ -84,7 +87,9 @@ OPERATIONS: dict[int, Operation] = {
 COSTS = {code: operation.cost for code, operation in OPERATIONS.items()} | {
     Op.INPUT: 1,
     Op.FUSED_ADD: 1,
+    Op.SETTING: 1,
     Op.UNIFORM: 32,
+    Op.SHARED_UNIFORM: 36,
     Op.TRIANGULAR: 36,
 }
 

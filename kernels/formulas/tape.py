@@ -40,12 +40,21 @@ class Op(IntEnum):
     FUSED_ADD = 21
     """ADD with one rounding fewer."""
     QUICK_INVERSE_NORMAL = 22
+    DEEP_INVERSE_NORMAL = 23
+    """The bits of INVERSE_NORMAL, and quicker where all lanes lie far out."""
+    LOG_NORMAL_CDF = 24
+    ONE_MINUS_EXP = 25
+    SHARED_UNIFORM = 26
+    """One draw for each run of as many devices as its factor."""
+    SETTING = 27
+    """Its factor, which the caller sets. Its first operand is a row number, as INPUT's is."""
 
 
 ORDINARY = 32
 """Added to an operation whose operands are known to be no special case, such as NaN."""
 
-DRAWS = (Op.UNIFORM, Op.TRIANGULAR)
+DRAWS = (Op.UNIFORM, Op.TRIANGULAR, Op.SHARED_UNIFORM)
+SOURCES = (Op.INPUT, Op.SETTING, *DRAWS)
 FACTORS = 5
 
 

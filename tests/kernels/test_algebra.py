@@ -15,9 +15,10 @@ from wearout.inputs.device.lowering import lifetime_tape, lives_tape
 from wearout.inputs.device.read import load_device, parse_device
 from wearout.kernels.formulas import distributions
 from wearout.kernels.formulas.algebra import simplified
-from wearout.kernels.formulas.distributions import DesignGraph
+from wearout.kernels.formulas.bounds import UNIT_INTERVAL, BoundedGraph
+from wearout.kernels.formulas.chances import FromScore, FromUniform
 from wearout.kernels.formulas.formula import term_of
-from wearout.kernels.formulas.graph import Graph, Term
+from wearout.kernels.formulas.graph import Graph, Term, constant
 from wearout.kernels.formulas.machine import evaluate, sample
 from wearout.kernels.formulas.operations import cost_of
 from wearout.kernels.formulas.tape import ORDINARY, Op
@@ -46,18 +47,19 @@ PRODUCTS = st.recursive(
 
 
 def draws(graph):
+    a, b, c, d = (FromUniform(graph, graph.input_within(row, UNIT_INTERVAL)) for row in range(4))
     return {
-        "a": distributions.normal(graph, "0", 350, 10),
-        "b": distributions.lognormal(graph, "1", 2, 0.4),
-        "c": distributions.weibull(graph, "2", 1.5, 2.5),
-        "d": distributions.triangular(graph, "3", -1, 2, 4),
+        "a": distributions.normal(a, *map(constant, (350, 10))),
+        "b": distributions.lognormal(b.least_of(constant(1e6)), *map(constant, (2, 0.4))),
+        "c": distributions.weibull(FromScore(graph, c.score()), *map(constant, (1.5, 2.5))),
+        "d": distributions.triangular(d, *map(constant, (-1, 2, 4))),
     }
 
 
 @settings(max_examples=150)
 @given(formulas("a", "b", "c", "d") | PRODUCTS)
 def test_ranges_hold_every_value(text):
-    graph = DesignGraph()
+    graph = BoundedGraph()
     simplified(graph, [term_of(graph, text, **draws(graph))], [])
     known = [index for index, found in enumerate(graph.ranges) if found]
     tape = graph.tape([Term(index) for index in known])
@@ -69,7 +71,7 @@ def test_ranges_hold_every_value(text):
 @settings(max_examples=400)
 @given(st.lists(PRODUCTS | formulas("a", "b", "c", "d"), min_size=1, max_size=2))
 def test_any_formula_keeps_its_values(texts):
-    graph = DesignGraph()
+    graph = BoundedGraph()
     written = [term_of(graph, text, **draws(graph)) for text in texts]
     new, old = (
         evaluate(graph.tape(t), UNIFORMS) for t in (simplified(graph, written, []), written)

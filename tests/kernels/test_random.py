@@ -6,16 +6,18 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from wearout.kernels.formulas import distributions
-from wearout.kernels.formulas.graph import Graph
+from wearout.kernels.formulas.chances import drawn
+from wearout.kernels.formulas.graph import Graph, constant
 from wearout.kernels.formulas.machine import sample
 from wearout.kernels.maths.philox import coarse_uniforms
 
 
 def draw(kind, *, name="x", seed=0, start=0, stop=100_000, **fields):
     graph = Graph()
-    return sample(
-        graph.tape([getattr(distributions, kind)(graph, name, **fields)]), seed, start, stop
-    )[0]
+    term = getattr(distributions, kind)(
+        drawn(graph, name), **{k: constant(x) for k, x in fields.items()}
+    )
+    return sample(graph.tape([term]), seed, start, stop)[0]
 
 
 @numba.njit
