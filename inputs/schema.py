@@ -5,7 +5,7 @@ import re
 import tomllib
 import typing
 import unicodedata
-from collections.abc import Container
+from collections.abc import Container, Iterable
 from typing import Annotated, Any, TypeVar
 
 import pydantic
@@ -76,6 +76,26 @@ def validate(schema: type[Schema], data: Any, source: str, place: str = "") -> S
         raise InputError(
             f"{source}: {where + ': ' if where else ''}{_plain(schema, first)}"
         ) from None
+
+
+def check_keys(
+    schema: type[pydantic.BaseModel],
+    data: dict[str, Any],
+    source: str,
+    place: str,
+    also: Iterable[str],
+) -> None:
+    """As `validate`, but any text may stand for a number; `also` are further keys to suggest."""
+    for key in (key for key in data if key not in schema.model_fields):
+        cure = suggestion(key, [*schema.model_fields, *also])
+        raise InputError(f"{source}: {place}.{key}: unknown key. {cure}")
+    try:
+        schema.model_validate(data)
+    except pydantic.ValidationError as error:
+        for found in error.errors():
+            if not (found["type"] == "float_type" and isinstance(found["input"], str)):
+                where = ".".join(map(str, (place, *found["loc"])))
+                raise InputError(f"{source}: {where}: {_plain(schema, dict(found))}") from None
 
 
 def _plain(schema: type[pydantic.BaseModel], error: dict[str, Any]) -> str:

@@ -1,114 +1,56 @@
 """A value in an input file: a number, a distribution or a formula."""
 
-import math
-from typing import Annotated, Any, Self
-
-import pydantic
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
 
 from ..errors import InputError
-from ..kernels.formulas import distributions
 from ..kernels.formulas.formula import Formula
-from ..kernels.formulas.graph import Graph, Term
-from .arguments import suggestion
-from .schema import NonNegative, Number, Positive, Table, read_formula, validate
+from .distributions import Distribution, kind_of, read_distribution
+from .schema import Table, check_keys, read_formula, validate
 
-_Limit = Annotated[float, pydantic.Field(ge=-math.inf)]  # infinite, but not NaN
-_FARTHEST_SIGMAS = 30
+Field = float | Formula
 
 
-class Distribution(Table):
-    dist: str
-    low: _Limit = -math.inf
-    high: _Limit = math.inf
-
-    @pydantic.model_validator(mode="after")
-    def _check(self) -> Self:
-        if self.low > self.high:
-            raise ValueError(f"low ({self.low:g}) is above high ({self.high:g}). Swap them.")
-        if problem := self._problem():
-            raise ValueError(problem)
-        return self
-
-    def _problem(self) -> str | None:
-        return None
-
-    def draw(self, graph: Graph, stream: str) -> Term:
-        return getattr(distributions, self.dist)(graph, stream, **self.model_dump(exclude={"dist"}))
+class _WhenDrawn(Table):
+    per: str | None = None
+    uncertain: bool = False
 
 
-class Uniform(Distribution):
-    low: Number
-    high: Number
+@dataclass(frozen=True)
+class Drawn:
+    """A device file's distribution, whose fields may be formulas."""
+
+    kind: type[Distribution]
+    fields: dict[str, Field | list[Field]]
+    fixed: Distribution | None
+    """The same, if all its fields are numbers."""
+    per: str | None
+    """The level whose devices share one draw."""
+    uncertain: bool
+    raw: dict[str, Any]
+
+    @property
+    def formulas(self) -> Iterator[Formula]:
+        for field in self.fields.values():
+            parts = field if isinstance(field, list) else [field]
+            yield from (part for part in parts if isinstance(part, Formula))
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return tuple(dict.fromkeys(name for formula in self.formulas for name in formula.names))
 
 
-class LogUniform(Distribution):
-    low: Positive
-    high: Positive
-
-
-class Triangular(Uniform):
-    mode: Number
-
-    def _problem(self) -> str | None:
-        if self.low <= self.mode <= self.high:
-            return None
-        return (
-            f"mode ({self.mode:g}) is outside {self.low:g} to {self.high:g}. Put it between them."
-        )
-
-
-def _empty_range(low: float, high: float, centre: float, spread: float) -> str | None:
-    if low == high or max(low - centre, centre - high) > _FARTHEST_SIGMAS * spread:
-        return (
-            "the distribution has no probability between low and high. "
-            "Widen them or check the units."
-        )
-    return None
-
-
-def _log(value: float) -> float:
-    return math.log(value) if value > 0 else -math.inf
-
-
-class Normal(Distribution):
-    mean: Number
-    sd: NonNegative
-
-    def _problem(self) -> str | None:
-        return _empty_range(self.low, self.high, self.mean, self.sd)
-
-
-class LogNormal(Distribution):
-    median: Positive
-    sigma: NonNegative
-    low: NonNegative = 0.0
-
-    def _problem(self) -> str | None:
-        return _empty_range(_log(self.low), _log(self.high), _log(self.median), self.sigma)
-
-
-class Weibull(Distribution):
-    scale: Positive
-    shape: Positive
-    low: NonNegative = 0.0
-
-    def _problem(self) -> str | None:
-        return _empty_range(_log(self.low), _log(self.high), _log(self.scale), 10 / self.shape)
-
-
-DISTRIBUTIONS: dict[str, type[Distribution]] = {
-    kind.__name__.lower(): kind
-    for kind in (Uniform, LogUniform, Triangular, Normal, LogNormal, Weibull)
-}
-
-Value = float | Distribution | Formula
+Value = float | Drawn | Formula
 
 
 def read_value(raw: Any, source: str, place: str) -> Value:
+    return _read_drawn(raw, source, place) if isinstance(raw, dict) else _read(raw, source, place)
+
+
+def _read(raw: Any, source: str, place: str) -> Field:
     if isinstance(raw, str):
         return read_formula(raw, source, place)
-    if isinstance(raw, dict):
-        return read_distribution(raw, source, place)
     if isinstance(raw, int | float) and not isinstance(raw, bool) and abs(raw) < 1.797e308:
         return float(raw)
     raise InputError(
@@ -117,18 +59,42 @@ def read_value(raw: Any, source: str, place: str) -> Value:
     )
 
 
-def read_distribution(raw: dict[str, Any], source: str, place: str) -> Distribution:
-    if "dist" not in raw:
-        raise InputError(f"{source}: {place}: has no dist. Add one of: {', '.join(DISTRIBUTIONS)}.")
-    kind = str(raw["dist"])
-    if kind not in DISTRIBUTIONS:
-        cure = suggestion(kind, DISTRIBUTIONS)
-        raise InputError(f"{source}: {place}: unknown distribution '{kind}'. {cure}")
-    return validate(DISTRIBUTIONS[kind], raw, source, place)
+def _read_drawn(raw: dict[str, Any], source: str, place: str) -> Drawn:
+    settings = {key: raw[key] for key in _WhenDrawn.model_fields if key in raw}
+    when, given = (
+        validate(_WhenDrawn, settings, source, place),
+        {key: x for key, x in raw.items() if key not in settings},
+    )
+    if when.per is not None and when.uncertain:
+        raise InputError(
+            f"{source}: {place}: is both uncertain (one value for all) and drawn per {when.per}. "
+            "Keep one; or give it an uncertain mean, by naming that as a value of its own."
+        )
+    kind = kind_of(given, source, place)
+    check_keys(kind, given, source, place, also=_WhenDrawn.model_fields)
+
+    def field(x: Any, name: str) -> Any:
+        if isinstance(x, list):
+            return [field(part, name) for part in x]
+        return read_formula(x, source, f"{place}.{name}") if isinstance(x, str) else x
+
+    fields = {name: field(x, name) for name, x in given.items() if name != "dist"}
+    drawn = Drawn(kind, fields, None, when.per, when.uncertain, raw)
+    if any(drawn.formulas):
+        return drawn
+    fixed = read_distribution(given, source, place)
+    return Drawn(kind, fields, fixed, when.per, when.uncertain, raw)
 
 
-def canonical(value: Value) -> Any:
+def canonical(value: Value | Distribution | list[Field]) -> Any:
     """The value as JSON data, the same however it was spelt."""
     if isinstance(value, Distribution):
         return {key: repr(field) for key, field in value.model_dump().items()}
-    return value.canonical if isinstance(value, Formula) else repr(value)
+    if isinstance(value, Drawn):
+        fields = {name: canonical(field) for name, field in value.fields.items()}
+        fields = canonical(value.fixed) if value.fixed else fields | {"dist": value.raw["dist"]}
+        when = {"per": value.per, "uncertain": value.uncertain}
+        return fields | {key: setting for key, setting in when.items() if setting}
+    if isinstance(value, list):
+        return [canonical(part) for part in value]
+    return value.canonical if isinstance(value, Formula) else repr(float(value))

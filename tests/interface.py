@@ -177,6 +177,10 @@ def output_facts():
     return facts
 
 
+RENAMED = {"Limited": "Distribution"}
+"""A schema's name is not public, so its record goes by the one that it had."""
+
+
 def file_key_facts():
     """The keys of every table that an input file may have, from the schemas that check them."""
     import pydantic
@@ -187,7 +191,7 @@ def file_key_facts():
     for schema in schemas:
         schemas.extend(schema.__subclasses__())
         if schema.__module__.startswith("wearout."):
-            name = schema.__name__.lstrip("_")
+            name = RENAMED.get(schema.__name__, schema.__name__.lstrip("_"))
             yield from (f"file {name}: {key}" for key in schema.model_fields)
 
 

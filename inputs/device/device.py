@@ -13,10 +13,12 @@ from typing import Any
 
 from ...kernels.formulas.formula import Formula
 from ..text import SavedText
-from ..values import Distribution, Value, canonical
+from ..values import Drawn, Value, canonical
 
 NEVER = "never_fails"
 NO_SITE = "unspecified"
+DEVICE, UNCERTAIN = "device", "uncertain"
+"""The finest level at which a value can vary, and the coarsest."""
 
 
 class Arithmetic(IntEnum):
@@ -33,6 +35,9 @@ class Mechanism:
     model: str | None
     site: str | None
     accumulates: str | None
+    settings: tuple[str, ...] = ()
+    """Which of `copies` and `share` have their special meaning here, if they are given."""
+    one_of: str | None = None
 
     @property
     def cause(self) -> str:
@@ -47,6 +52,19 @@ class Phase:
     share: float
     values: dict[str, Value]
     idle: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class Joint:
+    """Equally likely sets of some numbers that are not known, as a calibration saves them."""
+
+    name: str
+    columns: dict[str, tuple[float, ...]]
+
+
+def presence_of(mechanism: str) -> str:
+    """The name of the draw that settles whether a device has it."""
+    return f"{mechanism}.(present)"
 
 
 def phase_meaning(phase: Phase) -> list[Any]:
@@ -79,6 +97,11 @@ class Device:
     overrides: dict[str, Any] = field(default_factory=dict)
     warnings: tuple[str, ...] = ()
     arithmetic: Arithmetic = Arithmetic.SIMPLIFIED
+    levels: dict[str, int] = field(default_factory=dict)
+    """The devices in a wafer, a lot and so on, rising."""
+    is_clustered: bool = True
+    correlations: dict[tuple[str, str], float] = field(default_factory=dict)
+    joint: tuple[Joint, ...] = ()
 
     @property
     def saved(self) -> SavedText:
@@ -100,9 +123,45 @@ class Device:
         }
 
     @property
-    def drawn(self) -> list[str]:
+    def groups(self) -> dict[str, list[Mechanism]]:
+        """The mechanisms of which a device has just one."""
+        names = dict.fromkeys(m.one_of for m in self.mechanisms if m.one_of)
+        return {name: [m for m in self.mechanisms if m.one_of == name] for name in names}
+
+    def setting(self, mechanism: Mechanism, word: str) -> str | None:
+        """The address of a mechanism's `copies` or `share`, if it has one."""
+        address = f"{mechanism.name}.{word}"
+        return address if word in mechanism.settings and address in self.values else None
+
+    def copies_of(self, address: str) -> str | None:
+        """For a scatter of which the least of several counts, the address of their number."""
+        scope, _, name = address.rpartition(".")
+        owners = (m for m in self.mechanisms if m.name == scope) if name == "scatter" else ()
+        return next((self.setting(mechanism, "copies") for mechanism in owners), None)
+
+    def _distributions(self, uncertain: bool) -> list[str]:
         pairs = (pair for device in self.in_use for pair in device.values.items())
-        return list(dict.fromkeys(key for key, value in pairs if isinstance(value, Distribution)))
+        found = (key for key, x in pairs if isinstance(x, Drawn) and x.uncertain == uncertain)
+        return list(dict.fromkeys(found))
+
+    @property
+    def drawn(self) -> list[str]:
+        """The name of each random number that a device needs."""
+        shared = (presence_of(m.name) for m in self.mechanisms if self.setting(m, "share"))
+        return [*self._distributions(uncertain=False), *shared]
+
+    @property
+    def uncertain(self) -> list[str]:
+        return self._distributions(uncertain=True)
+
+    @property
+    def unknowns(self) -> list[str]:
+        return [*self.uncertain, *(address for table in self.joint for address in table.columns)]
+
+    @property
+    def unclustered(self) -> "Device":
+        """Each device from a lot of its own: the same distribution, with less sampling noise."""
+        return replace(self, is_clustered=False)
 
     def during(self, phase: Phase) -> "Device":
         return replace(
@@ -128,13 +187,13 @@ class Device:
 
     def inputs_of(self, value: Value, scope: str) -> Mapping[str, str]:
         """The address behind each name in a formula."""
-        names = value.names if isinstance(value, Formula) else ()
+        names = value.names if isinstance(value, Formula | Drawn) else ()
         return {name: self.look_up(name, scope) for name in names}
 
     def addresses_used_by(self, mechanism: Mechanism) -> list[str]:
         found = [
             *self.inputs_of(mechanism.life, mechanism.name).values(),
-            f"{mechanism.name}.scatter",
+            *(f"{mechanism.name}.{name}" for name in ("scatter", *mechanism.settings)),
         ]
         seen = set(found)
         for address in found:
@@ -153,4 +212,14 @@ class Device:
             [(m.name, m.model or m.life.canonical, m.site, m.cause) for m in self.mechanisms],
         ]
         meaning += [phase_meaning(phase) for phase in self.phases]
+        # Only what is there, so that a released file keeps its fingerprint.
+        added = {
+            "levels": self.levels,
+            "correlations": sorted(self.correlations.items()),
+            "settings": [
+                a for m in self.mechanisms for w in m.settings if (a := self.setting(m, w))
+            ],
+            "one_of": [(m.name, m.one_of) for m in self.mechanisms if m.one_of],
+        }
+        meaning += [{key: part} for key, part in added.items() if part]
         return hashlib.sha256(json.dumps(meaning, sort_keys=True).encode()).hexdigest()

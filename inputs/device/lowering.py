@@ -3,7 +3,7 @@
 import contextlib
 import functools
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -11,20 +11,25 @@ from ...errors import InputError
 from ...kernels.formulas.algebra import simplified
 from ...kernels.formulas.bounds import BoundedGraph
 from ...kernels.formulas.compete import competition
-from ...kernels.formulas.formula import Formula, term_of
+from ...kernels.formulas.formula import term_of
 from ...kernels.formulas.graph import Graph, GraphTooLarge, Term, constant
-from ...kernels.formulas.tape import Tape
-from ..values import Distribution
-from .device import Arithmetic, Device, scope_of
-from .names import evaluation_order
+from ...kernels.formulas.tape import Op, Tape
+from .device import Arithmetic, Device
+from .draws import Checks, Draws, Given, lower_formula
 
 _WORTH_SIMPLIFYING = 200_000
+_NEVER = constant(math.inf)
 
 
 class Lowered(NamedTuple):
     values: dict[str, Term]
     mechanisms: dict[str, Term]
     causes: dict[str, Term]
+    checks: Checks
+
+    @property
+    def must_be_positive(self) -> list[Term]:
+        return [*self.mechanisms.values(), *self.checks.values()]
 
 
 @contextlib.contextmanager
@@ -49,100 +54,93 @@ def graph_for(device: Device) -> Graph:
 
 
 def lower(
-    device: Device, graph: Graph, stream: Callable[[str], str] = str, idle: Sequence[str] = ()
+    device: Device, graph: Graph, given: Given | None = None, idle: Sequence[str] = ()
 ) -> Lowered:
-    """`stream` maps an address to the name of its random numbers. `idle` mechanisms never fail.
+    """`idle` mechanisms never fail.
 
     The lives are simplified if the device allows it and the graph knows its ranges.
     """
     with within_size(device):
-        values, lives, causes = written = _as_written(device, graph, stream, idle)
+        written = _as_written(device, graph, given or {}, idle)
         if device.arithmetic == Arithmetic.AS_WRITTEN or not isinstance(graph, BoundedGraph):
             return written
-        terms = iter(simplified(graph, [*causes.values()], [*lives.values()]))
-        causes, lives = ({name: next(terms) for name in group} for group in (causes, lives))
-        return Lowered(values, lives, causes)
+        groups = written.causes, written.mechanisms
+        terms = iter(simplified(graph, *([*group.values()] for group in groups)))
+        causes, lives = ({name: next(terms) for name in group} for group in groups)
+        return written._replace(causes=causes, mechanisms=lives)
 
 
-def _as_written(
-    device: Device, graph: Graph, stream: Callable[[str], str], idle: Sequence[str]
-) -> Lowered:
-    values, lives = (_over_mission if device.phases else _steady)(device, graph, stream)
-    lives |= dict.fromkeys(idle, constant(math.inf))
+def _as_written(device: Device, graph: Graph, given: Given, idle: Sequence[str]) -> Lowered:
+    checks: Checks = {}
+    phases = [Draws(state, graph, given, checks) for state in device.in_use]
+    each = [_lives(s, graph, draws.values) for s, draws in zip(device.in_use, phases, strict=True)]
+    lives = _over_mission(device, graph, each) if device.phases else each[0]
+    for name, has in phases[0].presence().items():
+        lives[name] = graph.apply(Op.WHERE, has, lives[name], _NEVER)
+    if any(draws.presence() != phases[0].presence() for draws in phases[1:]):
+        raise InputError(
+            f"{device.source}: a share depends on a value that the phases set. A device has a "
+            "mechanism in all phases or in none; use idle for one that rests."
+        )
+    lives |= dict.fromkeys(idle, _NEVER)
     causes = {
         cause: _miner(graph, [lives[member.name] for member in members], [1.0] * len(members))
         for cause, members in device.causes.items()
     }
-    return Lowered(values, lives, causes)
+    return Lowered(_named_values(device, phases), lives, causes, checks)
 
 
-def _steady(
-    device: Device, graph: Graph, stream: Callable[[str], str]
-) -> tuple[dict[str, Term], dict[str, Term]]:
-    values, lives = _lower_values(device, graph, stream), {}
-    for mechanism in device.mechanisms:
-        life = lower_formula(device, graph, mechanism.life, mechanism.name, values)
-        lives[mechanism.name] = graph.multiply(
-            life, values.get(f"{mechanism.name}.scatter", constant(1))
+def _lives(device: Device, graph: Graph, values: dict[str, Term]) -> dict[str, Term]:
+    return {
+        m.name: graph.multiply(
+            lower_formula(device, graph, m.life, m.name, values),
+            values.get(f"{m.name}.scatter", constant(1)),
         )
-    return values, lives
+        for m in device.mechanisms
+    }
 
 
-def _over_mission(
-    device: Device, graph: Graph, stream: Callable[[str], str]
-) -> tuple[dict[str, Term], dict[str, Term]]:
+def _over_mission(device: Device, graph: Graph, phases: list[dict[str, Term]]) -> dict[str, Term]:
     """The phases alternate quickly, so each does its share of the damage."""
-    phases = [
-        _as_written(device.during(phase), graph, stream, phase.idle) for phase in device.phases
-    ]
-    values = {}
-    for phase, lowered in zip(device.phases, phases, strict=True):
-        for address, term in lowered.values.items():
-            is_common = all(other.values.get(address) == term for other in phases)
-            values[address if is_common else f"{phase.name}.{address}"] = term
     lives = {}
-    for name in phases[0].mechanisms:
-        each = [lowered.mechanisms[name] for lowered in phases]
+    for name in phases[0]:
+        pairs = zip(device.phases, phases, strict=True)
+        each = [_NEVER if name in phase.idle else own[name] for phase, own in pairs]
         least = graph.least(each)
         total = _miner(graph, each, [phase.share for phase in device.phases])
         # A bad life in one phase must not vanish in the sum.
         lives[name] = term_of(graph, "where(least > 0, total, least)", least=least, total=total)
-    return values, lives
+    return lives
+
+
+def _named_values(device: Device, phases: list[Draws]) -> dict[str, Term]:
+    """A value that differs among the phases goes by each one's name."""
+    values = {}
+    for phase, draws in zip(device.phases, phases, strict=False):
+        for address, term in draws.values.items():
+            is_common = all(other.values.get(address) == term for other in phases)
+            values[address if is_common else f"{phase.name}.{address}"] = term
+    return values or phases[0].values
 
 
 def lives_tape(device: Device) -> Tape:
     """Each mechanism's life, then each cause's."""
     graph = graph_for(device)
-    _, mechanisms, causes = lower(device, graph)
-    return graph.tape([*mechanisms.values(), *causes.values()])
+    lowered = lower(device, graph)
+    return graph.tape([*lowered.mechanisms.values(), *lowered.causes.values()])
+
+
+def lifetime_terms(device: Device, graph: Graph, lowered: Lowered) -> list[Term]:
+    """The outputs that `compete` needs."""
+    with within_size(device):
+        return competition(graph, [*lowered.causes.values()], lowered.must_be_positive)
 
 
 def lifetime_tape(device: Device, keeps_mechanisms: bool = False) -> Tape:
-    """The tape that `compete` runs."""
     graph = graph_for(device)
-    _, mechanisms, causes = ([*group.values()] for group in lower(device, graph))
-    with within_size(device):
-        return graph.tape(competition(graph, causes, mechanisms) + mechanisms * keeps_mechanisms)
-
-
-def lower_formula(
-    device: Device, graph: Graph, formula: Formula, scope: str, values: dict[str, Term]
-) -> Term:
-    inputs = device.inputs_of(formula, scope)
-    return formula.lower(graph, {name: values[address] for name, address in inputs.items()})
-
-
-def _lower_values(device: Device, graph: Graph, stream: Callable[[str], str]) -> dict[str, Term]:
-    terms: dict[str, Term] = {}
-    for address in evaluation_order(device):
-        value = device.values[address]
-        if isinstance(value, Distribution):
-            terms[address] = value.draw(graph, stream(address))
-        elif isinstance(value, Formula):
-            terms[address] = lower_formula(device, graph, value, scope_of(address), terms)
-        else:
-            terms[address] = constant(value)
-    return {address: terms[address] for address in device.values}
+    lowered = lower(device, graph)
+    kept = [*lowered.mechanisms.values()] * keeps_mechanisms
+    return graph.tape(lifetime_terms(device, graph, lowered) + kept)
 
 
 def _miner(graph: Graph, lives: list[Term], shares: list[float]) -> Term:

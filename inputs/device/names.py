@@ -23,7 +23,7 @@ def check_names(device: Device) -> None:
         address = unused[0]
         scope, _, name = address.rpartition(".")
         wanted = [n for m in device.mechanisms if scope in ("", m.name) for n in m.life.names]
-        known = [*wanted, *SETTINGS, "scatter"] if scope else wanted
+        known = [*wanted, *SETTINGS, "scatter", "copies", "share", "one_of"] if scope else wanted
         match = nearest(name, [other for other in known if other != name])
         raise InputError(
             f"{device.source}: {place_of(address)}: nothing uses this value. "
@@ -50,7 +50,10 @@ def check_phases(device: Device) -> None:
 
 def evaluation_order(device: Device) -> list[str]:
     needs = {
-        address: device.inputs_of(value, scope_of(address)).values()
+        address: [
+            *device.inputs_of(value, scope_of(address)).values(),
+            *filter(None, [device.copies_of(address)]),
+        ]
         for address, value in device.values.items()
     }
     try:

@@ -8,9 +8,11 @@ from typing import Any
 from ...errors import InputError
 from ..arguments import suggestion
 from ..schema import parse_toml
-from ..values import Distribution, read_value
-from .device import Device, Phase
+from ..values import Drawn, read_value
+from .device import Device, Joint, Phase
 from .names import check_defined, check_phases
+from .presence import check_settings
+from .variation import check_variation
 
 
 def with_overrides(device: Device, overrides: Mapping[str, Any], option: str = "--set") -> Device:
@@ -25,10 +27,38 @@ def with_overrides(device: Device, overrides: Mapping[str, Any], option: str = "
         )
     _check_reach(device, given, option)
     changed = dataclasses.replace(changed, values=device.values | new_values(device, given, option))
+    changed = _without_ties_to_numbers(changed, given, option)
     named = dataclasses.replace(changed, source=f"{device.source} with {option}")
     check_defined(named)
     check_phases(named)
+    check_variation(named)
+    check_settings(named)
     return changed
+
+
+def _without_ties_to_numbers(device: Device, given: dict[str, Any], option: str) -> Device:
+    """A value that is set leaves its correlations and joint draws; the others keep their spread."""
+    states = device.in_every_state
+    kept = {
+        pair: x
+        for pair, x in device.correlations.items()
+        if all(any(isinstance(state.values.get(a), Drawn) for state in states) for a in pair)
+    }
+    notes = [
+        f"{option} ends the correlation of {a} and {b}."
+        for a, b in device.correlations.keys() - kept
+    ]
+    joint = []
+    for table in device.joint:
+        if pinned := [address for address in table.columns if address in given]:
+            notes.append(
+                f"{option} changes {', '.join(pinned)}, but not what was calibrated with it "
+                f"(joint.{table.name}). The model may no longer fit its data."
+            )
+        if columns := {a: x for a, x in table.columns.items() if a not in given}:
+            joint.append(Joint(table.name, columns))
+    warnings = (*device.warnings, *sorted(notes))
+    return dataclasses.replace(device, correlations=kept, joint=tuple(joint), warnings=warnings)
 
 
 def _with_phase_values(device: Device, given: dict[str, Any], option: str) -> Device:
@@ -75,8 +105,8 @@ def new_values(device: Device, given: dict[str, Any], option: str) -> dict[str, 
     for key in [key for key in given if key not in settable]:
         address, _, name = key.rpartition(".")
         current = raw.get(address, device.values.get(address))
-        if isinstance(current, Distribution):
-            current = current.model_dump(exclude_unset=True)
+        if isinstance(current, Drawn):
+            current = current.raw
         if not isinstance(current, dict):
             raise InputError(f"{option} {key}: {_unknown(device, key, settable)}")
         raw[address] = current | {name: given[key]}
@@ -85,7 +115,11 @@ def new_values(device: Device, given: dict[str, Any], option: str) -> dict[str, 
 
 def settable_addresses(device: Device) -> list[str]:
     """Each value, and a mechanism's own copy of any name that its formula takes from the shared."""
-    own = [f"{m.name}.{name}" for m in device.mechanisms for name in (*m.life.names, "scatter")]
+    own = [
+        f"{m.name}.{name}"
+        for m in device.mechanisms
+        for name in (*m.life.names, "scatter", *m.settings)
+    ]
     return list(dict.fromkeys([*device.values, *own]))
 
 
@@ -100,11 +134,13 @@ def _unknown(device: Device, key: str, settable: list[str]) -> str:
 
 def as_file_value(value: Any, place: str) -> Any:
     if isinstance(value, Mapping):
-        return {k: v if k == "dist" else as_file_value(v, place) for k, v in value.items()}
+        return {k: v if k in ("dist", "per") else as_file_value(v, place) for k, v in value.items()}
     if isinstance(value, numbers.Real) and not isinstance(value, bool):
         return float(value)
     if not isinstance(value, str):
         return value
+    if place.endswith(".uncertain") and value in ("true", "false"):
+        return value == "true"
     if value.lstrip().startswith(("{", "[", '"', "'")):
         return parse_toml(f"value = {value}", place)["value"]
     try:

@@ -3,6 +3,7 @@
 import ast
 import re
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -11,29 +12,65 @@ from ...kernels.arrays import Floats
 from ...kernels.formulas.formula import Formula, from_tree, operands_of
 from ...kernels.formulas.graph import Graph, Term
 from ...kernels.formulas.machine import sample
+from ..values import Drawn
 from .device import Device, scope_of
-from .lowering import lower, lower_formula
+from .draws import lower_formula
+from .lowering import lower
 from .models import MODELS
+from .recompute import describe_invalid, recompute
 
 COLDEST_KELVIN = 200
 _COLDEST_STRESS_FREE_KELVIN = 300
-_SAMPLE = 1024
+_SAMPLE, _FIELD_SAMPLE = 1024, 65_536
+TAKEN_AS_KNOWN = "Values that are not known are taken at their medians or estimates:"
 _TEMPERATURE = re.compile(r"T(\d*|_?(?i:j|a|c|k|op|use|stress|max|min|ref|amb|case))|(?i:.*temp.*)")
 
 
 def check_plausible(device: Device) -> list[str]:
     """Raises for a temperature that looks like Celsius; returns warnings for lesser doubts."""
+    device = device.unclustered
+    _check_fields(device)
     doubts = [_doubts(state) for state in device.in_use]
     if device.oven:
         _doubts(device.during(device.oven))
     # A mechanism may well rest in one phase.
     everywhere = [doubt for doubt in doubts[0] if all(doubt in others for others in doubts)]
-    return [*device.warnings, *everywhere, *_shadowed_overrides(device)]
+    return [*device.warnings, *everywhere, *_shadowed_overrides(device), *_unknowns(device)]
+
+
+def _check_fields(device: Device) -> None:
+    """A field that goes wrong in one lot of many should not wait for that lot to come up."""
+    drawn = (x for state in device.in_every_state for x in state.values.values())
+    if not any(isinstance(x, Drawn) and not x.fixed for x in drawn) and not any(
+        device.setting(m, word) for m in device.mechanisms for word in m.settings
+    ):
+        return
+    for state in (device, *([device.during(device.oven)] if device.oven else [])):
+        graph = Graph()
+        if checks := lower(state, graph).checks:
+            holds = sample(graph.tape([graph.least(checks.values())]), 0, 0, _FIELD_SAMPLE)[0] > 0
+            if not holds.all():
+                some = f"about {(~holds).mean() * 100:.2g}% of devices, such as one"
+                raise describe_invalid(state, some, recompute(state, 0, [int(holds.argmin())]))
+
+
+def _unknowns(device: Device) -> Iterator[str]:
+    if names := device.unknowns:
+        listed = ", ".join(names[:8]) + ", ..." * (len(names) > 8)
+        yield (
+            f"{TAKEN_AS_KNOWN} {listed}. The intervals here leave that out; `wearout "
+            "uncertainty` covers it."
+        )
 
 
 def _doubts(device: Device) -> list[str]:
+    # As if every device had every mechanism, or a rare one would seem never to fail.
+    everywhere = tuple(
+        replace(m, settings=tuple({*m.settings} - {"share"}), one_of=None)
+        for m in device.mechanisms
+    )
     graph = Graph()
-    lowered = lower(device, graph)
+    lowered = lower(replace(device, mechanisms=everywhere), graph)
 
     def draw(term: Term) -> Floats:
         return sample(graph.tape([term]), 0, 0, _SAMPLE)[0]

@@ -7,7 +7,7 @@ from typing import Any, Literal
 import pydantic
 
 from ...errors import InputError
-from ...kernels.formulas.formula import parse
+from ...kernels.formulas.formula import FormulaError, parse
 from ..arguments import suggestion
 from ..schema import Table, check_name, parse_toml, read_formula, read_toml_text, validate
 from ..text import FilePath
@@ -17,6 +17,8 @@ from .models import MODELS
 from .names import SETTINGS, check_names
 from .overrides import with_overrides
 from .phases import with_phases
+from .presence import check_settings, with_settings
+from .variation import check_variation, with_variation
 
 MAX_MECHANISMS = 100
 MAX_VALUES = 5000
@@ -29,6 +31,9 @@ class _DeviceFile(Table):
     parameters: dict[str, Any] = pydantic.Field(default_factory=dict)
     mechanisms: dict[str, dict[str, Any]]
     phases: dict[str, dict[str, Any]] = pydantic.Field(default_factory=dict)
+    levels: dict[str, Any] = pydantic.Field(default_factory=dict)
+    correlations: dict[str, Any] = pydantic.Field(default_factory=dict)
+    joint: dict[str, Any] = pydantic.Field(default_factory=dict)
     htol: dict[str, Any] | None = None
     study: dict[str, Any] | None = None
 
@@ -62,6 +67,8 @@ def parse_device(text: str, source: str, warnings: tuple[str, ...] = ()) -> Devi
     for name, table in file.mechanisms.items():
         mechanisms.append(_read_mechanism(name, table, source))
         own = {key: raw for key, raw in table.items() if key not in SETTINGS}
+        if _is_a_label(own.get("one_of")):
+            del own["one_of"]
         for key, value in _read_values(own, source, f"mechanisms.{name}").items():
             values[f"{name}.{key}"] = value
     device = Device(
@@ -75,10 +82,21 @@ def parse_device(text: str, source: str, warnings: tuple[str, ...] = ()) -> Devi
         tables=file.model_dump(include={"htol", "study"}, exclude_none=True),
         warnings=warnings,
     )
-    device = with_phases(device, file.phases)
+    device = with_settings(with_phases(device, file.phases), file.mechanisms)
     _check_causes(device)
     check_names(device)
+    device = with_variation(device, file.levels, file.correlations, file.joint)
+    check_variation(device)
+    check_settings(device)
     return device
+
+
+def _is_a_label(raw: object) -> bool:
+    """Text that cannot be a value, as it is no formula."""
+    try:
+        return isinstance(raw, str) and not parse(raw)
+    except FormulaError:
+        return True
 
 
 def _read_values(table: dict[str, Any], source: str, place: str) -> dict[str, Value]:

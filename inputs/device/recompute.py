@@ -1,54 +1,80 @@
-"""Single devices, recomputed from the seed and their index."""
+"""Single devices, recomputed from the seed and their index; and what is wrong with a bad one."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from ...errors import InputError
 from ...kernels.arrays import Floats
-from ...kernels.formulas.machine import sample
-from .device import Device
-from .lowering import graph_for, lower
+from ...kernels.formulas.graph import Graph
+from ...kernels.formulas.machine import interpreted, sample
+from ...kernels.formulas.tape import Tape
+from .device import Device, scope_of
+from .lowering import Lowered, graph_for, lower
+from .names import place_of
 
 
 class Recomputed(NamedTuple):
-    """Each name has one number for each index asked for."""
+    """As `Lowered`, with one number for each device."""
 
     values: dict[str, Floats]
     mechanisms: dict[str, Floats]
     causes: dict[str, Floats]
+    checks: dict[tuple[str, str], Floats]
+
+
+def computed(graph: Graph, lowered: Lowered, run: Callable[[Tape], Floats]) -> Recomputed:
+    values, mechanisms, causes, checks = lowered
+    rows = iter(
+        run(
+            graph.tape([*values.values(), *mechanisms.values(), *causes.values(), *checks.values()])
+        )
+    )
+    values_, mechanisms_, causes_ = (
+        {name: next(rows) for name in x} for x in (values, mechanisms, causes)
+    )
+    return Recomputed(values_, mechanisms_, causes_, dict(zip(checks, rows, strict=True)))
 
 
 def recompute(device: Device, seed: int, indices: Sequence[int]) -> Recomputed:
+    def run(tape: Tape) -> Floats:
+        machine = interpreted(tape)
+        return np.hstack([sample(machine, seed, index, index + 1) for index in indices])
+
     graph = graph_for(device)
-    groups = lower(device, graph)
-    tape = graph.tape([term for group in groups for term in group.values()])
-    rows = iter(np.hstack([sample(tape, seed, index, index + 1) for index in indices]))
-    return Recomputed(*({name: next(rows) for name in group} for group in groups))
+    return computed(graph, lower(device, graph), run)
 
 
 def invalid_life(device: Device, seed: int, index: int) -> InputError:
     """The error for a device in which some mechanism's life is NaN or not positive."""
-    values, lives, _ = recompute(device, seed, [index])
-    return describe_invalid(device, f"device {index}", values, lives)
+    return describe_invalid(device, f"device {index}", recompute(device, seed, [index]))
 
 
-def describe_invalid(
-    device: Device, which: str, values: dict[str, Floats], lives: dict[str, Floats]
-) -> InputError:
-    mechanism = next(m for m in device.mechanisms if not lives[m.name][0] > 0)
+def describe_invalid(device: Device, which: str, found: Recomputed) -> InputError:
+    def origin(used: list[str]) -> str:
+        prefixes = "", *(f"{phase.name}." for phase in device.phases)
+        names = dict.fromkeys(prefix + address for address in used for prefix in prefixes)
+        drawn = ", ".join(f"{k} = {found.values[k][0]:.6g}" for k in names if k in found.values)
+        return f", from {drawn}" if drawn else ""
+
+    for (address, problem), holds in found.checks.items():
+        if not holds[0] > 0:
+            states = (state for state in device.in_use if address in state.values)
+            used = [
+                a
+                for s in states
+                for a in s.inputs_of(s.values[address], scope_of(address)).values()
+            ]
+            return InputError(
+                f"{device.source}: {place_of(address)}: {problem} for {which}"
+                f"{origin(used or [address])}. Correct the formula, or limit the distributions "
+                "behind it with low and high."
+            )
+    mechanism = next(m for m in device.mechanisms if not found.mechanisms[m.name][0] > 0)
     used = [address for state in device.in_use for address in state.addresses_used_by(mechanism)]
-    names = [
-        prefix + address
-        for address in used
-        for prefix in ("", *(f"{phase.name}." for phase in device.phases))
-    ]
-    drawn = ", ".join(
-        f"{name} = {values[name][0]:.6g}" for name in dict.fromkeys(names) if name in values
-    )
     return InputError(
         f"{device.source}: mechanisms.{mechanism.name}: the life of {which} is "
-        f"{lives[mechanism.name][0]:.6g}{f', from {drawn}' if drawn else ''}. A life must be "
+        f"{found.mechanisms[mechanism.name][0]:.6g}{origin(used)}. A life must be "
         "positive. Correct the formula or values, or limit the distributions with low and high."
     )

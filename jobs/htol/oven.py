@@ -153,7 +153,7 @@ class Oven:
         field = _winners(graph, use.causes, field_life, in_field)
         pairs = [{"use": x, "oven": oven.mechanisms[name]} for name, x in use.mechanisms.items()]
         ratios = [term("where(max(use, oven) < inf, log(use / oven), 0)", **pair) for pair in pairs]
-        shortest = graph.least([*use.mechanisms.values(), *oven.mechanisms.values()])
+        shortest = graph.least([*use.must_be_positive, *oven.must_be_positive])
         groups = {
             "valid": [term("where(x > 0, 1, 0)", x=shortest)],
             "readouts": [within(oven_life, hours) for hours in self.readouts],

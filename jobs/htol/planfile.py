@@ -12,6 +12,7 @@ from scipy.spatial import ConvexHull
 from ...errors import InputError
 from ...inputs.arguments import count, probability, suggestion
 from ...inputs.device.overrides import as_file_value
+from ...inputs.distributions import Distribution, read_distribution
 from ...inputs.htol import quantities
 from ...inputs.schema import (
     NonNegative,
@@ -23,10 +24,8 @@ from ...inputs.schema import (
     validate,
 )
 from ...inputs.text import FilePath, SavedText
-from ...inputs.values import Distribution, canonical, read_distribution
-from ...kernels.formulas.distributions import DesignGraph
+from ...inputs.values import canonical
 from ...kernels.formulas.formula import Formula, parse
-from ...kernels.formulas.machine import evaluate
 from ..anneal.chains import Range, read_range
 from .power import CurrentFit, fit_current
 
@@ -198,16 +197,11 @@ def _inputs(
         place, value = raw[name]
         if isinstance(value, dict) and name in _MAY_BE_UNCERTAIN:
             uncertain[name] = read_distribution(value, place, "")
-            value = _median(uncertain[name])
+            value = uncertain[name].median_value()
         if isinstance(value, bool) or not isinstance(value, int | float) or not abs(value) < 1e100:
             raise InputError(f"{place}: is {repr(value)[:60]}. Give a number.")
         inputs[name] = check_value(name, float(value), place)
     return inputs, uncertain
-
-
-def _median(distribution: Distribution) -> float:
-    graph = DesignGraph()
-    return float(evaluate(graph.tape([distribution.draw(graph, "0")]), np.array([[0.5]]))[0, 0])
 
 
 def _range(name: str, place: str, raw: object) -> Range:

@@ -221,7 +221,9 @@ def htol_virtual(
         key: as_file_value(value, f"--set {key}") for key, value in (overrides or {}).items()
     }
     oven = Oven.of(
-        as_stored(suited_to(load_device(device), samples), out, overwrite), changes, "--set"
+        as_stored(suited_to(load_device(device).unclustered, samples), out, overwrite),
+        changes,
+        "--set",
     )
     model, warnings = oven.device, check_plausible(oven.device)
     axes = sweep_axes(oven, vary)

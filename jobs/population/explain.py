@@ -68,7 +68,7 @@ def explain(
 
 def _explanation(population: Population, indices: list[int]) -> xr.Dataset:
     device = population.device
-    values, mechanisms, causes = recompute(device, population.seed, indices)
+    values, mechanisms, causes, _ = recompute(device, population.seed, indices)
     cause_lives = np.array(list(causes.values()))
     lifetime = cause_lives.min(axis=0)
     _check_against_store(population, indices, lifetime.tolist())

@@ -119,7 +119,7 @@ def sweep(
     model, axes = load_device(device, overrides), read_axes(vary)
     if not axes:
         raise InputError("A sweep needs an axis. Give one, such as --vary T=320:400:9.")
-    model = as_stored(suited_to(model, samples), out, overwrite)
+    model = as_stored(suited_to(model.unclustered, samples), out, overwrite)
     plan = _Plan(model, axes, samples, seed, durations(at, model.time_unit, "--at"))
     warnings = thin_sample_doubts(samples)
     for corner in corners(axes):

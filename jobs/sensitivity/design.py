@@ -12,11 +12,12 @@ import numpy as np
 from ...errors import InputError
 from ...inputs.device.device import Device
 from ...inputs.device.lowering import Lowered, lower, within_size
-from ...inputs.device.recompute import describe_invalid
+from ...inputs.device.recompute import computed, describe_invalid
 from ...kernels.arrays import Floats
-from ...kernels.formulas.distributions import DesignGraph
+from ...kernels.formulas.bounds import UNIT_INTERVAL, BoundedGraph
+from ...kernels.formulas.chances import FromUniform
 from ...kernels.formulas.formula import term_of
-from ...kernels.formulas.graph import Graph, Term, constant
+from ...kernels.formulas.graph import Term, constant
 from ...kernels.formulas.grids import sum_outputs
 from ...kernels.formulas.machine import evaluate, machine_for
 from ...kernels.formulas.tape import Tape
@@ -33,17 +34,19 @@ class Question:
     output: str
     time: float
 
-    def lowered(self, graph: Graph) -> list[Lowered]:
+    def lowered(self, graph: BoundedGraph) -> list[Lowered]:
         """A, B, and then A with each factor from B."""
-        column = {address: 2 * i for i, address in enumerate(self.device.drawn)}
-        swaps = [(), tuple(column), *self.factors.values()]
-        streams = (
-            {address: str(at + (address in swap)) for address, at in column.items()}
-            for swap in swaps
-        )
-        return [lower(self.device, graph, own.__getitem__) for own in streams]
+        names = self.device.drawn
 
-    def responses(self, graph: Graph) -> list[Term]:
+        def chance(column: int) -> FromUniform:
+            return FromUniform(graph, graph.input_within(column, UNIT_INTERVAL))
+
+        return [
+            lower(self.device, graph, {x: chance(2 * i + (x in swap)) for i, x in enumerate(names)})
+            for swap in ((), names, *self.factors.values())
+        ]
+
+    def responses(self, graph: BoundedGraph) -> list[Term]:
         """NaN where a mechanism's life is not positive."""
         form = {
             "lifetime": "life",
@@ -53,29 +56,22 @@ class Question:
         terms = []
         for lowered in self.lowered(graph):
             life = graph.unless_invalid(
-                graph.least(lowered.causes.values()), lowered.mechanisms.values()
+                graph.least(lowered.causes.values()), lowered.must_be_positive
             )
             terms.append(term_of(graph, form, life=life, time=self.time))
         return terms
 
     def pilot(self, design: Floats) -> Floats:
         """The responses to a small design. Raises if one is not finite."""
-        graph = DesignGraph()
+        graph = BoundedGraph()
         with within_size(self.device):
             responses = evaluate(graph.tape(self.responses(graph)), design.T)
         if np.isnan(responses).any():
             variant, row = np.argwhere(np.isnan(responses))[0]
-            values, lives, _ = (
-                dict(
-                    zip(
-                        group,
-                        evaluate(graph.tape(list(group.values())), design[[row]].T),
-                        strict=True,
-                    )
-                )
-                for group in self.lowered(graph)[variant]
+            found = computed(
+                graph, self.lowered(graph)[variant], lambda tape: evaluate(tape, design[[row]].T)
             )
-            raise describe_invalid(self.device, "a device", values, lives)
+            raise describe_invalid(self.device, "a device", found)
         if np.isinf(responses).any():
             raise InputError(
                 f"{self.device.source}: some devices never fail, so the life has no variance to "
@@ -85,7 +81,7 @@ class Question:
 
     def sums_tape(self, centre: float, scale: float) -> Tape:
         """Outputs: the mean and mean square of A and B; each first-order term; each total term."""
-        graph = DesignGraph()
+        graph = BoundedGraph()
         with within_size(self.device):
             a, b, *mixed = (
                 graph.multiply(graph.subtract(f, constant(centre)), constant(1 / scale))

@@ -17,6 +17,7 @@ from ...inputs.device.device import Device, scope_of
 from ...inputs.device.lowering import suited_to
 from ...inputs.device.plausibility import check_plausible
 from ...inputs.device.read import load_device
+from ...inputs.device.variation import correlated_groups
 from ...inputs.text import FilePath
 from ...kernels.arrays import Floats
 from ...kernels.compiling.jit import compile_here
@@ -151,6 +152,11 @@ def _factors(device: Device, by: str) -> dict[str, list[str]]:
         factors.setdefault(f"{group}.*" if group in device.values else group or address, []).append(
             address
         )
+    # Indices need independent factors, so correlated values count as one.
+    for correlated in correlated_groups(device):
+        tied = [name for name, addresses in factors.items() if set(addresses) & set(correlated)]
+        if len(tied) > 1:
+            factors[" + ".join(tied)] = [address for name in tied for address in factors.pop(name)]
     return factors
 
 

@@ -1,0 +1,147 @@
+"""A device's values, and whether it has each mechanism, as terms of a graph."""
+
+import functools
+import math
+from collections.abc import Mapping
+
+from ...errors import InputError
+from ...kernels.formulas import chances
+from ...kernels.formulas.chances import Chance
+from ...kernels.formulas.formula import Formula, term_of
+from ...kernels.formulas.graph import Graph, Term, constant
+from ..distributions import read_distribution
+from ..values import Drawn, Field
+from .device import Device, Mechanism, presence_of, scope_of
+from .names import evaluation_order, place_of
+from .variation import correlated_groups, mixing
+
+Given = Mapping[str, Chance | Term]
+"""In place of the usual: the chance behind a name of `Device.drawn`, or a number's own term."""
+Checks = dict[tuple[str, str], Term]
+"""By address and by what is wrong otherwise: terms that must be positive."""
+
+_SHARE_ROUNDING = 1e-9
+
+
+def lower_formula(
+    device: Device, graph: Graph, formula: Formula, scope: str, values: Mapping[str, Term]
+) -> Term:
+    inputs = device.inputs_of(formula, scope)
+    return formula.lower(graph, {name: values[address] for name, address in inputs.items()})
+
+
+class Draws:
+    """For a device in one phase."""
+
+    def __init__(self, device: Device, graph: Graph, given: Given, checks: Checks) -> None:
+        self._device, self._graph, self._given, self._checks = device, graph, given, checks
+        self._mixing = {
+            address: (group, row)
+            for group in correlated_groups(device)
+            for address, row in zip(group, mixing(device, group), strict=True)
+        }
+        self.values: dict[str, Term] = {}
+        for address in evaluation_order(device):
+            value, term = device.values[address], given.get(address)
+            if isinstance(value, Drawn):
+                self.values[address] = self._draw(address, value)
+            else:
+                self.values[address] = (
+                    term if isinstance(term, Term) else self._term(value, address)
+                )
+        self.values = {address: self.values[address] for address in device.values}
+
+    def _term(self, field: Field, address: str) -> Term:
+        if not isinstance(field, Formula):
+            return constant(field)
+        return lower_formula(self._device, self._graph, field, scope_of(address), self.values)
+
+    def _require(self, address: str, condition: str, problem: str, **terms: Term) -> None:
+        holds = term_of(self._graph, f"where({condition}, 1, 0)", **terms)
+        if not holds.is_constant:
+            before = self._checks.get((address, problem), holds)
+            self._checks[address, problem] = self._graph.least({holds: 0, before: 0})
+        elif holds.factor != 1:
+            raise InputError(f"{self._device.source}: {place_of(address)}: {problem}. Correct it.")
+
+    def _own_chance(self, name: str, drawn: Drawn | None = None) -> Chance:
+        if isinstance(given := self._given.get(name), Chance):
+            return given
+        if drawn and drawn.uncertain:
+            return chances.median(self._graph)
+        size = self._device.levels.get(drawn.per or "", 1) if drawn else 1
+        return chances.drawn(self._graph, name, size if self._device.is_clustered else 1)
+
+    def _chance(self, address: str, drawn: Drawn) -> Chance:
+        graph, (group, row) = self._graph, self._mixing.get(address, ([address], [1.0]))
+        chance = self._own_chance(address, drawn)
+        if len(row) > 1:
+            scores = (
+                graph.multiply(constant(weight), self._own_chance(name, drawn).score())
+                for name, weight in zip(group, row, strict=False)
+                if weight
+            )
+            chance = chances.FromScore(graph, functools.reduce(graph.add, scores))
+        if copies := self._device.copies_of(address):
+            self._require(copies, "x > 0", "is not positive", x=self.values[copies])
+            chance = chance.least_of(self.values[copies])
+        return chance
+
+    def _draw(self, address: str, drawn: Drawn) -> Term:
+        chance = self._chance(address, drawn)
+        if drawn.fixed:
+            return drawn.fixed.at(chance)
+        lists = {
+            k: [self._term(part, address) for part in x]
+            for k, x in drawn.fields.items()
+            if isinstance(x, list)
+        }
+        terms = {
+            k: self._term(x, address) for k, x in drawn.fields.items() if not isinstance(x, list)
+        }
+        if all(term.is_constant for group in (terms.values(), *lists.values()) for term in group):
+            numbers = {k: [x.factor for x in group] for k, group in lists.items()}
+            raw = {"dist": drawn.raw["dist"], **numbers, **{k: x.factor for k, x in terms.items()}}
+            return read_distribution(raw, self._device.source, place_of(address)).at(chance)
+        weights = lists.get("weights", [constant(1)])
+        known = {"low": constant(-math.inf), "high": constant(math.inf)} | terms
+        known["least_weight"] = self._graph.least(weights)
+        known["total_weight"] = functools.reduce(self._graph.add, weights)
+        for condition, problem in drawn.kind.conditions.items():
+            self._require(address, condition, problem, **known)
+        return drawn.kind.quantile(chance, **terms, **lists)
+
+    def presence(self) -> dict[str, Term]:
+        """1 or 0, for each mechanism that not every device has."""
+        device, found = self._device, {}
+        alone = [[m] for m in device.mechanisms if device.setting(m, "share") and not m.one_of]
+        for members in (*alone, *device.groups.values()):
+            found |= self._one_of(members)
+        return found
+
+    def _one_of(self, members: list[Mechanism]) -> dict[str, Term]:
+        """Each in turn takes its part of those left, so a rare one is the tail of its own draw."""
+        term = functools.partial(term_of, self._graph)
+        found, left, is_free, last = dict[str, Term](), constant(1), constant(1), ""
+        shares = {m.name: self._device.setting(m, "share") for m in members}
+        for name, address in ((name, address) for name, address in shares.items() if address):
+            share, u, last = (
+                self.values[address],
+                self._own_chance(presence_of(name)).below(),
+                address,
+            )
+            self._require(address, "min(x, 1 - x) >= 0", "is not a fraction from 0 to 1", x=share)
+            found[name] = term(
+                "where(u * left < share, free, 0)", u=u, left=left, share=share, free=is_free
+            )
+            left, is_free = (
+                term("left - x", left=left, x=share),
+                term("a - b", a=is_free, b=found[name]),
+            )
+        if group := members[0].one_of:
+            whose, slack = f"the shares of one_of '{group}' add up to", _SHARE_ROUNDING
+            self._require(last, f"x >= -{slack}", f"{whose} over 1", x=left)
+            if all(shares.values()):
+                problem = f"{whose} under 1, and no member omits its share to take the rest"
+                self._require(last, f"x <= {slack}", problem, x=left)
+        return found | {name: is_free for name, address in shares.items() if not address}

@@ -1,0 +1,67 @@
+"""A mechanism's `copies`, `share` and `one_of`.
+
+Released files may use these words for values. So each is a setting only in a mechanism whose life
+does not read a value of that name.
+"""
+
+from dataclasses import replace
+from typing import Any
+
+from ...errors import InputError
+from ..values import Drawn
+from .device import Device, Mechanism
+
+_WORDS = ("copies", "share", "one_of")
+
+
+def with_settings(device: Device, tables: dict[str, dict[str, Any]]) -> Device:
+    mechanisms, values = [], dict(device.values)
+    for mechanism in device.mechanisms:
+        states = (*device.in_every_state, device)
+        read = {a.rpartition(".")[2] for s in states for a in s.addresses_used_by(mechanism)}
+        read |= set(mechanism.life.names)
+        group = None if "one_of" in read else tables[mechanism.name].get("one_of")
+        if group is not None and not (isinstance(group, str) and group.strip()):
+            raise InputError(
+                f"{device.source}: mechanisms.{mechanism.name}.one_of: is {repr(group)[:60]}. "
+                "Give the name of a group, in quotes."
+            )
+        if group:
+            values.pop(f"{mechanism.name}.one_of", None)
+        settings = tuple(word for word in _WORDS[:2] if word not in read)
+        mechanisms.append(replace(mechanism, settings=settings, one_of=group))
+    return replace(device, mechanisms=tuple(mechanisms), values=values)
+
+
+def check_settings(device: Device) -> None:
+    for mechanism in device.mechanisms:
+        if device.setting(mechanism, "copies"):
+            for state in device.in_every_state:
+                _check_scatter(state, mechanism)
+    for group, members in device.groups.items():
+        rest = [member.name for member in members if not device.setting(member, "share")]
+        if len(members) == 1:
+            raise InputError(
+                f"{device.source}: mechanisms.{members[0].name}.one_of: no other mechanism is in "
+                f"'{group}'. Add one, check the spelling, or use share alone."
+            )
+        if len(rest) > 1:
+            raise InputError(
+                f"{device.source}: one_of '{group}': {' and '.join(rest[:10])} have no share. "
+                "Give a share to all but the one that takes the rest."
+            )
+
+
+def _check_scatter(device: Device, mechanism: Mechanism) -> None:
+    address = f"{mechanism.name}.scatter"
+    scatter, place = device.values.get(address), f"{device.source}: mechanisms.{mechanism.name}"
+    if not isinstance(scatter, Drawn) or scatter.per or scatter.uncertain:
+        raise InputError(
+            f"{place}.copies: copies differ in their scatter alone, so it must be a distribution "
+            'that is drawn for each. Add scatter = { dist = "weibull", scale = 1, shape = 2 }.'
+        )
+    if any(address in pair for pair in device.correlations):
+        raise InputError(
+            f"{place}.copies: each copy has a scatter of its own, so that cannot be correlated. "
+            "Correlate a value in the life instead."
+        )
