@@ -24,6 +24,9 @@ SEEDS = {
         b"10 20 330* 400+\n",
         b'sep=|\n"Time (h)"|censored|SN\n[h]|-|\n1 000|yes|a\nTotal\n',
         b"Number in State\tLast Inspected\tState F or S\tState End Time\n1\t0\tF\t5 h\n",
+        b"Lot,Hours,Result\nA,168,1/77\n,500,2/76\nTotal,,3/77\n",
+        b"DUT,Hours,P/F\n1,168,P\n1,500,F\n2,168,P\n\nNote: oven 2\n",
+        b"Start date,Failure date\n2024-01-01,3/2/2024 10:00\n",
     ],
 }
 

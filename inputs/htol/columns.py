@@ -70,6 +70,16 @@ def choose_columns(table: Table, schema: Schema, unwanted: tuple[str, ...] = ())
         )
 
     assign_roles(table, schema, suits)
+    for column in table.free_columns():
+        heading = parse(table.headings[column])
+        for role in set(schema.roles) - set(table.roles) - set(unwanted) - {"share"}:
+            kinds = schema.roles[role].kinds or ()
+            is_foreign = kinds and heading.unit and heading.unit.kind not in (*kinds, "share")
+            if is_foreign and heading.unit and schema.roles[role].rank(heading.stem) == EXACT:
+                raise table.refusal(
+                    f"'{table.label(column)}' is in {heading.unit.name}, which does not convert to "
+                    f"a {kinds[0]}. Correct that, or give --ignore {table.typed(column)}"
+                )
 
 
 def require_columns(table: Table, schema: Schema) -> None:

@@ -23,7 +23,7 @@ from ..tables.columns.vocabulary import (
     SAMPLE_SIZE,
     THINGS,
 )
-from ..tables.headings import EXACT, Role, is_condition
+from ..tables.headings import EXACT, Role, is_condition, parse
 from ..tables.layout.series import (
     EXACT_TIMES,
     SEPARATE,
@@ -32,6 +32,7 @@ from ..tables.layout.series import (
     in_order,
     series_of,
 )
+from ..tables.numbers import rough_numbers
 from ..tables.options import Source
 from ..tables.table import Indices, Table
 from . import columns
@@ -75,6 +76,7 @@ ROLES = {
     "lot": Role("lot, lot id", r"\b(lot|batch)\b", unlike=r"\b(size|qty|date)\b"),
     "mechanism": Role("mechanism"),
 }
+_DISCOUNTED = re.compile(r"\b(cum\w*|invalid|discounted|excluded|non|eos|esd|expected|t0)\b")
 _UNITS = {"stress_volts": "V", "stress_watts": "W", "ea": "eV", "beta": "1/V"}
 
 
@@ -117,6 +119,7 @@ def read_lots(
         columns.warn_of_double_heating(table, "stress_c")
     mechanisms = _mechanisms(table)
     samples = _samples(table, values, read_points)
+    _question_other_counts(table, values["failures"], len(samples) < len(table))
     names = list(map(text_of, table.cells("lot"))) or [""] * len(table)
     lots = [
         Lot(
@@ -198,29 +201,58 @@ def _samples(table: Table, values: dict[str, Floats], reading: str | None) -> li
             continue
         result += list(np.sort(rows)[:, None])
         if len(rows) > 1 and is_named:
-            _same_hours_again(table, rows, hours)
-    if joined := [rows for rows in result if len(rows) > 1]:
-        table.account.warn(
-            f"a lot repeats at several read points, as on lines {table.lines[joined[0][0]]} and "
-            f"{table.lines[joined[0][-1]]}, and its units were counted once. If each row is a "
-            "sample of its own, give --read-points separate"
-        )
+            _refuse_tangled_lot(table, rows, hours)
+    _warn_of_repeats(table, result)
     return sorted(result, key=min)
 
 
-def _same_hours_again(table: Table, rows: Indices, hours: Floats) -> None:
-    again = rows[np.argmin(np.diff(hours[rows])) + 1]
+def _warn_of_repeats(table: Table, samples: list[Indices]) -> None:
+    joined = next((rows for rows in samples if len(rows) > 1), None)
+    if joined is not None and table.is_stacked:
+        table.account.note("Each line is a lot, and its units were counted once.")
+    elif joined is not None:
+        table.account.warn(
+            f"a lot repeats at several read points, as on lines {table.lines[joined[0]]} and "
+            f"{table.lines[joined[-1]]}, and its units were counted once. If each row is a sample "
+            "of its own, give --read-points separate"
+        )
+    if "lot" in table.roles:
+        named = group_numbers(
+            table, [table.roles[r] for r in ("lot", "mechanism") if r in table.roles]
+        )
+        firsts: dict[int, int] = {}
+        for row in (int(rows[0]) for rows in samples if table.cells("lot")[rows[0]] != ""):
+            if (first := firsts.setdefault(named[row], row)) != row:
+                return table.account.warn(
+                    f"a lot repeats on lines {table.lines[first]} and {table.lines[row]}, and was "
+                    "counted as two samples. If they are the same units, give "
+                    f"--skip-lines {table.lines[first]}"
+                )
+
+
+def _question_other_counts(table: Table, failures: Floats, has_series: bool) -> None:
+    """More failures, or units taken out early, would be missed in a column of their own."""
+    for column in table.free_columns():
+        name, values = parse(table.headings[column]).name, rough_numbers(table.columns[column])
+        is_failures = FAILURES.rank(table.headings[column]) and not _DISCOUNTED.search(name)
+        is_removals = re.search(r"\b(removed|removals|withdrawn|pulled)\b", name) and not has_series
+        is_more = (values > failures).any() if is_failures else (values > 0).any()
+        if (is_failures or is_removals) and is_more:
+            cure = "Add them to the failures" if is_failures else "Give them rows with their hours"
+            raise table.refusal(
+                f"column '{table.label(column)}' counts units that would change the result. {cure} "
+                f"if they count, and then give --ignore {table.typed(column)}"
+            )
+
+
+def _refuse_tangled_lot(table: Table, rows: Indices, hours: Floats) -> None:
     if np.ptp(hours[rows]):
         raise table.error(
-            again,
+            rows[np.argmin(np.diff(hours[rows])) + 1],
             "hours",
             "The lot repeats at these hours and at others, so its samples cannot be told apart. "
             "Give each a name of its own, or --read-points separate if each row is one.",
         )
-    table.account.warn(
-        f"line {table.lines[again]} repeats a lot at the same hours, and was counted as more "
-        f"units. If it is the same ones, give --skip-lines {table.lines[again]}"
-    )
 
 
 def _unnamed_samples(

@@ -81,6 +81,7 @@ ROLES = {
         r"\b(status|state|result|outcome|judge?ment|verdict|cens\w*|disposition|pass fail"
         r"|fail pass)\b"
         r"|^(p f|pf|ok ng|pass|passed)$",
+        unlike=r"\b(pre\w*|initial|incoming|before|visual|retest|fa|lot|t0)\b",
     ),
     "failures": FAILURES,
     "removed": Role(

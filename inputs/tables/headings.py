@@ -21,6 +21,7 @@ HINTS = {
 }
 """A lone letter ends a heading as its unit only after a name that suits it: not in 'Lot A'."""
 _BRACKETS = re.compile(r"[(\[{]([^)\]}]*)[)\]}]")
+_MULTIPLIER = re.compile(r"^\W*x? ?(10+s?|1e\d|10\^\d|(in )?(thousand|million)s?)$", re.IGNORECASE)
 _ALSO_WORDS = each("second, min, us, na, pa, mo, mos, mi, fit, ea, each, oc, cyl, ks, amp")
 _TIMED = re.compile(r"(?:([^\d]*?)[ _@]*)(\d[\d.,]*)[ _]?([^\W\d]*)\.?(?: ([^\d]*))?")
 _AROUND_TIME = re.compile(
@@ -63,6 +64,8 @@ def parse(text: str) -> Heading:
         return Heading(name, name, unit_named("%"), "")
     if not unit and not re.search(r"\bper\b|/", bare):
         unit = _inner_unit(name)
+    if any(map(_MULTIPLIER.search, asides)):
+        unit = None
     return Heading(name, stem, unit, ", ".join(filter(None, asides)))
 
 
@@ -82,13 +85,17 @@ def _ending_unit(name: str) -> tuple[str, Unit | None]:
 
 
 def _inner_unit(name: str) -> Unit | None:
-    """A unit spelt out anywhere, as in 'Hours to failure'. 'Year' and 'Day' hold dates."""
+    """A unit anywhere, as in 'Hours to failure' or 'Temp F oven'. 'Year' and 'Day' hold dates."""
     for word in name.split():
         unit = unit_named(word)
-        if unit and unit.kind != "pieces" and word not in _ALSO_WORDS:
-            is_plural = len(word) > 2 and (word.endswith("s") or word in ("poh", "stunden"))
-            if is_plural or (len(word) > 2 and unit.kind not in LIFE_KINDS):
-                return unit
+        if not unit or unit.kind == "pieces" or word in _ALSO_WORDS:
+            continue
+        if unit.kind in LIFE_KINDS:
+            is_meant = len(word) > 2 and (word.endswith("s") or word in ("poh", "stunden"))
+        else:
+            is_meant = len(word) > 1 or (word in "fk" and bool(re.search("temp|deg", name)))
+        if is_meant:
+            return unit
     return None
 
 
@@ -121,10 +128,10 @@ _names = functools.cache(each)
 
 def is_condition(text: str) -> bool:
     heading = parse(text)
+    if REMARK.search(heading.name) or re.search(r"\bdate\b(?! code)", heading.name):
+        return False
     is_temperature = heading.unit is not None and heading.unit.kind == "temperature"
-    return not REMARK.search(heading.name) and bool(
-        is_temperature or CONDITION.search(heading.name)
-    )
+    return is_temperature or bool(CONDITION.search(heading.name))
 
 
 def time_in(heading: str) -> str | None:

@@ -1,5 +1,6 @@
 """Numbers as they are written around the world. What could mean two things is refused."""
 
+import functools
 import math
 import re
 import unicodedata
@@ -14,6 +15,7 @@ from .units import LIFE_KINDS, split_unit
 _PLAIN = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", re.ASCII)
 _GROUPED_BY_SPACES = re.compile(r"[+-]?\d{1,3}([ '\u2019_]\d{3})+([.,]\d*)?")
 _EITHER_WAY = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
+_SIMPLE = re.compile(r"\d{1,99}(?:[.,]\d+)?[*+]?", re.ASCII)
 _NOT_PLAIN = re.compile(r"[^0-9.eE+-]")
 _CORE = re.compile(r"[+-]?[\d.,]*\d[\d.,]*([eE][+-]?\d+)?", re.ASCII)
 _COMPOUND = re.compile(r"[(\[]?\d[\d.,]* ?([-/:\u2013,]|to|of|out of) ?\d[-\d./:, TAPMZ+h]*\]?")
@@ -55,7 +57,7 @@ def looks_numeric(cell: Cell) -> bool:
 
 def is_value(cell: Cell) -> bool:
     """A number, with any survivor's mark or unit of life; or a date, a range or 1/77."""
-    if isinstance(cell, float) or cell.rstrip("+*").replace(".", "", 1).isdecimal():
+    if isinstance(cell, float) or _SIMPLE.fullmatch(cell):
         return True
     if len(cell) > 400 or not any(map(str.isdigit, cell)):
         return False
@@ -64,22 +66,22 @@ def is_value(cell: Cell) -> bool:
     return is_number or bool(_COMPOUND.fullmatch(cell))
 
 
+@functools.lru_cache(maxsize=1024)
 def rough_number(cell: Cell) -> float:
     """With either decimal mark and any unit, for telling what a cell is. NaN if it is no number."""
     if isinstance(cell, float):
         return cell
-    if (bare := cell.rstrip("+*")).replace(".", "", 1).isdecimal():
-        return float(bare)
+    bare = cell.rstrip("+*")
+    if _SIMPLE.fullmatch(bare) and bare[-4:-3] != ",":
+        return float(bare.replace(",", "."))
     text = tidy(split_unit(bare)[0])
     value = _read(text, ".")
     return value if value == value else _read(text, ",")
 
 
 def rough_numbers(cells: list[Cell]) -> Floats:
-    if (values := plain_numbers(cells)) is None:
-        known = {cell: rough_number(cell) for cell in set(cells)}
-        values = np.fromiter(map(known.__getitem__, cells), float, len(cells))
-    return values
+    values = plain_numbers(cells)
+    return np.fromiter(map(rough_number, cells), float, len(cells)) if values is None else values
 
 
 def plain_numbers(cells: list[Cell]) -> Floats | None:

@@ -19,6 +19,7 @@ from .numbers import Ambiguous, decimal_mark, plain_numbers, to_number
 
 Indices = NDArray[np.intp]
 
+_SWAP = str.maketrans(",.", ".,")
 _WHICH_MARK = "Its mark could be a decimal or a thousands mark. Give --decimal . or --decimal ,"
 
 
@@ -155,6 +156,8 @@ class Table:
         """The column's finite numbers. An empty cell is an error unless it stands for `blank`."""
         cells = self.cells(role) if cells is None else cells
         values = plain_numbers(cells) if self.decimal == "." else None
+        if self.decimal == ",":  # a point becomes a comma, which is not plain
+            values = plain_numbers([c.translate(_SWAP) if isinstance(c, str) else c for c in cells])
         if values is None:
             values = np.empty(len(cells))
             for row, cell in enumerate(cells):

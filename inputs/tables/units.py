@@ -46,17 +46,17 @@ _SPELLINGS = {
     Unit("miles", "distance", 1.609344): "miles, mi",
     Unit("C", "temperature"): "c, celsius, centigrade, oc",
     Unit("K", "temperature", 1, -273.15): "k, kelvin, kelvins",
-    Unit("F", "temperature", 5 / 9, -160 / 9): "f, fahrenheit",
+    Unit("F", "temperature", 5 / 9, -160 / 9): "f, fahrenheit, farenheit",
     Unit("V", "voltage"): "v, volt, volts, vdc",
-    Unit("mV", "voltage", 1e-3): "mv, millivolt, millivolts",
+    Unit("mV", "voltage", 1e-3): "mv, mvolt, mvolts, millivolt, millivolts",
     Unit("kV", "voltage", 1e3): "kv, kilovolts",
     Unit("A", "current"): "a, amp, amps, ampere, amperes",
-    Unit("mA", "current", 1e-3): "ma, milliamps, milliamperes",
+    Unit("mA", "current", 1e-3): "ma, mamp, mamps, milliamp, milliamps, milliamperes",
     Unit("uA", "current", 1e-6): "ua, \u03bca, microamps, microamperes",
     Unit("nA", "current", 1e-9): "na, nanoamps",
     Unit("pA", "current", 1e-12): "pa, picoamps",
     Unit("W", "power"): "w, watt, watts",
-    Unit("mW", "power", 1e-3): "mw, milliwatt, milliwatts",
+    Unit("mW", "power", 1e-3): "mw, mwatt, mwatts, milliwatt, milliwatts",
     Unit("uW", "power", 1e-6): "uw, \u03bcw, microwatts",
     Unit("kW", "power", 1e3): "kw, kilowatts",
     Unit("eV", "energy"): "ev",
@@ -74,7 +74,7 @@ _SPELLINGS = {
 }
 # These are never converted. Knowing them keeps their columns from being times or counts.
 _OTHERS = "g, mg, kg, lb, lbs, nm, um, \u03bcm, mm, cm, mm2, cm2, um2, ohm, ohms, \u03c9, mpa, \
-ksi, psi, db, rpm, mv/cm, v/cm, kv/mm, ma/cm2, a/cm2, fit"
+ksi, psi, db, dbm, rankine, rpm, mv/cm, v/cm, kv/mm, ma/cm2, a/cm2, fit"
 _UNITS = {word: unit for unit, text in _SPELLINGS.items() for word in each(text)}
 _UNITS |= {word: Unit(word, word) for word in each(_OTHERS)}
 UNIT = {unit.name: unit for unit in _SPELLINGS}

@@ -55,6 +55,10 @@ HARMLESS = [
     ("Sample", "A|B|A|B|A"),
     ("Unit", "A|C|D|F|H"),
     ("Operator", "Max|Min|Max|Al|Max"),
+    ("Engineer", "Max|Max|Max|Max|Max"),
+    ("Fail temp", "125|125|125|125|125"),
+    ("Pre-test result", "Pass|Pass|Pass|Pass|Pass"),
+    ("Spare", "||||"),
     ("Corner", "min|max|typ|min|max"),
     ("Date code", "12/23|12/23|14/23|14/23|14/23"),
     ("Notes", 'total loss|"see FA, p. 3"|mean shift|all good|max temp hit'),
@@ -169,9 +173,10 @@ def test_units(text, unit, write):
     assert (rows(data), data.time_unit) == (PLAIN, unit)
 
 
-def test_an_unknown_unit_is_named(write):
-    data = read(write(lines("Time (fortnights) / 3 / 5"), ".csv"))
-    assert data.time_unit is None and "fortnights" in data.warnings[0]
+@pytest.mark.parametrize("heading", ["Time (fortnights)", "Hours (x1000)"])
+def test_an_unknown_unit_is_named(heading, write):
+    data = read(write(lines(f"{heading} / 3 / 5"), ".csv"))
+    assert data.time_unit is None and heading in data.warnings[0]
 
 
 @pytest.mark.parametrize(

@@ -52,6 +52,12 @@ def lots(write):
         "Lot,Test time,Results (fail/SS) / A,1000 hrs,0/77 / B,1 kh,1/154",
         "Lot;Sample Size;Stress Hours;Device Hours;Rejects / A;77;1000;77000;0 / "
         "B;154;1000;154000;1",
+        LOTS.replace("A,", "Overall,231,1000,1 / A,"),
+        f"{LOTS} / Total HTOL,230,1000,1 / Device hours,231000,,",
+        "Fab,lot,units,hours,failures / 1,A,77,1000,0 / 1,B,77,1000,1 / 1,,154,1000,1 / "
+        "2,C,77,1000,0",
+        "lot,units,hours,failures,Test date / A,231,168,0,2024-01-08 / A,231,1000,1,2024-02-11",
+        "lot,units,hours,failures / A,77,1000,1 / B,77,1000,0 / ,77,1000,0",
         READ_POINTS,
         READ_POINTS.replace("153", "154"),
         READ_POINTS.replace("Rej", "Cum fails").replace("153,0", "154,1"),
@@ -82,6 +88,9 @@ def test_lots(text, lots):
         *(("Oven temp", "257 F"), ("Temperature [Kelvin]", 398.15), ("Ta", "125\u00b0C")),
         *(
             ("T/K", 398.15),
+            ("Temp F oven", 257),
+            ("Temp (deg. F)", 257),
+            ("Oven \u00baF", 257),
             ("Temp,Temp unit", "257,F"),
             ("Temp (\u2103)", 125),
             ("Temp", "398.15K"),
@@ -94,7 +103,13 @@ def test_temperatures(heading, cell, lots):
 
 @pytest.mark.parametrize(
     ("heading", "cell"),
-    [("power_mW", 250), ("Power", "250 mW"), ("Pd [W]", 0.25), ("P (\u00b5W)", 2.5e5)],
+    [
+        ("power_mW", 250),
+        ("Power mW typ", 250),
+        ("Power", "250 mW"),
+        ("Pd [W]", 0.25),
+        ("P (\u00b5W)", 2.5e5),
+    ],
 )
 def test_powers(heading, cell, lots):
     result = lots(with_column(heading, cell), stress_c=125, r_ja=30)
@@ -109,6 +124,16 @@ def test_millivolts_and_millielectronvolts(lots):
     assert "'Vdd (mV)': mV converted to V." in result.attrs["reading"]["lots"]["notes"]
 
 
+def test_failures_that_add_up_by_chance(lots):
+    text = "lot,units,hours,failures / A,77,1000,1 / B,77,1000,1 / C,77,1000,0 / ,77,1000,2"
+    assert lots(text, stress_c=125)["fit"] == pytest.approx(fit_of(308_000, 4))
+
+
+def test_a_lot_under_two_conditions_is_named(lots):
+    result = lots("lot,units,hours,failures,Temp / A,77,168,0,125 / A,77,1000,0,126")
+    assert "a lot repeats on lines 2 and 3" in result.attrs["warnings"][0]
+
+
 def test_withdrawn_units_count_while_on_test(lots):
     result = lots("lot,units,hours,failures / A,77,1000,0 / A,45,2000,0", stress_c=125)
     assert result["fit"] == pytest.approx(fit_of(122_000, 0))
@@ -118,11 +143,14 @@ def test_withdrawn_units_count_while_on_test(lots):
     ("text", "given", "message"),
     [
         (with_column("Power", 250), {"r_ja": 30}, "junction at 7,625 C"),
-        (with_column("Power (dBm)", 24), {"r_ja": 30}, "dBm"),
+        (with_column("Power (dBm)", 24), {"r_ja": 30}, "is in dbm"),
         (with_column("Power (hp)", 2), {"r_ja": 30}, "'hp'"),
         (with_column("Temp (K)", 125), {"stress_c": None}, "below -100 C"),
         (with_column("Temp", 398), {"stress_c": None}, r"kelvin.*\(K\)"),
         (with_column("Temp", 150), {}, "one place"),
+        (with_column("Parametric fails", 3), {}, "--ignore 'Parametric fails'"),
+        (with_column("Removed", 30), {}, "--ignore Removed"),
+        (f"{LOTS} / \u03a3,231,3000,1", {}, "--skip-lines 5"),
         (with_column("Ta,Tj", "125,140"), {"stress_c": None}, "--column stress_c=Ta"),
         (LOTS.replace("hours", "time (cycles)"), {}, "cycles"),
         (LOTS.replace("B,77,1000", "B,77,1000 cycles"), {}, "line 3.*cycles"),
@@ -164,6 +192,7 @@ def test_following_the_advice(text, advice, given, expected, lots):
     [
         (f"Time (h),Tj (\u00b0C) / {MISSION} / Total 66576,", None),
         (f"Operating hours,Ambient temperature / {MISSION} / Sum,", None),
+        ("Time,Temp / years,F / 0.4,86 / 3.2,122 / 4,158", None),
         ("Years,Temp (F) / 0.4,86 / 3.2,122 / 4,158", None),
         ("Phase,Duration,T / Min,146 d,303.15 K / Average,28032 h,50 C / Max,4 y,70 C", None),
         ("Tj,% of life,Hours,RH (%) / 30,5.3,3504,60 / 50,42.1,28032,40 / 70,52.6,35040,20", None),

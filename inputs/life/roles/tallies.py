@@ -35,7 +35,9 @@ def _counts_good_units(table: Table) -> bool:
     if not {"time", "removed"} <= set(table.roles):
         return False
     name, values = parse(table.heading("removed")).name, rough_numbers(table.cells("removed"))
-    return bool((say.REMAINING.search(name) or name.startswith("surviv")) and values.max() > 2)
+    is_good = say.REMAINING.search(name) or name.startswith("surviv")
+    has_sizes = {"size", "count"} & set(table.roles)
+    return bool(is_good and values.max() > 2 and (has_sizes or np.ptp(values)))
 
 
 def _ask_if_count(table: Table, role: str) -> None:

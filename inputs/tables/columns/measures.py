@@ -7,12 +7,13 @@ import numpy as np
 from ....kernels.arrays import Floats
 from ..cells import Cell, sample, text_of, words
 from ..headings import HINTS, parse
-from ..numbers import plain_numbers, rough_number
+from ..numbers import rough_number
 from ..table import Table
 from ..units import UNIT, Unit, split_unit, unit_named
 
 MAX_COUNT = 1e12
 CLOCK = re.compile(r"(?:(\d+)(?: days?,? |d |\.))?(\d+):([0-5]?\d)(?::([0-5]?\d(?:[.,]\d+)?))?")
+_NOT_BARE = re.compile(r"[^0-9.,eE+-]")
 _UNIT_HEADING = re.compile(r"(?:(.+) )?(?:units?|uom)(?: of (.+))?")
 _USUAL = {"time": "h", "cycles": "cycles", "distance": "km", "temperature": "C", "voltage": "V"}
 _USUAL |= {"current": "A", "power": "W", "share": "fraction", "energy": "eV", "frequency": "Hz"}
@@ -104,7 +105,7 @@ def measure(
         )
     headed = headed or default or stated_unit(table, kinds)
     own: list[Unit | None] = []
-    if plain_numbers(cells) is None:
+    if _NOT_BARE.search("".join([cell for cell in cells if isinstance(cell, str)])):
         pairs = [_split(table, role, row, cell, headed) for row, cell in enumerate(cells)]
         cells, own = [number for number, _ in pairs], [unit for _, unit in pairs]
     values, found = table.numbers(role, cells, blank), list(filter(None, dict.fromkeys(own)))

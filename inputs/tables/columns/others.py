@@ -57,6 +57,8 @@ def close_account(table: Table, modelled: Collection[int] = (), pools: bool = Tr
     account.used |= {table.label(column): table.label(column) for column in modelled}
     free = [column for column in table.free_columns() if column not in modelled]
     account.unused = [table.label(column) for column in free if column not in table.selectors]
+    empty = {*range(len(table.headings))} - {*free, *modelled, *table.roles.values(), *table.spent}
+    account.unused += [table.headings[column] for column in sorted(empty) if table.headings[column]]
     if account.unused:
         account.warn(f"these columns were not used: {listed(account.unused, 30)}.")
     account.unused += [table.label(column) for column, use in table.spent.items() if not use]

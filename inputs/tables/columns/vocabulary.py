@@ -17,7 +17,7 @@ FAILURES = Role(
     "failures, fails, failed, rejects, rej, number failed, number of failures",
     r"\b(fail(s|ed|ures?|ing)?|rej(ects?|ected)?|defectives?|defects|ng|deaths|events)\b|^n? ?f$",
     PIECES,
-    NOT_A_COUNT,
+    rf"{NOT_A_COUNT}|\b(fail|failure|reject) (?!count|qty|quantity|total|no\b|num|cum|ss|{THINGS})",
 )
 SAMPLE_SIZE = Role(
     "sample size, ss, s s, on test, at risk, tested, inspected",

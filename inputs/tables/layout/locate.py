@@ -236,6 +236,7 @@ def _header_at(grid: Grid, top: list[Row], valued: list[bool], at: int, score: S
     if stop < len(top) and not valued[stop] and not valued[at] and not is_comment(top[stop][1]):
         lower = [text_of(cell) for cell in top[stop][1]]
         is_units = all(map(_is_unit, lower)) and not is_rule(top[stop][1])
+        is_units &= not set(lower) <= {"", "F", "S"}
         joined = _joined(headings, lower, is_units)
         is_second_half = score(joined)[1] > max(score(headings)[1], score(lower)[1])
         if is_units or (is_second_half and len(filled(list(headings))) > 1):
@@ -250,7 +251,7 @@ def _header_at(grid: Grid, top: list[Row], valued: list[bool], at: int, score: S
 
 
 def _is_unit(text: str) -> bool:
-    return bool(re.fullmatch(r"-*|[(\[]\D*[)\]]", text) or (unit_named(text) and text not in "FS"))
+    return bool(re.fullmatch(r"-*|[(\[]\D*[)\]]", text) or unit_named(text))
 
 
 def _joined(upper: list[str], lower: list[str], is_units: bool) -> list[str]:

@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..cells import text_of
+from ..cells import Row, text_of
 from ..columns.measures import fold_unit_columns
 from ..columns.roles import Schema
 from ..headings import EXACT, is_condition
@@ -13,12 +13,10 @@ from ..numbers import is_value
 from ..options import Dialect, line_spans, several
 from ..table import Table
 from .rows import (
-    cells_in,
     fill_dittos,
     filled_down,
     holds_values,
     remove_text_rows,
-    rows_to_look_at,
 )
 from .summaries import remove_summary_rows
 from .wide import split_fractions, stack_read_points
@@ -43,8 +41,8 @@ def prepare(
     measures = (
         numeric or measures or [c for c in table.free_columns() if holds_values(table.columns[c])]
     )
-    remove_text_rows(table, measures or [0], is_section, _kept(table, dialect))
-    _refuse_a_second_table(table, schema, measures)
+    odd = remove_text_rows(table, measures or [0], is_section, _kept(table, dialect))
+    _refuse_a_second_table(table, schema, odd)
     remove_summary_rows(table, measures, _kept(table, dialect))
     table.require_rows()
     _fill_labels(table, schema)
@@ -69,13 +67,13 @@ def _fill_labels(table: Table, schema: Schema) -> None:
             table.account.note(f"An empty cell in '{heading}' repeats the one above it.")
 
 
-def _refuse_a_second_table(table: Table, schema: Schema, measures: list[int]) -> None:
-    for row in rows_to_look_at(table, measures or [0])[:1000]:
-        cells = [text_of(cell) for cell in cells_in(table, row)]
+def _refuse_a_second_table(table: Table, schema: Schema, odd: list[Row]) -> None:
+    for line, row in odd:
+        cells = list(map(text_of, row))
         if not any(map(is_value, cells)) and schema.score(cells) >= (EXACT, 2):
             raise table.refusal(
-                f"line {table.lines[row]} heads a second table. Move it to a file of its own, or "
-                f"give --skip-lines {table.lines[row]}-{table.lines[-1]} to read the first alone."
+                f"line {line} heads a second table. Move it to a file of its own, or "
+                f"give --skip-lines {line}-{table.lines[-1]} to read the first alone."
             )
 
 

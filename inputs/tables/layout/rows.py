@@ -22,25 +22,29 @@ def cells_in(table: Table, row: int) -> list[Cell]:
     return [cells[row] for cells in table.columns]
 
 
-def rows_to_look_at(table: Table, measures: list[int]) -> list[int]:
+def _rows_to_look_at(table: Table, measures: list[int]) -> list[int]:
     """Those that start like a comment or a note, or lack the first number: all others are data."""
     lead, numbers = table.columns[0], table.columns[measures[0]]
     rows = {row for row, c in enumerate(lead) if isinstance(c, str) and (c[:1] == "#" or ": " in c)}
     if (values := plain_numbers(numbers)) is not None:
         return sorted(rows.union(np.flatnonzero(np.isnan(values)).tolist()))
-    odd = {cell for cell in set(numbers) if not is_value(cell)}
-    return sorted(rows.union(row for row, cell in enumerate(numbers) if cell in odd))
+    return sorted(rows.union(row for row, cell in enumerate(numbers) if not is_value(cell)))
 
 
 def remove_text_rows(
     table: Table, measures: list[int], is_section: Callable[[str], bool], kept: set[int]
-) -> None:
-    """`measures` are the columns that must hold numbers. Rows in `kept` are data, whatever."""
+) -> list[Row]:
+    """Gives the rows that stay although they lack a number.
+
+    `measures` are the columns that must hold numbers. Rows in `kept` are data, whatever.
+    """
     kinds: dict[int, str] = {}
+    odd = _rows_to_look_at(table, measures)
     tail = _footnotes_from(table, measures)
-    for row in sorted({*rows_to_look_at(table, measures), *range(tail, len(table))} - kept):
+    for row in sorted({*odd, *range(tail, len(table))} - kept):
         if kind := _kind(table, row, measures, is_section) or ("note" if row >= tail else ""):
             kinds[row] = kind
+    staying = [(int(table.lines[r]), cells_in(table, r)) for r in odd[:1000] if r not in kinds]
     _add_sections(table, kinds, is_section)
     table.margins = table.margins + [
         (int(table.lines[row]), cells_in(table, row))
@@ -60,6 +64,11 @@ def remove_text_rows(
     for kind, (why, cure) in reasons.items():
         if of_kind := [lines[row] for row in kinds if kinds[row] == kind]:
             table.leave_out(np.isin(table.lines, of_kind), why, cure)
+    _warn_of_hashes(table)
+    return staying
+
+
+def _warn_of_hashes(table: Table) -> None:
     marked = [row for row, c in enumerate(table.columns[0]) if isinstance(c, str) and c[:1] == "#"]
     if 0 < len(marked) < len(table):
         line = table.lines[marked[0]]

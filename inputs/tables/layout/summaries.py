@@ -17,8 +17,8 @@ from ..units import unit_named
 Statistic = Callable[[Floats], SupportsFloat]
 
 _TOTAL = (
-    r"(?:grand |sub ?)?totals?|sum|summe|gesamt|totale|all|overall|combined|pooled|cumulative"
-    r"|\u5408\u8ba1|\u5408\u8a08|\u603b\u8ba1"
+    r"(?:grand |sub ?)?totals?|tot|sum|summary|summe|gesamt|totale|all|overall|combined|pooled"
+    r"|cumulative|\u5408\u8ba1|\u5408\u8a08|\u603b\u8ba1"
 )
 _STATISTICS: dict[str, Statistic] = {
     "average|avg|mean|mittelwert|mttf|mtbf": np.mean,
@@ -61,9 +61,12 @@ class _Finder:
         """The first row since the last summary."""
         plain = [c for c, heading in enumerate(table.headings) if not REMARK.search(words(heading))]
         self.others = [c for c in plain if c not in measures and table.columns[c][0] != ""]
-        is_named = self.others and self.others[0] < max(measures)
-        self.names = table.columns[self.others[0]] if is_named else []
+        naming = [table.columns[column] for column in self.others if column < max(measures)]
+        self.names = naming[0] if naming else []
         """What each row is called, where a column says so."""
+        self.unnamed: set[int] = set()
+        for cells in (cells for cells in naming if 0 < 2 * cells.count("") < len(cells)):
+            self.unnamed.update([row for row, name in enumerate(cells) if name == ""][-_LONG:])
         self.labels: dict[int, tuple[int, str]] = {}
         for column in reversed(plain):
             self.labels |= self._labels_in(column) if column <= max(measures) + 1 else {}
@@ -79,13 +82,14 @@ class _Finder:
             distinct = set(cells)
         texts = [cell for cell in distinct if isinstance(cell, str) and cell[:1].isalpha()]
         labels = {t for t in texts if len(t) < 60 and _LABEL.search(t.lower().replace("_", " "))}
-        found = enumerate(cells) if labels else ()
-        return {row: (column, text_of(cell)) for row, cell in found if cell in labels}
+        found = [(row, cell) for row, cell in enumerate(cells if labels else ()) if cell in labels]
+        # An operator called Max signs row after row.
+        runs = {cell for row, cell in found if row and cells[row - 1] == cell}
+        return {row: (column, text_of(cell)) for row, cell in found if cell not in runs}
 
     def summaries(self, kept: set[int]) -> list[int]:
-        unnamed = [row for row, name in enumerate(self.names) if name == ""]
-        unnamed = unnamed[-_LONG:] if 2 * len(unnamed) < len(self.names) else []
-        suspects = {*self.labels, *unnamed, len(self.table) - 1, *self._under_labels()}
+        closing = range(len(self.table))[-10:]
+        suspects = {*self.labels, *self.unnamed, *closing, *self._under_labels()}
         for row in sorted(suspects - kept):
             if self._by_label(row) if row in self.labels else self._by_arithmetic(row):
                 self.is_data[row], self.block = False, row + 1
@@ -113,12 +117,19 @@ class _Finder:
             return False
         if self._agrees(row, named or [np.sum], is_labelled=True):
             return True
+        if row == 0 and not named:
+            return self._sums_the_rest()
+        if label.startswith("total") and 0 not in self.labels and self._has_odd_name(row):
+            return not self._is_like_a_unit(row, column)
         is_closing = all(later in self.labels for later in range(row, len(self.table))[:20])
         if not is_closing or not _LABEL.match(label) or column > min(self.measures):
             return False
         is_plain = _LABEL.fullmatch(label) and (len(label) > 1 or not self.is_data[row - 1])
         is_name = parse(self.table.headings[column]).name in _NAMES
         return bool(is_plain and not is_name) or self._lacks_cells(row)
+
+    def _sums_the_rest(self) -> bool:
+        return _row_agrees(self.values[:, 1:], self.values[:, 0], [np.sum], is_labelled=True)
 
     def _is_like_a_unit(self, row: int, but: int = -1) -> bool:
         """Whether it has a status or the like, just as rows above it have."""
@@ -135,11 +146,15 @@ class _Finder:
     def _by_arithmetic(self, row: int) -> bool:
         if len(self.table.columns) == 1 and row - 1 in self.labels:
             return not self.is_data[row - 1]
-        if self.names and self.names[row] == "" and not self._is_like_a_unit(row):
+        is_figure = len(self.measures) > 2 and np.isfinite(self.values[:, row]).sum() == 1
+        if is_figure and not self.is_data[row - 1]:  # such as the device hours, under a total
+            return True
+        if row in self.unnamed and not self._is_like_a_unit(row):
             return self._agrees(row, [np.sum], is_labelled=True) or self._agrees(row, [np.mean])
-        if self.names and self.names[row] == "":
+        if row in self.unnamed:
             return self._agrees(row, [np.sum]) and len(self.measures) > 1
-        if not self._agrees(row, [np.sum]):
+        is_last = row == len(self.table) - 1
+        if not is_last or not self._agrees(row, [np.sum], self._has_odd_name(row)):
             return False
         has_no_time = np.isnan(self.values[0, row]) and not np.isnan(self.values[0, :row]).any()
         if has_no_time or (self.names and not is_value(self.names[row]) and self._lacks_cells(row)):
@@ -147,13 +162,18 @@ class _Finder:
         self._doubt(row)
         return False
 
+    def _has_odd_name(self, row: int) -> bool:
+        return bool(self.names) and _look(self.names[row]) not in map(_look, self.names[:row][:200])
+
     def _doubt(self, row: int) -> None:
         """The last row adds up, but nothing else marks it: that may be chance."""
         line, rows, is_wide = self.table.lines[row], self.is_data[:row].sum(), len(self.values) > 1
-        is_sibling = self.names and _look(self.names[row]) in map(_look, self.names[:row][:200])
         doubt = f"line {line} is the sum of the rows above. For a total, give --skip-lines {line}"
-        enough = 5 if not is_wide else 2 if self.names else 3
-        if rows >= enough and not is_sibling and (self.names or not self._is_like_a_unit(row)):
+        enough = 5 if not is_wide else 2 if self._has_odd_name(row) else 3
+        is_plain = self._has_odd_name(row) or not (
+            self._is_like_a_unit(row) or (self.names and not is_wide)
+        )
+        if rows >= enough and is_plain:
             raise self.table.refusal(f"{doubt}; for data, give --keep-lines {line}")
         if rows >= (2 if is_wide else 4):
             self.table.account.warn(doubt)
@@ -163,18 +183,26 @@ class _Finder:
         is_near_an_end = row < _LONG or len(self.table) - row < 50
         for first in {self.block, 0} if is_near_an_end else {max(self.block, row - _LONG)}:
             above = self.values[:, first:row][:, self.is_data[first:row]]
-            verdicts = {
-                _column_agrees(values[np.isfinite(values)], value, statistics, is_labelled)
-                for values, value in zip(above, self.values[:, row], strict=True)
-                if np.isfinite(value)
-            }
-            if verdicts - {None} == {True}:
+            if _row_agrees(above, self.values[:, row], statistics, is_labelled):
                 return True
         return False
 
 
+def _row_agrees(
+    others: Floats, row: Floats, statistics: list[Statistic], is_labelled: bool
+) -> bool:
+    # Among a full row's small counts, one is often the sum of the others by chance.
+    least = 10 if statistics == [np.sum] and np.isfinite(row).all() else 0
+    verdicts = {
+        _column_agrees(values[np.isfinite(values)], value, statistics, is_labelled, least)
+        for values, value in zip(others, row, strict=True)
+        if np.isfinite(value)
+    }
+    return verdicts - {None} == {True}
+
+
 def _column_agrees(
-    above: Floats, value: float, statistics: list[Statistic], is_labelled: bool
+    above: Floats, value: float, statistics: list[Statistic], is_labelled: bool, least: int
 ) -> bool | None:
     """None where the number says nothing either way."""
     if len(above) < 2:
@@ -188,7 +216,7 @@ def _column_agrees(
         if any(
             abs(float(each(above)) - value) <= rounding + 1e-12 * abs(value) for each in statistics
         ):
-            return True
+            return None if is_sum and (value < least or value == above.max()) else True
         # A total row may show the mean or the greatest of a column that cannot be added.
         return None if is_sum and is_labelled and value in (above.max(), above.mean()) else False
 
@@ -196,4 +224,4 @@ def _column_agrees(
 def _look(name: Cell) -> str:
     """Lots A and C look alike, and so do L12 and L7."""
     text = re.sub(r"\d+", "0", text_of(name))
-    return re.sub(r"[^\W\d]", "a", text) if len(text) < 4 or "0" in text else text[:3]
+    return re.sub("[A-Za-z]", "a", text) if len(text) < 4 or "0" in text else text[:3]
