@@ -40,6 +40,12 @@ def probability(value: float, name: str) -> float:
     raise InputError(f"{name} is {value:g}. Give a fraction between 0 and 1.{percent}")
 
 
+def confidence(value: float) -> float:
+    if probability(value, "--confidence") < 0.5:
+        raise InputError(f"--confidence is {value:g}. Give at least 0.5, such as {1 - value:g}.")
+    return float(value)
+
+
 def duration(value: Time, unit: str | None, name: str) -> float:
     """A positive time in `unit`, from a number in that unit or a text such as '10y'."""
     parts = re.fullmatch(r"\s*([0-9.eE+-]+)\s*(s|min|h|d|y)?\s*", str(value))

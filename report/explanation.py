@@ -17,6 +17,7 @@ def _each(devices: xr.Dataset) -> Iterator[xr.Dataset]:
 def document(devices: xr.Dataset) -> dict[str, Any]:
     return {
         **devices.attrs,
+        "varies_by": {k: x for k, x in by_label(devices["varies_by"]).items() if x},
         "devices": [
             {
                 "index": one["device"],
@@ -25,6 +26,7 @@ def document(devices: xr.Dataset) -> dict[str, Any]:
                 "parameters": by_label(one["parameters"]),
                 "mechanisms": by_label(one["mechanism_life"]),
                 "causes": by_label(one["cause_life"]),
+                "levels": by_label(one["unit"]),
             }
             for one in _each(devices)
         ],
@@ -38,7 +40,9 @@ def blocks(devices: xr.Dataset) -> Iterator[Block]:
         fate = (
             f"fails by {one['failed_by'].item()} at {number(life)} {unit} ({familiar(life, unit)})"
         )
-        yield f"Device {int(one['device'])} {fate if life < float('inf') else 'never fails'}"
+        units = ", ".join(f"{level} {unit}" for level, unit in by_label(one["unit"]).items())
+        name = f"{int(one['device'])}{units and f' ({units})'}"
+        yield f"Device {name} {fate if life < float('inf') else 'never fails'}"
         ordered = one.sortby("mechanism_life")
         columns = (ordered[name].values for name in ("mechanism", "counts_as", "mechanism_life"))
         yield Table(
@@ -49,9 +53,19 @@ def blocks(devices: xr.Dataset) -> Iterator[Block]:
             ],
             text_columns=2,
         )
-        if one["varies"].any():
-            drawn = by_label(one["parameters"][one["varies"].values])
-            yield Table(("Parameter", "Value"), [(k, number(x, 6)) for k, x in drawn.items()])
+        if (shown := one["varies"] | (one["varies_by"] == "uncertain")).any():
+            yield _parameters(one.isel(parameter=shown.values))
+
+
+def _parameters(one: xr.Dataset) -> Table:
+    """From the coarsest level to the finest."""
+    order = ["uncertain", *reversed(one["level"].values), "device", ""]
+    columns = (one[name].values for name in ("parameter", "varies_by", "parameters"))
+    rows = [(name, level, number(x, 6)) for name, level, x in zip(*columns, strict=True)]
+    if {level for _, level, _ in rows} == {"device"}:
+        return Table(("Parameter", "Value"), [row[::2] for row in rows])
+    rows.sort(key=lambda row: order.index(row[1]))
+    return Table(("Parameter", "Level", "Value"), rows, text_columns=2)
 
 
 VIEW = View("Single devices", document, blocks)

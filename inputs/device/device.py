@@ -4,6 +4,7 @@ An address is `T` for a shared parameter, and `tddb.A` or `tddb.scatter` for a m
 It also names the value's random stream, so editing one value leaves the others' draws alone.
 """
 
+import contextlib
 import hashlib
 import json
 from collections.abc import Mapping
@@ -11,7 +12,9 @@ from dataclasses import dataclass, field, replace
 from enum import IntEnum
 from typing import Any
 
+from ...errors import InputError
 from ...kernels.formulas.formula import Formula
+from ..arguments import duration
 from ..text import SavedText
 from ..values import Drawn, Value, canonical
 
@@ -157,6 +160,24 @@ class Device:
     @property
     def unknowns(self) -> list[str]:
         return [*self.uncertain, *(address for table in self.joint for address in table.columns)]
+
+    @property
+    def used_levels(self) -> dict[str, int]:
+        values = (x for state in self.in_every_state for x in state.values.values())
+        used = {x.per for x in values if isinstance(x, Drawn)}
+        return {name: size for name, size in self.levels.items() if name in used}
+
+    @property
+    def mission(self) -> float | None:
+        """The field life of `[htol]`, in the device's unit. The oven reports a bad one."""
+        with contextlib.suppress(KeyError, InputError):
+            return duration(self.tables["htol"]["mission"], self.time_unit, "mission")
+        return None
+
+    @property
+    def joint_digest(self) -> str:
+        """Apart from the fingerprint, since only `uncertainty` depends on it."""
+        return hashlib.sha256(repr(self.joint).encode()).hexdigest()
 
     @property
     def unclustered(self) -> "Device":

@@ -113,7 +113,7 @@ class Draws:
 
     def presence(self) -> dict[str, Term]:
         """1 or 0, for each mechanism that not every device has."""
-        device, found = self._device, {}
+        device, found = self._device, dict[str, Term]()
         alone = [[m] for m in device.mechanisms if device.setting(m, "share") and not m.one_of]
         for members in (*alone, *device.groups.values()):
             found |= self._one_of(members)

@@ -6,18 +6,19 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
-from scipy.special import betainc, stdtrit
+from scipy.special import betaincinv, stdtrit
 
 from ...inputs.arguments import SECONDS
 from ...inputs.device.device import Device
 from ...kernels.arrays import Floats
-from ..shared.intervals import BOUNDS, CONFIDENCE, Z, share_interval
+from ..shared.intervals import BOUNDS, CONFIDENCE, Z, binomial_quantile, share_interval
 from .histogram import Histogram
+from .likeness import EARLY_SHARE, Likeness
+from .lots import few_lots_doubts, unit_variables, with_own_lots
 from .tally import Tally
 
 ALWAYS = (0.001, 0.01, 0.025, 0.1, 0.5, 0.9, 0.975)
 WHEN_SUPPORTED = (1e-6, 1e-5, 1e-4)
-EARLY_SHARE = 0.01
 _SUPPORTING_DEVICES = 10
 _PLOT_BINS = 200
 
@@ -40,8 +41,14 @@ def thin_sample_doubts(samples: int) -> list[str]:
 
 
 def summary_of(
-    tally: Tally, device: Device, seed: int, times: Sequence[float], warnings: list[str]
+    tally: Tally,
+    device: Device,
+    seed: int,
+    times: Sequence[float],
+    warnings: list[str],
+    likeness: Likeness,
 ) -> xr.Dataset:
+    likeness = with_own_lots(likeness, tally, device)
     histogram = Histogram(tally, len(device.causes))
     samples = histogram.samples
     levels = supported_levels(samples)
@@ -50,11 +57,17 @@ def summary_of(
     return xr.Dataset(
         {
             "samples": samples,
-            **_mean_and_spread(histogram, unit),
-            **_quantiles(histogram, np.array(levels), unit),
-            **_share("never_fails", (), samples - histogram.moments.size, samples),
-            **_shares(histogram, device),
-            **_at_times(tally, samples, np.array(times) * SECONDS[device.time_unit] / 3600),
+            **_mean_and_spread(histogram, unit, likeness),
+            **_quantiles(histogram, np.array(levels), unit, likeness.effect("quantiles")),
+            **_share("never_fails", (), samples - histogram.moments.size, samples, likeness),
+            **_shares(histogram, device, likeness),
+            **_at_times(
+                tally,
+                samples,
+                np.array(times) * SECONDS[device.time_unit] / 3600,
+                likeness.effect("time"),
+            ),
+            **(_of_levels(tally, device, likeness) if device.used_levels else {}),
             "histogram": (("bin", "cause"), counts.astype(np.int64)),
         },
         coords={
@@ -71,9 +84,16 @@ def summary_of(
             "time_unit": device.time_unit,
             "seed": seed,
             "confidence": CONFIDENCE,
-            "warnings": [*warnings, *_doubts(histogram)],
+            "warnings": [*warnings, *_doubts(histogram), *few_lots_doubts(device, samples)],
         },
     )
+
+
+def _of_levels(tally: Tally, device: Device, likeness: Likeness) -> Variables:
+    return unit_variables(tally, device) | {
+        "design_effect": ("time", likeness.effect("time")),
+        "quantile_design_effect": ("probability", likeness.effect("quantiles")),
+    }
 
 
 def _estimate(
@@ -82,20 +102,26 @@ def _estimate(
     return {name: (dims, value, attrs), f"{name}_interval": ((*dims, "bound"), interval, attrs)}
 
 
-def _share(name: str, dims: tuple[str, ...], hits: Any, total: float) -> Variables:
+def _share(
+    name: str, dims: tuple[str, ...], hits: Any, total: float, likeness: Likeness
+) -> Variables:
     hits = np.minimum(hits, total)
-    return _estimate(name, dims, hits / (total or math.nan), share_interval(hits, total))
+    return _estimate(
+        name, dims, hits / (total or math.nan), share_interval(hits, total, likeness.effect(name))
+    )
 
 
-def _mean_and_spread(histogram: Histogram, unit: dict[str, str]) -> Variables:
+def _mean_and_spread(histogram: Histogram, unit: dict[str, str], likeness: Likeness) -> Variables:
     m = histogram.moments
     sides, n = np.array([-1.0, 1.0]), m.size
     mean = m.mean * m.unit
     std = math.sqrt(m.squares / (n - 1)) * m.unit if n > 1 else math.nan
     # The variance of a sample variance follows from the fourth moment, for any distribution.
     relative = m.fourths / m.squares**2 - (n - 3) / (n * (n - 1)) if std > 0 else 0.0
+    relative += float(likeness.excess.get("variance", 0)) / max(n, 1)
     with np.errstate(over="ignore"):
-        margin = stdtrit(n - 1, (1 + CONFIDENCE) / 2) * std / math.sqrt(max(n, 1))
+        spread = math.hypot(std, mean * math.sqrt(likeness.excess.get("mean", 0)))
+        margin = stdtrit(n - 1, (1 + CONFIDENCE) / 2) * spread / math.sqrt(max(n, 1))
         mean_interval = np.maximum(mean + sides * margin, 0.0)
         std_interval = std * np.exp(sides * Z * math.sqrt(max(relative, 0.0)) / 2)
     failing = _estimate("mean_of_failing", (), mean, mean_interval, unit)
@@ -109,27 +135,29 @@ def _mean_and_spread(histogram: Histogram, unit: dict[str, str]) -> Variables:
     )
 
 
-def _binomial_quantile(chance: float, trials: int, p: Floats) -> Floats:
-    """By bisection, since importing scipy.stats takes longer than a million devices do."""
-    low, high = np.full_like(p, -1), np.full_like(p, trials)
-    while (high - low > 1).any():
-        middle = np.ceil((low + high) / 2)
-        reached = (middle == trials) | (1 - betainc(middle + 1, trials - middle, p) >= chance)
-        low, high = np.where(reached, low, middle), np.where(reached, middle, high)
-    return high
-
-
-def _quantiles(histogram: Histogram, levels: Floats, unit: dict[str, str]) -> Variables:
-    """The interval lies between two order statistics, and so assumes no distribution."""
+def quantile_ranks(samples: int, levels: Floats, effect: Floats | float = 1.0) -> Floats:
+    """A quantile's interval lies between two order statistics, and so assumes no distribution."""
     tail = (1 - CONFIDENCE) / 2
-    low = _binomial_quantile(tail, histogram.samples, levels) - 1
-    high = _binomial_quantile(1 - tail, histogram.samples, levels)
-    ends = np.where(low < 0, 0.0, histogram.order_statistic(low)), histogram.order_statistic(high)
-    values = histogram.quantile(levels)
-    return _estimate("quantiles", ("probability",), values, np.stack(ends, axis=-1), unit)
+    low = binomial_quantile(tail, samples, levels) - 1
+    high = binomial_quantile(1 - tail, samples, levels)
+    if np.any(effect > 1):  # the share below the true quantile, as a beta of the known variance
+        counted = np.maximum(samples / effect - 1, 1e-3)
+        least, most = (
+            samples * betaincinv(levels * counted, (1 - levels) * counted, side)
+            for side in (tail, 1 - tail)
+        )
+        low, high = np.minimum(low, np.floor(least) - 1), np.maximum(high, np.ceil(most - 0.5))
+    return np.stack([low, high], axis=-1)
 
 
-def _shares(histogram: Histogram, device: Device) -> Variables:
+def _quantiles(
+    histogram: Histogram, levels: Floats, unit: dict[str, str], effect: Floats | float
+) -> Variables:
+    ends = histogram.between(quantile_ranks(histogram.samples, levels, effect))
+    return _estimate("quantiles", ("probability",), histogram.quantile(levels), ends, unit)
+
+
+def _shares(histogram: Histogram, device: Device, likeness: Likeness) -> Variables:
     sites = np.array(list(device.sites.values()))
     at_site = np.array([sites == site for site in dict.fromkeys(sites)])
     samples = histogram.samples
@@ -137,13 +165,13 @@ def _shares(histogram: Histogram, device: Device) -> Variables:
     variables: Variables = {}
     for prefix, total in (("", samples), ("early_", early)):
         hits = histogram.earliest_by_cause(total)
-        variables |= _share(f"{prefix}causes", ("cause",), hits, total)
-        variables |= _share(f"{prefix}sites", ("site",), at_site @ hits, total)
+        variables |= _share(f"{prefix}causes", ("cause",), hits, total, likeness)
+        variables |= _share(f"{prefix}sites", ("site",), at_site @ hits, total, likeness)
     return variables
 
 
-def _at_times(tally: Tally, samples: int, hours: Floats) -> Variables:
-    failed, interval = tally.failed_by / samples, share_interval(tally.failed_by, samples)
+def _at_times(tally: Tally, samples: int, hours: Floats, effect: Floats | float) -> Variables:
+    failed, interval = tally.failed_by / samples, share_interval(tally.failed_by, samples, effect)
     with np.errstate(
         divide="ignore"
     ):  # the mean hazard, -ln R / t, is infinite once all have failed

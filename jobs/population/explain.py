@@ -11,9 +11,10 @@ import xarray as xr
 from ...cluster.storage.store import Location
 from ...errors import InputError, RunError
 from ...inputs.arguments import Count, count, listed
-from ...inputs.device.device import NEVER
+from ...inputs.device.device import NEVER, Device
 from ...inputs.device.lowering import lower
 from ...inputs.device.recompute import recompute
+from ...inputs.device.variation import levels_of
 from ...kernels.formulas.graph import Graph
 from ..shared.compute import Compute, open_pool
 from .stored import Population
@@ -45,7 +46,8 @@ def explain(
     Returns
     -------
     xarray.Dataset
-        For each device: `lifetime`, `failed_by`, `parameters`, `mechanism_life` and `cause_life`.
+        For each device: `lifetime`, `failed_by`, `parameters`, `mechanism_life` and `cause_life`;
+        and its `unit` at each level. A parameter `varies_by` a level, or is "uncertain".
 
     Examples
     --------
@@ -84,6 +86,10 @@ def _explanation(population: Population, indices: list[int]) -> xr.Dataset:
             ),
             "mechanism_life": (("device", "mechanism"), np.array([*mechanisms.values()]).T, unit),
             "cause_life": (("device", "cause"), cause_lives.T, unit),
+            "unit": (
+                ("device", "level"),
+                np.array(indices)[:, None] // np.array([*device.levels.values()], int),
+            ),
         },
         coords={
             "device": indices,
@@ -92,6 +98,8 @@ def _explanation(population: Population, indices: list[int]) -> xr.Dataset:
                 "parameter",
                 [not term.is_constant for term in lower(device, Graph()).values.values()],
             ),
+            "varies_by": ("parameter", _levels(device, list(values))),
+            "level": list(device.levels),
             "mechanism": list(mechanisms),
             "counts_as": ("mechanism", [mechanism.cause for mechanism in device.mechanisms]),
             "cause": list(causes),
@@ -103,6 +111,14 @@ def _explanation(population: Population, indices: list[int]) -> xr.Dataset:
             "warnings": [],
         },
     )
+
+
+def _levels(device: Device, names: list[str]) -> list[str]:
+    found: dict[str, str] = {}
+    for phase, state in itertools.zip_longest(device.phases, device.in_use):
+        for address, level in levels_of(state).items():
+            found[address] = found[f"{phase.name}.{address}" if phase else address] = level
+    return [found[name] for name in names]
 
 
 def _earliest(population: Population, wanted: int, compute: Compute) -> list[int]:

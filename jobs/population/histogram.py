@@ -23,7 +23,9 @@ class Histogram:
         finite = tally.keys >> KEY_BITS < causes
         keys, self._entry_count = tally.keys[finite], tally.counts[finite]
         self._entry_cause = keys >> KEY_BITS
-        bins, self._entry_bin = np.unique(keys & ((1 << KEY_BITS) - 1), return_inverse=True)
+        bins, self._entry_bin = keys, np.arange(len(keys))
+        if causes > 1:
+            bins, self._entry_bin = np.unique(keys & ((1 << KEY_BITS) - 1), return_inverse=True)
         self.counts = np.bincount(self._entry_bin, self._entry_count, len(bins))
         self.cumulative = np.cumsum(self.counts)
         self.starts = np.maximum(_edge(bins), self.moments.least)
@@ -34,6 +36,10 @@ class Histogram:
         """The life of each rank (0 is the earliest), within half a bin: 6.2e-5 of its value."""
         found = np.searchsorted(self.cumulative, rank, side="right")
         return np.append(self.centres, np.inf)[found]
+
+    def between(self, ranks: Floats) -> Floats:
+        """The ends of intervals. Below the earliest life, nothing is known."""
+        return np.where(ranks < 0, 0.0, self.order_statistic(ranks))
 
     def quantile(self, probability: ArrayLike) -> Floats:
         """Between order statistics it is linear, as `numpy.quantile` is."""

@@ -22,10 +22,11 @@ from ...kernels.formulas.machine import sample
 from ..shared.chunks import chunked_job
 from ..shared.compute import Compute, open_pool
 from ..shared.recipes import recipe
-from .estimates import summary_of
+from .estimates import summary_of, supported_levels
+from .likeness import likeness_of
 from .stored import Population, as_stored, device_attrs, population_layout, seconds_a_chunk
 from .tally import Tally
-from .tasks import Generator, Simulation, draw_region, simulate_chunks
+from .tasks import Counting, Generator, draw_region, tally_chunks
 
 MAX_SAMPLES = 10**12
 _TRIAL_DEVICES = 4096
@@ -94,8 +95,9 @@ def simulate(
     with open_pool(**compute) as pool:
         job = chunked_job(pool, draw_region, generator, layout, out, attrs, overwrite)
         tally = _run(pool, job, generator, samples, times)
+        likeness = likeness_of(pool, model, seed, samples, times, supported_levels(samples))
     warnings += _store_notes(job.layout, samples, size)
-    summary = summary_of(tally, model, seed, times, warnings)
+    summary = summary_of(tally, model, seed, times, warnings, likeness)
     if job.store:
         chunks = len(tally.moments)
         summary.attrs.update(store=job.store.location, chunks=chunks, chunks_reused=tally.reused)
@@ -108,11 +110,9 @@ def _run(
     if "mechanism_life" in job.layout.variables:  # asked for now, or when the store began
         generator = Generator.of(generator.device, generator.seed, keeps_mechanisms=True)
     generator = replace(generator, ahead=samples / pool.threads)
-    plan = Simulation(replace(job, plan=generator), len(generator.device.causes), samples, times)
+    plan = Counting.of(replace(job, plan=generator), generator.device, samples, times)
     chunks, seconds = range(-(-samples // job.layout.chunks["device"])), seconds_a_chunk(job.layout)
-    return Tally.combine(
-        pool.map(simulate_chunks, plan, chunks, label="Simulating", seconds=seconds)
-    )
+    return Tally.combine(pool.map(tally_chunks, plan, chunks, label="Simulating", seconds=seconds))
 
 
 def _identity(generator: Generator, samples: int) -> dict[str, Any]:
@@ -159,7 +159,9 @@ def summarize(
         `mean`, `std`, `mean_of_failing` and `never_fails`; `quantiles` by probability; `causes`
         and `sites`, also as `early_causes` and `early_sites` among the first 1% to fail;
         `reliability`, `ppm` and `fit` by time. Each has its 95% `..._interval`. Also `samples`,
-        a `histogram` by bin and cause, and `attrs["warnings"]`.
+        a `histogram` by bin and cause, and `attrs["warnings"]`. With `[levels]`, by level and time:
+        `unit_ppm` and `unit_ppm_by_chance` by percentile, `worst_unit` and `worst_unit_ppm`; and
+        the `design_effect` by time, which says how many devices count as one.
 
     Examples
     --------
@@ -169,9 +171,10 @@ def summarize(
     1.2e+05 h
     """
     population = Population.open(store)
-    device = population.device
+    device, seed, samples = population.device, population.seed, population.samples
     times = durations(at, device.time_unit, "--at")
     with open_pool(**compute) as pool:
         tally = population.tally(pool, times)
-    summary = summary_of(tally, device, population.seed, times, check_plausible(device))
+        likeness = likeness_of(pool, device, seed, samples, times, supported_levels(samples))
+    summary = summary_of(tally, device, seed, times, check_plausible(device), likeness)
     return summary.assign_attrs(store=population.store.location)

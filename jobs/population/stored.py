@@ -15,7 +15,7 @@ from ...inputs.device.overrides import with_overrides
 from ...inputs.device.read import flag_of, parse_device
 from .histogram import Histogram
 from .tally import Tally
-from .tasks import tally_chunks
+from .tasks import Counting, tally_chunks
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -104,7 +104,7 @@ class Population:
         return self.store.layout.sizes["device"]
 
     def tally(self, pool: Pool, times: Sequence[float] = ()) -> Tally:
-        plan = self.store, len(self.device.causes), list(times)
+        plan = Counting.of(self.store, self.device, self.samples, list(times))
         return Tally.combine(self.map(pool, tally_chunks, plan, "Reading"))
 
     def histogram(self, pool: Pool) -> Histogram:

@@ -1,7 +1,7 @@
 """The mergeable reduction of a population. Nothing in it depends on how chunks were grouped."""
 
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, field
 from typing import Any, Self
 
 import numpy as np
@@ -9,9 +9,18 @@ from numpy.typing import NDArray
 
 from ...cluster.storage.store import Arrays
 from ...kernels.arrays import Floats, Ints
-from ...kernels.reductions.tally import BIN_BITS, PAGE, STRIPES, count_bins, merge_bins, sum_pieces
+from ...kernels.reductions.tally import (
+    BIN_BITS,
+    PAGE,
+    STRIPES,
+    count_bins,
+    count_by_unit,
+    merge_bins,
+    sum_pieces,
+)
 from .moments import Moments, pool_moments
 
+MOST_UNITS = 100_000
 _PIECE = 32_768
 _MOST_IN_A_COUNTER = 2**32 - 1
 
@@ -51,6 +60,21 @@ class _Bins:
         return keys, counters[found].astype(np.int64)
 
 
+def failures_by_unit(lifetime: Floats, start: int, size: int, times: Sequence[float]) -> Ints:
+    """A row for each unit that the devices from `start` on touch."""
+    out = np.empty((-(-(start % size + len(lifetime)) // size), len(times)), np.int64)
+    count_by_unit(lifetime, start % size, size, np.array(times, float), out)
+    return out
+
+
+def parts_of_units(
+    lifetime: Floats, start: int, sizes: Iterable[int], times: Sequence[float]
+) -> Iterator[tuple[int, int, Ints]]:
+    for size in sizes:
+        if times and (kept := lifetime[: max(MOST_UNITS * size - start, 0)]).size:
+            yield size, start // size, failures_by_unit(kept, start, size, times)
+
+
 @dataclass
 class Tally:
     keys: Ints
@@ -60,6 +84,8 @@ class Tally:
     """Exact counts of failures at the times asked for."""
     reused: int = 0
     """Chunks that a store already had."""
+    by_unit: list[tuple[int, int, Ints]] = field(default_factory=list)
+    """For the first `MOST_UNITS` of each level: its size, a first unit, and failures by time."""
 
     @classmethod
     def of(
@@ -89,6 +115,7 @@ class Tally:
             )
             total.keys, total.counts = merge_bins(*arrays)
             total.reused += part.reused
+            total.by_unit += part.by_unit
             total.moments += part.moments
             total.failed_by = total.failed_by + part.failed_by
         return total

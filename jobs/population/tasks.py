@@ -10,10 +10,11 @@ from ...cluster.storage.store import Arrays, Store
 from ...inputs.device.device import Device
 from ...inputs.device.lowering import lifetime_tape
 from ...inputs.device.recompute import invalid_life
+from ...kernels.arrays import Ints
 from ...kernels.formulas.compete import compete
 from ...kernels.formulas.machine import machine_for
 from ...kernels.formulas.tape import Tape
-from .tally import Tally
+from .tally import Tally, parts_of_units
 
 
 @dataclass(frozen=True)
@@ -44,29 +45,37 @@ def draw_region(generator: Generator, region: dict[str, slice]) -> Arrays:
 
 
 @dataclass(frozen=True)
-class Simulation:
-    job: ChunkedJob
+class Counting:
+    source: ChunkedJob | Store
     causes: int
+    unit_sizes: list[int]
     samples: int
     """How many to summarise; a store may hold more."""
     times: list[float]
 
+    @classmethod
+    def of(
+        cls, source: ChunkedJob | Store, device: Device, samples: int, times: list[float]
+    ) -> Self:
+        return cls(source, len(device.causes), [*device.used_levels.values()], samples, times)
 
-def simulate_chunks(plan: Simulation, chunks: range) -> Tally:
-    reused = []
+
+def tally_chunks(plan: Counting, chunks: range) -> Tally:
+    source, names = plan.source, ("lifetime", "cause")
+    reused, by_unit = [], list[tuple[int, int, Ints]]()
 
     def devices(index: int) -> Arrays:
-        arrays, was_stored = plan.job.chunk(index)
+        arrays, was_stored = (
+            (source.read(index, names), True) if isinstance(source, Store) else source.chunk(index)
+        )
+        start = source.layout.region(index)["device"].start
+        kept = {name: arrays[name][: plan.samples - start] for name in names}
         reused.append(was_stored)
-        wanted = plan.samples - plan.job.layout.region(index)["device"].start
-        return {name: arrays[name][:wanted] for name in ("lifetime", "cause")}
+        by_unit.extend(parts_of_units(kept["lifetime"], start, plan.unit_sizes, plan.times))
+        return kept
 
-    return replace(Tally.of(map(devices, chunks), plan.causes, plan.times), reused=sum(reused))
-
-
-def tally_chunks(plan: tuple[Store, int, list[float]], chunks: range) -> Tally:
-    store, causes, times = plan
-    return Tally.of((store.read(index, ("lifetime", "cause")) for index in chunks), causes, times)
+    tally = Tally.of(map(devices, chunks), plan.causes, plan.times)
+    return replace(tally, reused=sum(reused), by_unit=by_unit)
 
 
 def earliest_failures(plan: tuple[Store, int], chunks: range) -> list[tuple[float, int]]:

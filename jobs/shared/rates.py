@@ -21,7 +21,7 @@ def average_fit(failed: float, at_risk: float, hours: float) -> Floats:
         )
 
 
-def fit_at(hours: float, failed_by: Floats, samples: int) -> Floats:
+def fit_at(hours: float, failed_by: Floats, samples: float) -> Floats:
     """The hazard at a time, then the ends of its interval, from the failures by `AROUND` it.
 
     The estimate is the average over a window about that time. The window holds up to n**0.8 of the

@@ -1,5 +1,6 @@
 """DATA: a life-data file, columns in memory, or a population store reduced to fine bins."""
 
+import dataclasses
 import os
 from collections.abc import Callable, Mapping
 from typing import NamedTuple, cast
@@ -106,7 +107,14 @@ def _stored_rows(population: Population, histogram: Histogram) -> LifeData:
     if never := population.samples - moments.size:
         rows = np.column_stack([rows, [moments.greatest * NEVER_AFTER, np.inf, never]])
     start, end, count = rows
-    return LifeData(start, end, count, place, population.device.time_unit, binned=binned).merged()
+    device = population.device
+    alike = [
+        f"The devices of a {level} are alike, but this fit's intervals and scores take them as "
+        "independent, and so are too confident. `wearout summary` allows for it."
+        for level in list(device.used_levels)[-1:]
+    ]
+    data = LifeData(start, end, count, place, device.time_unit, binned=binned).merged()
+    return dataclasses.replace(data, warnings=(*alike,))
 
 
 def _coarser(histogram: Histogram) -> Floats:

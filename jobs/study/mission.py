@@ -1,14 +1,12 @@
 """What a study adds about the mission: the rate at its end, and what to rank parameters by."""
 
-import contextlib
 import math
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from ...errors import InputError
-from ...inputs.arguments import SECONDS, duration
+from ...inputs.arguments import SECONDS
 from ...inputs.device.device import Device
 from ..shared.rates import AROUND, fit_at
 
@@ -22,9 +20,7 @@ _LEAST_SEEN = 5
 
 def mission_of(device: Device, times: list[float]) -> float | None:
     """In the device's unit: that of `[htol]`, or else the last of the study's times."""
-    with contextlib.suppress(KeyError, InputError):  # the oven's stage reports a bad one
-        return duration(device.tables["htol"]["mission"], device.time_unit, "mission")
-    return max(times, default=None)
+    return device.mission or max(times, default=None)
 
 
 def times_to_count(times: list[float], mission: float | None) -> list[float]:
@@ -35,8 +31,13 @@ def with_end_rates(counted: xr.Dataset, times: list[float], mission: float | Non
     """From a summary at `times_to_count`, the one at `times`, with the rate at each."""
     samples, hours = int(counted["samples"]), SECONDS[counted.attrs["time_unit"]] / 3600
     failed = (counted["ppm"] * samples / 1e6).round()
+    effects = counted.get("design_effect", xr.ones_like(failed)).sel(time=times).values
     rates = np.reshape(
-        [fit_at(t * hours, failed.sel(time=t * AROUND).values, samples) for t in times], (-1, 3)
+        [
+            fit_at(t * hours, failed.sel(time=t * AROUND).values / effect, samples / effect)
+            for t, effect in zip(times, effects, strict=True)
+        ],
+        (-1, 3),
     )
     return counted.sel(time=times).assign(
         end_fit=("time", rates[:, 0]),

@@ -7,10 +7,13 @@ import sys
 import tempfile
 from pathlib import Path
 
+import numpy as np
+
 from ... import jobs
 from ...errors import RunError
 from ...kernels.compiling.cpu import PORTABLE
 from ...kernels.compiling.folder import own_folder
+from ..population.tally import failures_by_unit
 from ..shared.compute import Compute
 
 
@@ -64,6 +67,7 @@ def _run_a_little_of_everything(scratch: Path, compute: Compute) -> None:
     store = scratch / "run.zarr"
     jobs.simulate(device, 1e6, chunk_size=1e4, out=store, **compute)
     jobs.summarize(store, **compute)
+    failures_by_unit(np.ones(2), 0, 2, [1.0])
     jobs.sobol_indices(device, 64, **compute)
     for lives in (store, data):
         jobs.fit_maxent(lives, order=3, **compute)

@@ -80,6 +80,18 @@ def merge_bins(keys_a: Ints, counts_a: Ints, keys_b: Ints, counts_b: Ints) -> tu
     return keys[:size], counts[:size]
 
 
+@kernel
+def count_by_unit(lifetime: Floats, skipped: int, size: int, times: Floats, out: Ints) -> None:
+    """The failures by each time in each run of `size` devices. The first run lacks `skipped`."""
+    for unit in range(len(out)):
+        lives = lifetime[unit * size - skipped if unit else 0 : (unit + 1) * size - skipped]
+        for j in range(len(times)):
+            time, failed = times[j], 0
+            for i in range(len(lives)):
+                failed += lives[i] <= time
+            out[unit, j] = failed
+
+
 @inline
 def _finite_range(lifetime: Floats) -> tuple[int, int, int]:
     count, least, greatest = 0, _INFINITY, 0

@@ -27,7 +27,11 @@ def draw(summary: xr.Dataset) -> drawing.Canvas:
     _histogram(axes[0], edges, counts / samples, summary["cause"].values)
     axes[1].plot(edges, 1 - failed / samples)
     axes[1].set(title="Reliability", ylabel="Share still working", ylim=(0, 1.02))
-    axes[2].fill_between(edges[1:], *(1e6 * share_interval(failed[1:], samples).T), alpha=0.3)
+    effects = summary.get("quantile_design_effect", xr.ones_like(summary["probability"]))
+    effect = np.interp(failed[1:] / samples, summary["probability"], effects)
+    axes[2].fill_between(
+        edges[1:], *(1e6 * share_interval(failed[1:], samples, effect).T), alpha=0.3
+    )
     axes[2].plot(edges[1:], 1e6 * failed[1:] / samples)
     axes[2].set(title="Early failures, with 95% interval", ylabel="ppm failed", yscale="log")
     _hazard(axes[3], edges, samples - failed, SECONDS[unit] / 3600)

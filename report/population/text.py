@@ -6,7 +6,7 @@ from typing import Any
 import xarray as xr
 
 from ..shared.blocks import Block, Table, by_label
-from ..shared.wording import familiar, number, percent, span
+from ..shared.wording import failed_share, familiar, number, percent, span
 
 _SCALARS = ("mean", "std", "mean_of_failing", "never_fails")
 _LABELLED = ("quantiles", "causes", "sites", "early_causes", "early_sites")
@@ -30,6 +30,25 @@ def document(summary: xr.Dataset) -> dict[str, Any]:
         **estimates(""),
         "intervals": estimates("_interval"),
         "at": [{name: summary[name][i] for name in timed} for i in range(summary.sizes["time"])],
+        "levels": [_level(summary.isel(level=i)) for i in range(summary.sizes.get("level", 0))],
+    }
+
+
+def _level(level: xr.Dataset) -> dict[str, Any]:
+    def at(row: xr.Dataset) -> dict[str, Any]:
+        return {
+            "time": row["time"],
+            "ppm": by_label(row["unit_ppm"]),
+            "ppm_by_chance": by_label(row["unit_ppm_by_chance"]),
+            "worst_ppm": row["worst_unit_ppm"],
+            "worst": row["worst_unit"] if row["worst_unit"] >= 0 else None,
+        }
+
+    return {
+        "name": level["level"],
+        "size": level["unit_size"],
+        "compared": level["units_compared"],
+        "at": [at(level.isel(time=i)) for i in range(level.sizes["time"])],
     }
 
 
@@ -52,7 +71,29 @@ def blocks(summary: xr.Dataset) -> Iterator[Block]:
         yield _shares(summary, "site")
     if summary.sizes["time"]:
         yield _at_times(summary)
+    if "level" in summary.dims:
+        yield from _levels(summary)
     yield "Intervals are 95% Monte Carlo intervals. They leave out any error in the device file."
+
+
+def _levels(summary: xr.Dataset) -> Iterator[Block]:
+    rows = [
+        (
+            f"{level['name'].item()} ({int(level['compared']):,} of them)",
+            familiar(at["time"], summary.attrs["time_unit"]),
+            *(number(x, 4) for x in at["ppm"].values()),
+            f"{number(at['worst_ppm'], 4)} (no. {int(at['worst'])})",
+            span([*at["ppm_by_chance"].values()][::2], lambda x: number(x, 4)),
+        )
+        for level in (_level(summary.isel(level=i)) for i in range(summary.sizes["level"]))
+        for at in level["at"]
+        if level["compared"]
+    ]
+    if rows:
+        percentiles = "Best 5%", "Median", "Worst 5%", "Worst", "By chance alone, 5 to 95%"
+        yield Table(("ppm of a", "At", *percentiles), rows, text_columns=2)
+    hint = "" if summary.sizes["time"] else " Give --at to see how their ppm differ."
+    yield f"The intervals allow for devices of one {summary['level'].values[-1]} being alike.{hint}"
 
 
 def _lives(summary: xr.Dataset) -> Table:
@@ -62,7 +103,7 @@ def _lives(summary: xr.Dataset) -> Table:
         names = {"mean": "Mean", "mean_of_failing": "Mean of those that fail"}
     rows = [(label, summary[name], summary[f"{name}_interval"]) for name, label in names.items()]
     for i, p in enumerate(summary["probability"].values):
-        label = f"{1e6 * p:g} ppm" if p < 0.001 else percent(p)
+        label = failed_share(p)
         rows.append(
             (f"{label} have failed", summary["quantiles"][i], summary["quantiles_interval"][i])
         )

@@ -28,6 +28,12 @@ def percent(share: SupportsFloat, digits: int = 4) -> str:
     return "-" if math.isnan(share) else f"{number(100 * share, digits)}%"
 
 
+def failed_share(share: float) -> str:
+    if share < 1e-6:
+        return f"{number(1e9 * share)} ppb"
+    return f"{number(1e6 * share)} ppm" if share < 0.001 else percent(share)
+
+
 def span(interval: Iterable[SupportsFloat], show: Callable[[float], str] = number) -> str:
     low, high = map(float, interval)
     return "-" if math.isnan(low) else f"{show(low)} to {show(high)}"

@@ -1,0 +1,142 @@
+"""An oven whose units come from a few lots, each of which is like itself."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.special import gammaln
+
+from ...cluster.pool import Pool
+from ...inputs.arguments import SECONDS
+from ...inputs.device.device import Device
+from ...inputs.device.lowering import graph_for, lower
+from ...kernels.arrays import Floats, Ints
+from ...kernels.formulas.compete import compete
+from ...kernels.formulas.graph import constant
+from ...kernels.formulas.machine import machine_for
+from ...kernels.formulas.tape import Tape
+from ..population.tally import failures_by_unit
+from ..shared.intervals import Z
+from .oven import Oven
+
+_SMALL_LOT, _LARGE_LOT = 512, 25_000
+_LEAST_LOTS, _MOST_LOTS = 1000, 20_000
+_DEVICES_AT_ONCE = 500_000
+_BAD_SHARE = 0.05
+_BATCHES = 20
+
+
+@dataclass(frozen=True)
+class _Lots:
+    tape: Tape
+    size: int
+    times: tuple[float, ...]
+    """The test's length, and perhaps the mission's."""
+    seed: int
+
+    @classmethod
+    def of(cls, oven: Oven, seed: int, wanted: int, with_field: bool) -> "_Lots":
+        device = _with_lots_of(oven.device, max(wanted, 4 * max(oven.units_by_lot)))
+        graph = graph_for(device)
+        states = [lower(device.during(oven.stress), graph, idle=oven.stress.idle)]
+        states += [lower(device, graph)] if with_field else []
+        in_oven, *in_field = (graph.least(state.causes.values()) for state in states)
+        hours = (oven.readouts[-1], oven.mission)[: len(states)]
+        times = tuple(x * 3600 / SECONDS[device.time_unit] for x in hours)
+        tape = graph.tape([in_oven, constant(0), *in_field])
+        return cls(tape, max(device.levels.values()), times, seed)
+
+
+def _with_lots_of(device: Device, wanted: int) -> Device:
+    """Lots of about that many devices, or the real ones if smaller. Wafers shrink, but all stay."""
+    finest, lot = min(device.used_levels.values()), max(device.used_levels.values())
+    smaller = min(max(math.ceil(finest * wanted / lot), 16), finest)
+    sizes = {name: size // finest * smaller for name, size in device.used_levels.items()}
+    return replace(device, levels=sizes, is_clustered=True)
+
+
+def _count_lots(lots: _Lots, numbers: range) -> Ints:
+    """For each lot, its failures in the oven, and perhaps in the field."""
+    machine, counts = machine_for(lots.tape, len(numbers) * lots.size), []
+    for first in numbers[:: (step := max(_DEVICES_AT_ONCE // lots.size, 1))]:
+        size = min(step, numbers.stop - first) * lots.size
+        lives = np.empty((len(lots.times), size))
+        compete(machine, lots.seed, first * lots.size, lives[0], np.empty(size, np.int8), lives[1:])
+        pairs = zip(lives, lots.times, strict=True)
+        counts.append(np.hstack([failures_by_unit(x, 0, lots.size, [time]) for x, time in pairs]))
+    return np.vstack(counts)
+
+
+def _log_choose(n: Ints | int, k: Ints | int) -> Floats:
+    return gammaln(n + 1) - gammaln(k + 1) - gammaln(np.maximum(n - k + 1, 0))
+
+
+def _chances(failed: Ints, size: int, units: int, allowed: int) -> Floats:
+    """Of 0 to `allowed` failures among units picked at random from one of these lots."""
+    kinds, lots = np.unique(failed, return_counts=True)
+    k = np.arange(min(allowed, units) + 1)[:, None]
+    each = _log_choose(kinds, k) + _log_choose(size - kinds, units - k) - _log_choose(size, units)
+    return (np.exp(each) * lots).sum(axis=1) / len(failed)
+
+
+def _passing(oven: Oven, size: int, first: Ints, others: Ints) -> float:
+    """If the oven's first lot is one of `first`, and each of the rest one of `others`."""
+    sizes = oven.units_by_lot
+    total = _chances(first, size, sizes[0], oven.failures)
+    usual = {units: _chances(others, size, units, oven.failures) for units in set(sizes[1:])}
+    for units in sizes[1:]:
+        total = np.convolve(total, usual[units])[: oven.failures + 1]
+    return min(float(total.sum()), 1.0)
+
+
+def _with_interval(estimate: float, left_out: list[float]) -> Floats:
+    """By a jackknife over batches of lots."""
+    margin = 1.07 * Z * math.sqrt((_BATCHES - 1) * np.var(left_out))  # Student's t
+    return np.clip([estimate, estimate - margin, estimate + margin], 0, 1)
+
+
+def _without_each_batch(counts: Ints) -> Iterator[Ints]:
+    return (counts[np.arange(len(counts)) % _BATCHES != batch] for batch in range(_BATCHES))
+
+
+def _how_many(lots: _Lots, samples: int) -> range:
+    return range(min(max(samples // lots.size, _LEAST_LOTS), _MOST_LOTS))
+
+
+def pass_probability(oven: Oven, seed: int, samples: int) -> Floats:
+    """Then the ends of its interval."""
+    lots = _Lots.of(oven, seed, _SMALL_LOT, with_field=False)
+    failed = _count_lots(lots, _how_many(lots, samples))[:, 0]
+    left_out = [_passing(oven, lots.size, rest, rest) for rest in _without_each_batch(failed)]
+    return _with_interval(_passing(oven, lots.size, failed, failed), left_out)
+
+
+def bad_lots(pool: Pool, oven: Oven, seed: int, samples: int) -> dict[str, object]:
+    """A bad lot has over `bad_lot_ppm` of field failures; by default, more than 95% of lots have."""
+    lots = _Lots.of(oven, seed, _LARGE_LOT, with_field=True)
+    numbers, seconds = _how_many(lots, samples), 8e-8 * lots.size
+    counts = np.vstack([*pool.map(_count_lots, lots, numbers, label="Lot by lot", seconds=seconds)])
+    ppm = oven.table.bad_lot_ppm
+    if ppm is None:
+        ppm = 1e6 / lots.size * float(np.quantile(counts[:, 1], 1 - _BAD_SHARE, method="higher"))
+
+    def chances(counts: Ints) -> list[float]:
+        is_bad = counts[:, 1] > ppm * lots.size / 1e6 + 1e-6
+        bad, good, tested = counts[is_bad, 0], counts[~is_bad, 0], len(oven.units_by_lot)
+        unsampled = (1 - is_bad.mean()) ** tested
+        if not len(bad):
+            return [0.0, math.nan, 1.0, math.nan]
+        good_passes = unsampled * _passing(oven, lots.size, good, good) if len(good) else 0.0
+        bad_passes = _passing(oven, lots.size, counts[:, 0], counts[:, 0]) - good_passes
+        return [is_bad.mean(), bad_passes / (1 - unsampled), unsampled, unsampled + bad_passes]
+
+    left_out = np.array([chances(rest) for rest in _without_each_batch(counts)]).T
+    variables: dict[str, object] = {"bad_lot_ppm": ppm, "lots_simulated": len(counts)}
+    for name, x, others in zip(BAD_LOT_CHANCES, chances(counts), left_out, strict=True):
+        estimate, *ends = _with_interval(x, others)
+        variables |= {name: estimate, f"{name}_interval": ("bound", ends)}
+    return variables | {"bad_lot_failures": ppm * lots.size / 1e6}
+
+
+BAD_LOT_CHANCES = ("bad_lot_share", "bad_lot_passes", "bad_lot_unsampled", "bad_lot_unseen")

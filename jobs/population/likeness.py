@@ -1,0 +1,125 @@
+"""How much wider a summary's intervals are because the devices of a wafer or a lot are alike.
+
+A run may hold only a few lots, too few to tell how lots differ. So a side run of thousands of
+smaller ones measures, for each figure, the covariance of two devices that share a unit.
+"""
+
+import functools
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from ...cluster.pool import Pool
+from ...inputs.device.device import Device
+from ...kernels.arrays import Floats
+from .tally import failures_by_unit
+from .tasks import Generator
+
+EARLY_SHARE = 0.01
+SIDE_DEVICES, LARGEST_UNIT = 2**22, 2048
+_SIDE_SEED = 0x5EED_1075
+
+
+@dataclass(frozen=True)
+class Likeness:
+    """Empty where devices are independent."""
+
+    excess: dict[str, Floats] = field(default_factory=dict)
+    """By figure: what likeness adds to the variance of its sum, for each device."""
+    variance: dict[str, Floats] = field(default_factory=dict)
+
+    def effect(self, name: str) -> Floats | float:
+        """The design effect: so many devices count for one independent one."""
+        if name not in self.excess:
+            return 1.0
+        return 1 + self.excess[name] / np.maximum(self.variance[name], 1e-300)
+
+
+def likeness_of(
+    pool: Pool, device: Device, seed: int, samples: int, times: list[float], shares: list[float]
+) -> Likeness:
+    """For the failures by `times`, and for the lives by which `shares` have failed."""
+    sizes = list(device.used_levels.values())
+    if not sizes:
+        return Likeness()
+    plan = device, seed ^ _SIDE_SEED, times, shares
+    parts = pool.map(_side_runs, plan, range(len(sizes)), label="Comparing lots", seconds=0.5)
+    found = [level for part in parts for level in part]
+    # How many others a device has, on average, in its own unit but not in a smaller one.
+    companions = np.diff([0, *(_pairs(samples, size) / samples for size in sizes)])
+    excess = {
+        name: np.maximum(
+            sum(n * level[name][0] for n, level in zip(companions, found, strict=True)), 0
+        )
+        for name in found[0]
+    }
+    return Likeness(excess, {name: found[0][name][1] for name in excess})
+
+
+def _pairs(samples: int, size: int) -> int:
+    whole, rest = divmod(samples, size)
+    return whole * size * (size - 1) + rest * (rest - 1)
+
+
+def _side_runs(
+    plan: tuple[Device, int, list[float], list[float]], levels: range
+) -> list[dict[str, Floats]]:
+    device, seed, times, shares = plan
+    found = []
+    for size in (list(device.used_levels.values())[i] for i in levels):
+        unit = min(size, LARGEST_UNIT)
+        sizes = {name: unit if own >= size else 1 for name, own in device.levels.items()}
+        generator = Generator.of(replace(device, levels=sizes), seed)
+        drawn = generator.draw(0, SIDE_DEVICES // unit * unit)
+        lives, causes = (drawn[name].reshape(-1, unit) for name in ("lifetime", "cause"))
+        found.append(_figures(device, lives, causes, times, shares))
+    return found
+
+
+def covariance(sums: Floats, squares: Floats | float, unit: int) -> Floats:
+    """Of two devices in one unit, then of a device with itself; from the sums of each unit."""
+    means = sums / unit
+    within = (squares - unit * (means**2).sum(axis=0)) / (len(sums) * (unit - 1))
+    between = means.var(axis=0, ddof=1) - within / unit
+    return np.array([between, between + within])
+
+
+def _figures(
+    device: Device, lives: Floats, causes: np.ndarray, times: Sequence[float], shares: list[float]
+) -> dict[str, Floats]:
+    unit = lives.shape[1]
+    spread = functools.partial(covariance, unit=unit)
+    ranks = (np.array(shares) * lives.size).astype(int)
+    quantiles = np.sort(lives, axis=None)[ranks]
+    finite, is_early = lives < np.inf, lives <= quantiles[shares.index(EARLY_SHARE)]
+    counts = {
+        "never_fails": (~finite).sum(axis=1),
+        "time": failures_by_unit(lives.ravel(), 0, unit, times),
+        "quantiles": failures_by_unit(lives.ravel(), 0, unit, quantiles.tolist()),
+    }
+    found, cells = {}, np.array([*device.sites.values()])
+    by_cause = np.transpose([(causes == code).sum(axis=1) for code in range(len(cells))])
+    early = np.zeros_like(by_cause)
+    np.add.at(early, (np.nonzero(is_early & finite)[0], causes[is_early & finite]), 1)
+    at_site = np.transpose([cells == site for site in dict.fromkeys(cells)])
+    for name, members in (("causes", np.eye(len(cells))), ("sites", at_site)):
+        counts[name], hits, total = by_cause @ members, early @ members, early.sum(axis=1)
+        share = hits.sum(axis=0) / max(total.sum(), 1)
+        sums, squares = hits - np.outer(total, share), total.sum() * share * (1 - share)
+        found[f"early_{name}"] = spread(sums, squares)
+    found |= {name: spread(x, x.sum(axis=0)) for name, x in counts.items()}
+    return found | _moments(lives, finite)
+
+
+def _moments(lives: Floats, finite: np.ndarray) -> dict[str, Floats]:
+    """For each device that fails, relative to the mean and to the variance."""
+    found, x = {}, np.where(finite, lives, 0.0)
+    for name in ("mean", "variance"):
+        x /= x.max() or 1
+        x /= x.sum() / max(finite.sum(), 1) or 1
+        x -= finite
+        sums = x.sum(axis=1)
+        x *= x
+        found[name] = covariance(sums, x.sum(), lives.shape[1]) / (finite.mean() or 1)
+    return found

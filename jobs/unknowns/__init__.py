@@ -1,0 +1,1 @@
+"""Bounds that cover what is not known: one population for each draw of it."""

@@ -1,0 +1,71 @@
+"""From each world's figures to bounds, which cover the sampling noise too."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+from scipy.special import ndtri
+
+from ...kernels.arrays import Floats
+from ..shared.intervals import Z
+
+_COPIES = 8
+_GOLDEN = (math.sqrt(5) - 1) / 2
+_WIDENED = 0.1
+
+
+def blurred(values: Floats, intervals: Floats) -> Floats:
+    """Each world several times over, moved by scores that spread evenly over its sampling noise."""
+    offsets = (np.arange(len(values)) + 0.5) * _GOLDEN % 1
+    scores = (ndtri((np.arange(_COPIES)[:, None] + offsets) / _COPIES) / Z)[..., None]
+    ends = np.where(scores < 0, intervals[..., 0], intervals[..., 1])
+    with np.errstate(invalid="ignore"):
+        moved = values + abs(scores) * (ends - values)
+    # Between a finite life and an infinite one there is no halfway.
+    moved = np.where(np.isinf(values + ends), np.where(abs(scores) < 0.5, values, ends), moved)
+    return np.maximum(moved, 0).reshape(_COPIES * len(values), values.shape[1])
+
+
+def percentile(values: Floats, share: float) -> Floats:
+    """Over the worlds. It is one of the values, so an infinite one does no harm."""
+    return np.sort(values, axis=0)[min(int(share * len(values)), len(values) - 1)]
+
+
+def interval(values: Floats, confidence: float) -> Floats:
+    return np.stack([percentile(values, (1 + side * confidence) / 2) for side in (-1, 1)], axis=-1)
+
+
+def is_widened(values: Floats, noisy: Floats, share: float) -> np.ndarray:
+    """Whether noise moves the bound at `share` by over a tenth of its distance from the median."""
+    centre, plain, bound = percentile(values, 0.5), percentile(values, share), percentile(noisy, share)
+    with np.errstate(invalid="ignore"):
+        return abs(bound - centre) > (1 + _WIDENED) * abs(plain - centre) + 1e-3 * centre
+
+
+def shares_of_spread(unknowns: Floats, figure: Floats) -> Floats:
+    """For each unknown: the share of the variance of ln(figure) that knowing it would remove.
+
+    Then the ends of its interval. This first-order index holds for correlated unknowns too. It is
+    a cubic regression on the unknown's normal score; a figure that reaches 0 or infinity goes by
+    its own normal score.
+    """
+    is_plain = ((figure > 0) & (figure < np.inf)).all()
+    y = np.log(figure) if is_plain else _scores(figure)
+    if np.ptp(y) == 0 or len(y) < 20:
+        return np.full((unknowns.shape[1], 3), np.nan)
+    return np.clip([*_indices(unknowns, (y - y.mean()) / y.std())], 0, 1)
+
+
+def _indices(unknowns: Floats, y: Floats) -> Iterator[list[float]]:
+    for x in unknowns.T:
+        design = np.vander(_scores(x), 4)
+        coefficients, _, rank, _ = np.linalg.lstsq(design, y)
+        squares = (y - design @ coefficients) ** 2
+        share = 1 - squares.sum() / (len(y) - rank)
+        margin = Z * np.std(squares - (1 - share) * y**2) / math.sqrt(len(y)) + rank / len(y)
+        yield [share, share - margin, share + margin]
+
+
+def _scores(x: Floats) -> Floats:
+    ordered = np.sort(x)
+    return ndtri((np.searchsorted(ordered, x) + np.searchsorted(ordered, x, "right")) / (2 * len(x)))

@@ -1,0 +1,63 @@
+"""What a worker does with a run of worlds: a whole population for each, kept as a few figures."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...cluster.storage.store import Arrays
+from ...kernels.arrays import Floats
+from ...kernels.formulas.compete import compete
+from ...kernels.formulas.machine import Machine, evaluate, machine_for, set_settings
+from ...kernels.reductions.tally import count_one_cause, finite_range
+from ..population.estimates import quantile_ranks
+from ..population.histogram import Histogram
+from ..population.moments import Moments
+from ..population.stored import DEFAULT_CHUNK
+from ..population.tally import Tally, failures_by_unit
+from ..shared.intervals import share_interval
+from .worlds import Worlds, inputs_of
+
+
+@dataclass(frozen=True)
+class Plan:
+    worlds: Worlds
+    samples: int
+    levels: list[float]
+    times: list[float]
+    ahead: float = 0
+
+
+def run_worlds(plan: Plan, region: dict[str, slice]) -> Arrays:
+    """Each figure comes with its sampling interval."""
+    worlds, numbers = plan.worlds, range(region["draw"].start, region["draw"].stop)
+    settings = evaluate(worlds.lives.first, inputs_of(worlds.device, worlds.seed, numbers))
+    machine = machine_for(worlds.lives.second, plan.samples * len(numbers), plan.ahead)
+    ranks, quantiles, failed = quantile_ranks(plan.samples, np.array(plan.levels)), [], []
+    for world, column in zip(numbers, settings.T, strict=True):
+        set_settings(machine, column)
+        starts = range(0, plan.samples, DEFAULT_CHUNK)
+        tally = Tally.combine(_tally(plan, machine, world, start) for start in starts)
+        histogram = Histogram(tally, causes=1)
+        quantiles.append(np.column_stack([histogram.quantile(plan.levels), histogram.between(ranks)]))
+        failed.append(tally.failed_by)
+    lives, counts = np.array(quantiles), np.array(failed)
+    return {
+        "unknown_value": worlds.values(numbers),
+        "quantiles": lives[..., 0],
+        "quantiles_interval": lives[..., 1:],
+        "ppm": 1e6 * counts / plan.samples,
+        "ppm_interval": 1e6 * share_interval(counts, plan.samples),
+    }
+
+
+def _tally(plan: Plan, machine: Machine, world: int, start: int) -> Tally:
+    size = min(DEFAULT_CHUNK, plan.samples - start)
+    lifetime: Floats = np.empty(size)
+    cause, no_lives = np.empty(size, np.int8), np.empty((0, size))
+    if (invalid := compete(machine, plan.worlds.seed, start, lifetime, cause, no_lives)) >= 0:
+        raise plan.worlds.invalid_life(world, invalid)
+    finite, *bits = finite_range(lifetime)
+    least, greatest = np.array(bits, np.int64).view(float).tolist()
+    moments = Moments(finite, least, greatest, unit=1.0)
+    failed = failures_by_unit(lifetime, 0, size, plan.times)[0]
+    return Tally(*count_one_cause(lifetime, *bits), [moments], failed)

@@ -1,0 +1,84 @@
+"""The result of `uncertainty`, and the doubts about it."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import xarray as xr
+
+from ...cluster.storage.store import Arrays
+from ...inputs.arguments import SECONDS
+from ...kernels.arrays import Floats
+from ..shared.intervals import BOUNDS, share_interval
+from .bounds import blurred, interval, is_widened, percentile, shares_of_spread
+from .populations import Plan
+
+_DRAWS_BEYOND_A_BOUND = 10
+
+
+def result_of(plan: Plan, found: Arrays, confidence: float, target: float | None) -> xr.Dataset:
+    device = plan.worlds.device
+    lives, ppm = (blurred(found[x], found[f"{x}_interval"]) for x in ("quantiles", "ppm"))
+    hours = np.array(plan.times) * SECONDS[device.time_unit] / 3600
+    ppm, unit = np.minimum(ppm, 1e6), {"units": device.time_unit}
+    subject, figure = _subject(plan, found)
+    shares = shares_of_spread(found["unknown_value"], figure)
+    variables = {
+        "draws": len(figure),
+        "samples": plan.samples,
+        "quantiles": ("probability", percentile(found["quantiles"], 0.5), unit),
+        "quantiles_interval": (("probability", "bound"), interval(lives, confidence), unit),
+        "quantiles_bound": ("probability", percentile(lives, 1 - confidence), unit),
+        **_at_times("", percentile(found["ppm"], 0.5), hours),
+        **_at_times("_interval", interval(ppm, confidence), hours[:, None]),
+        **_at_times("_bound", percentile(ppm, confidence), hours),
+        "expected_ppm": ("time", found["ppm"].mean(axis=0)),
+        "share_of_spread": ("unknown", shares[:, 0]),
+        "share_of_spread_interval": (("unknown", "bound"), shares[:, 1:]),
+        "drawn_unknowns": (("draw", "unknown"), found["unknown_value"]),
+        "drawn_quantiles": (("draw", "probability"), found["quantiles"], unit),
+        "drawn_ppm": (("draw", "time"), found["ppm"]),
+    }
+    if target is not None:
+        chance, draws = (ppm <= target).mean(axis=0), len(figure)
+        variables["meets_target"] = "time", chance
+        variables["meets_target_interval"] = ("time", "bound"), share_interval(chance * draws, draws)
+    coords = {"probability": plan.levels, "time": plan.times, "unknown": device.unknowns}
+    doubts = _doubts(plan, found, {"quantiles": lives, "ppm": ppm}, confidence)
+    attrs = {"confidence": confidence, "target_ppm": target, "spread_of": subject}
+    return xr.Dataset(variables, coords | {"bound": BOUNDS}, attrs | {"warnings": [*doubts]})
+
+
+def _at_times(suffix: str, ppm: Floats, hours: Floats) -> dict[str, tuple[tuple[str, ...], Floats]]:
+    with np.errstate(divide="ignore"):
+        fit = -1e9 * np.log1p(-ppm / 1e6) / hours
+    reliability = 1 - (ppm[:, ::-1] if ppm.ndim > 1 else ppm) / 1e6
+    figures = {"reliability": reliability, "ppm": ppm, "fit": fit}
+    return {name + suffix: (("time", "bound")[: ppm.ndim], x) for name, x in figures.items()}
+
+
+def _subject(plan: Plan, found: Arrays) -> tuple[str, Floats]:
+    """What the unknowns are ranked by: the failures at the last time, if the worlds have any."""
+    if plan.times and ((found["ppm"][:, -1] > 0) & (found["ppm"][:, -1] < 1e6)).mean() > 0.8:
+        return f"ppm at {plan.times[-1]:g} {plan.worlds.device.time_unit}", found["ppm"][:, -1]
+    level = min((p for p in plan.levels if p * plan.samples >= 10), default=0.5)
+    return f"the life by which {100 * level:g}% fail", found["quantiles"][:, plan.levels.index(level)]
+
+
+def _doubts(plan: Plan, found: Arrays, noisy: Arrays, confidence: float) -> Iterator[str]:
+    lives = is_widened(found["quantiles"], noisy["quantiles"], 1 - confidence)
+    failures = is_widened(found["ppm"], noisy["ppm"], confidence)
+    widened = [
+        *(f"the life at {100 * p:g}%" for p in np.array(plan.levels)[lives]),
+        *(f"ppm at {t:g} {plan.worlds.device.time_unit}" for t in np.array(plan.times)[failures]),
+    ]
+    if widened:
+        yield (
+            f"Sampling noise widens the bound on {', '.join(widened)}. The bounds still hold; "
+            f"to tighten them, raise --samples above {plan.samples:,}."
+        )
+    draws, wanted = len(found["ppm"]), round(2 * _DRAWS_BEYOND_A_BOUND / (1 - confidence))
+    if draws < wanted:
+        yield (
+            f"With {draws:,} draws, under {_DRAWS_BEYOND_A_BOUND} lie beyond each end of an "
+            f"interval, so the ends are rough. Raise --draws to {wanted:,}."
+        )

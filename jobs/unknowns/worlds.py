@@ -1,0 +1,74 @@
+"""A device with its unknowns left open. A world is one draw of them; all share their devices' draws."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from ...errors import InputError
+from ...inputs.device.device import Device
+from ...inputs.device.draws import Given
+from ...inputs.device.lowering import lifetime_terms, lower
+from ...inputs.device.recompute import computed, describe_invalid
+from ...kernels.arrays import Floats
+from ...kernels.formulas.bounds import UNIT_INTERVAL, BoundedGraph, Range
+from ...kernels.formulas.chances import Chance, FromUniform
+from ...kernels.formulas.graph import Graph, Term
+from ...kernels.formulas.hoisting import Staged, staged
+from ...kernels.formulas.machine import evaluate, sample
+from ...kernels.formulas.tape import Tape
+
+
+def open_unknowns(device: Device, graph: BoundedGraph) -> Given:
+    """Input row i stands for unknown i: its uniform, or its value from a table of joint draws."""
+    given: dict[str, Chance | Term] = {}
+    for name in device.uncertain:
+        given[name] = FromUniform(graph, graph.input_within(len(given), UNIT_INTERVAL))
+    for table in device.joint:
+        for name, column in table.columns.items():
+            given[name] = graph.input_within(len(given), Range(min(column), max(column)))
+    return given
+
+
+def inputs_of(device: Device, seed: int, worlds: range) -> Floats:
+    """A column for each world, which depends only on the seed and its number."""
+    graph, count = Graph(), len(device.uncertain)
+    names = *device.uncertain, *(f"(joint) {table.name}" for table in device.joint)
+    tape = graph.tape([graph.uniform(f"(unknown) {name}") for name in names])
+    uniforms = sample(tape, seed, worlds.start, worlds.stop)
+    rows = [*uniforms[:count]]
+    for table, u in zip(device.joint, uniforms[count:], strict=True):
+        rows += [np.array(x)[(u * len(x)).astype(int)] for x in table.columns.values()]
+    return np.array(rows)
+
+
+@dataclass(frozen=True)
+class Worlds:
+    device: Device
+    seed: int
+    lives: Staged
+    """Its first stage is run once for a world, and its second is for `compete`."""
+    unknowns: Tape
+
+    @classmethod
+    def of(cls, device: Device, seed: int) -> Self:
+        graph = BoundedGraph()
+        lowered = lower(device, graph, open_unknowns(device, graph))
+        # One that the phases draw differently is shown as in the first that has it.
+        prefixes = "", *(f"{phase.name}." for phase in device.phases)
+        names = [
+            next(prefix + name for prefix in prefixes if prefix + name in lowered.values)
+            for name in device.unknowns
+        ]
+        lives = staged(graph, lifetime_terms(device, graph, lowered), len(names))
+        return cls(device, seed, lives, graph.tape([lowered.values[name] for name in names]))
+
+    def values(self, worlds: range) -> Floats:
+        """A row for each world."""
+        return evaluate(self.unknowns, inputs_of(self.device, self.seed, worlds)).T
+
+    def invalid_life(self, world: int, index: int) -> InputError:
+        graph, inputs = BoundedGraph(), inputs_of(self.device, self.seed, range(world, world + 1))
+        lowered = lower(self.device, graph, open_unknowns(self.device, graph))
+        found = computed(graph, lowered, lambda tape: sample(tape, self.seed, index, index + 1, inputs))
+        return describe_invalid(self.device, f"a device in draw {world} of the unknowns", found)

@@ -1,0 +1,103 @@
+"""Bounds, as JSON and as tables."""
+
+from collections.abc import Iterator
+from functools import partial
+from typing import Any
+
+import xarray as xr
+
+from ..shared.blocks import Block, Table, by_label, records
+from ..shared.wording import failed_share, familiar, number, percent, span
+
+_short = partial(number, digits=3)
+
+
+def document(result: xr.Dataset) -> dict[str, Any]:
+    return {
+        **result.attrs,
+        "draws": result["draws"],
+        "samples": result["samples"],
+        "quantiles": by_label(result["quantiles"]),
+        "intervals": {"quantiles": by_label(result["quantiles_interval"])},
+        "bounds": {"quantiles": by_label(result["quantiles_bound"])},
+        "at": records(result, "time"),
+        "unknowns": _ranked(result),
+    }
+
+
+def _ranked(result: xr.Dataset) -> list[dict[str, Any]]:
+    return records(result.sortby(-result["share_of_spread"].fillna(0)), "unknown")
+
+
+def headline(result: xr.Dataset) -> str:
+    unit, level = result.attrs["time_unit"], percent(result.attrs["confidence"])
+    life = result["quantiles_bound"].sel(probability=0.001)
+    sentences = [
+        f"With {level} confidence, one in a thousand fails no sooner than "
+        f"{familiar(life, unit) or 'never'}."
+    ]
+    for row in records(result, "time"):
+        sentences.append(
+            f"At {familiar(row['time'], unit)}, at most {_short(row['ppm_bound'])} ppm have failed "
+            f"({_short(row['fit_bound'])} FIT)."
+        )
+        if "meets_target" in row:
+            sentences.append(
+                f"The chance of meeting {number(result.attrs['target_ppm'])} ppm is "
+                f"{percent(row['meets_target'], 2)}."
+            )
+    return " ".join(sentences)
+
+
+def next_to_measure(result: xr.Dataset) -> str:
+    first = _ranked(result)[0]
+    if not first["share_of_spread_interval"][0] > 0:
+        return f"No one unknown stands out in the spread of {result.attrs['spread_of']}."
+    return (
+        f"Measure {first['unknown']} next: knowing it would remove {first['share_of_spread']:.0%} "
+        f"of the variance of {result.attrs['spread_of']}, on a log scale."
+    )
+
+
+def blocks(result: xr.Dataset) -> Iterator[Block]:
+    attrs = result.attrs
+    unit, level = attrs["time_unit"], percent(attrs["confidence"])
+    yield (
+        f"{attrs['name']}: {int(result['draws']):,} draws of the unknowns, each with "
+        f"{int(result['samples']):,} devices, seed {attrs['seed']}\n{headline(result)}"
+    )
+    rows = [
+        (
+            f"{failed_share(row['probability'])} have failed",
+            _short(row["quantiles"]),
+            span(row["quantiles_interval"], _short),
+            _short(row["quantiles_bound"]),
+            familiar(row["quantiles_bound"], unit),
+        )
+        for row in records(result, "probability")
+    ]
+    yield Table((f"Life ({unit})", "Median", f"{level} interval", f"{level} lower bound", "About"), rows)
+    if result.sizes["time"]:
+        headers = "At", "", "Median", f"{level} interval", f"{level} upper bound"
+        yield Table(headers, [*_at_times(result)], text_columns=2)
+    yield next_to_measure(result)
+    share = partial(percent, digits=2)
+    yield Table(
+        ("Unknown", "Share of the spread", "Interval"),
+        [
+            (row["unknown"], share(round(row["share_of_spread"], 2)), span([round(x, 2) for x in row["share_of_spread_interval"]], share))
+            for row in _ranked(result)
+        ],
+    )
+    yield "The bounds cover the unknowns and the sampling, and take the file's models to be right."
+
+
+def _at_times(result: xr.Dataset) -> Iterator[tuple[str, ...]]:
+    for row in records(result, "time"):
+        when = familiar(row["time"], result.attrs["time_unit"])
+        for name, label in (("ppm", "ppm failed"), ("fit", "Average FIT")):
+            ends = span(row[f"{name}_interval"], _short), _short(row[f"{name}_bound"])
+            yield when * (name == "ppm"), label, _short(row[name]), *ends
+        if "meets_target" in row:
+            share, label = partial(percent, digits=3), f"Chance of {number(result.attrs['target_ppm'])} ppm or less"
+            yield "", label, share(row["meets_target"]), span(row["meets_target_interval"], share), ""
