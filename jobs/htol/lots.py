@@ -113,7 +113,7 @@ def pass_probability(oven: Oven, seed: int, samples: int) -> Floats:
 
 
 def bad_lots(pool: Pool, oven: Oven, seed: int, samples: int) -> dict[str, object]:
-    """A bad lot has over `bad_lot_ppm` of field failures; by default, more than 95% of lots have."""
+    """A bad lot has over `bad_lot_ppm` of field failures: by default, more than 95% of lots."""
     lots = _Lots.of(oven, seed, _LARGE_LOT, with_field=True)
     numbers, seconds = _how_many(lots, samples), 8e-8 * lots.size
     counts = np.vstack([*pool.map(_count_lots, lots, numbers, label="Lot by lot", seconds=seconds)])

@@ -24,7 +24,18 @@ from ...kernels.formulas.tape import Tape
 from ..shared.rates import AROUND
 from . import acceleration as rule
 
-SETTINGS = ("units", "hours", "failures", "confidence", "mission", "ea", "beta")
+SETTINGS = (
+    "units",
+    "hours",
+    "failures",
+    "confidence",
+    "mission",
+    "ea",
+    "beta",
+    "lots",
+    "bad_lot_ppm",
+)
+USUAL_LOTS, _MOST_LOTS, _MOST_FAILURES_WITH_LOTS = 3, 1000, 1000
 
 
 class OvenTable(Table):
@@ -40,6 +51,8 @@ class OvenTable(Table):
     beta: Number | None = None
     temperature: str = "T"
     voltage: str = "V"
+    lots: Number | None = None
+    bad_lot_ppm: Number | None = pydantic.Field(default=None, ge=0, lt=1e6)
     sweep: dict[str, Any] = pydantic.Field(default_factory=dict)
 
 
@@ -87,7 +100,25 @@ class Oven:
         earlier = [t for t in durations(table.readouts, "h", f"{place}readouts") if t < hours]
         mission = duration(table.mission, device.time_unit, f"{place}mission")
         mission *= SECONDS[device.time_unit] / 3600
-        return cls(device, device.oven, table, units, failures, [*earlier, hours], mission)
+        oven = cls(device, device.oven, table, units, failures, [*earlier, hours], mission)
+        oven._check_lots(place)
+        return oven
+
+    @property
+    def units_by_lot(self) -> list[int]:
+        lots = int(self.table.lots or min(USUAL_LOTS, self.units))
+        return [(self.units + i) // lots for i in range(lots)]
+
+    def _check_lots(self, place: str) -> None:
+        if self.table.lots is not None:
+            count(self.table.lots, f"{place}lots", 1, min(self.units, _MOST_LOTS))
+        for name, size in list(self.device.used_levels.items())[-1:]:
+            count(self.failures, f"{place}failures", 0, _MOST_FAILURES_WITH_LOTS)
+            if (most := max(self.units_by_lot)) > min(size, 10**6):
+                raise InputError(
+                    f"{place}lots: each would give {most:,} units, but a {name} has {size:,} "
+                    "devices, and a million is the limit. Raise htol.lots."
+                )
 
     def _median(self, state: Device, address: str, setting: str) -> float:
         if address not in state.values:

@@ -34,6 +34,7 @@ from ..shared.intervals import BOUNDS, share_interval
 from ..shared.rates import average_fit, fit_at
 from ..shared.recipes import recipe
 from .acceleration import failure_bound
+from .lots import bad_lots, pass_probability
 from .oven import SETTINGS, Oven
 
 KIND = "virtual oven sweep"
@@ -119,6 +120,17 @@ def _estimates(
     }
 
 
+def _passing(oven: Oven, seed: int, samples: int) -> dict[str, tuple[tuple[str, ...], Floats]]:
+    """With lots, units do not fail independently."""
+    if not oven.device.used_levels:
+        return {}
+    found = pass_probability(oven, seed, samples)
+    return {
+        "pass_probability": ((), found[0]),
+        "pass_probability_interval": (("bound",), found[1:]),
+    }
+
+
 def _rates(oven: Oven, sums: dict[str, Floats], samples: int) -> dict[str, object]:
     """The true FIT in two parts that add up to it, and the rate at the mission's end.
 
@@ -143,7 +155,7 @@ def _sweep_region(plan: tuple[Oven, Axes, int, int], region: dict[str, slice]) -
         oven = _varied(base, point)
         tape, slices = oven.tape()
         sums = _sum_chunks((oven, tape, seed, samples, 0), range(-(-samples // _CHUNK)))
-        found = _estimates(oven, _totals(sums, slices), samples)
+        found = _estimates(oven, _totals(sums, slices), samples) | _passing(oven, seed, samples)
         rows.append({name: np.ravel(found[name][1])[-1] for name in SWEPT})
     return stacked(rows, region)
 
@@ -238,13 +250,23 @@ def htol_virtual(
         )
         parts = pool.map(_sum_chunks, plan, chunks, label="In the oven", seconds=0.05)
         totals = _totals([row for part in parts for row in part], slices)
+        of_lots = (
+            {**_passing(oven, seed, samples), **bad_lots(pool, oven, seed, samples)}
+            if model.used_levels
+            else {}
+        )
         swept = (
             _sweep(oven, axes, seed, samples, changes).run(pool, out, overwrite)[0]
             if axes
             else xr.Dataset(attrs={"store": ""})
         )
     result = xr.Dataset(
-        {**_estimates(oven, totals, samples), **_rates(oven, totals, samples), "samples": samples},
+        {
+            **_estimates(oven, totals, samples),
+            **_rates(oven, totals, samples),
+            **of_lots,
+            "samples": samples,
+        },
         coords={
             "readout": oven.readouts,
             "cause": list(model.causes),
@@ -254,8 +276,9 @@ def htol_virtual(
     ).assign({f"sweep_{name}": swept[name] for name in swept})
     return result.assign_attrs(
         name=model.name, units=oven.units, hours=oven.readouts[-1], failures=oven.failures,
-        mission_hours=oven.mission, confidence=oven.table.confidence, ea=oven.table.ea, seed=seed,
-        axes=list(axes), store=swept.attrs["store"], warnings=[*warnings, *_doubts(result)],
+        lots=len(oven.units_by_lot) if of_lots else None, mission_hours=oven.mission,
+        confidence=oven.table.confidence, ea=oven.table.ea, seed=seed,
+        axes=list(axes), store=swept.attrs["store"], warnings=[*warnings, *_doubts(result, oven)],
     )  # fmt: skip
 
 
@@ -287,7 +310,9 @@ def _flattened(table: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
 
 def _sweep(oven: Oven, axes: Axes, seed: int, samples: int, changes: dict[str, Any]) -> Sweep:
     device = oven.device
-    settings = oven.table.model_dump(exclude={"sweep", "stress", "not_driven"})
+    settings = oven.table.model_dump(exclude={"sweep", "stress", "not_driven", "bad_lot_ppm"})
+    if not device.used_levels:
+        del settings["lots"]
     identity = {
         "device (file or --set)": device.fingerprint,
         "[htol] table": [settings, phase_meaning(oven.stress)],
@@ -312,7 +337,24 @@ def _sweep(oven: Oven, axes: Axes, seed: int, samples: int, changes: dict[str, A
     )
 
 
-def _doubts(result: xr.Dataset) -> Iterator[str]:
+def _lot_doubts(result: xr.Dataset, oven: Oven) -> Iterator[str]:
+    if "bad_lot_ppm" not in result:
+        if oven.table.lots or oven.table.bad_lot_ppm:
+            yield "No value is drawn per lot, so all lots are alike and htol.lots changes nothing."
+        return
+    if oven.table.lots is None:
+        yield f"htol.lots is not given, so the units are taken from {len(oven.units_by_lot)} lots."
+    if (bad := round(float(result["bad_lot_share"] * result["lots_simulated"]))) < 20:
+        yield (
+            f"Only {bad} of {int(result['lots_simulated']):,} simulated lots are bad, so the "
+            "chances of missing one are rough. Raise --samples, or lower htol.bad_lot_ppm."
+        )
+    elif result["bad_lot_failures"] < 3:
+        yield "A lot counts as bad with three field failures or fewer, which is often mere luck."
+
+
+def _doubts(result: xr.Dataset, oven: Oven) -> Iterator[str]:
+    yield from _lot_doubts(result, oven)
     if result["field_failures"] < 30:
         yield (
             f"Only {int(result['field_failures'])} simulated devices fail within the mission, so "

@@ -24,6 +24,10 @@ _ESTIMATES: dict[str, tuple[str, Callable[..., str]]] = {
     "undriven_fit": ("  from what it never drives", number),
     "end_fit": ("True FIT at the mission's end", number),
     "unseen_share": ("Share unseen", percent),
+    "bad_lot_share": ("Share of lots that are bad", percent),
+    "bad_lot_unseen": ("Chance that bad lots go unseen", percent),
+    "bad_lot_unsampled": ("  as none is in the oven", percent),
+    "bad_lot_passes": ("Chance to pass with a bad lot in the oven", percent),
 }
 
 
@@ -31,7 +35,7 @@ def document(result: xr.Dataset) -> dict[str, Any]:
     return {
         **result.attrs,
         **scalars(result),
-        "intervals": {name: result[f"{name}_interval"] for name in _ESTIMATES},
+        "intervals": {name: result[f"{name}_interval"] for name in _ESTIMATES if name in result},
         **{f"{dim}s": records(result, dim) for dim in ("mechanism", "readout", "cause")},
         **grid_document(result, "sweep_"),
     }
@@ -39,8 +43,12 @@ def document(result: xr.Dataset) -> dict[str, Any]:
 
 def headline(result: xr.Dataset) -> str:
     attrs = result.attrs
+    units, lots = f"{attrs['units']:,}", attrs["lots"]
+    tested = (
+        f"A sample of {units} from {lots} lot{'s' * (lots > 1)}" if lots else f"A lot of {units}"
+    )
     claim = (
-        f"A lot of {attrs['units']:,} passes {attrs['hours']:g} h in the oven with probability "
+        f"{tested} passes {attrs['hours']:g} h in the oven with probability "
         f"{percent(result['pass_probability'], 3)}, and would then claim at most "
         f"{number(result['claimed_fit'], 3)} FIT at {percent(attrs['confidence'])} confidence."
     )
@@ -48,7 +56,7 @@ def headline(result: xr.Dataset) -> str:
     if not result["field_failures"]:
         most = number(result["true_fit_interval"][1], 2)
         return f"{claim} No simulated device fails within {mission} (under {most} FIT on average)."
-    return f"{claim} {_truth(result, mission)} {_unseen(result)}"
+    return f"{claim} {_truth(result, mission)} {_unseen(result)}{_bad_lots(result)}"
 
 
 def _truth(result: xr.Dataset, mission: str) -> str:
@@ -63,6 +71,16 @@ def _truth(result: xr.Dataset, mission: str) -> str:
         average = f"The true average over {mission} is {total} FIT."
     end = rate(result["end_fit"], result["end_fit_interval"])
     return f"{average} At the mission's end the rate is {end}."
+
+
+def _bad_lots(result: xr.Dataset) -> str:
+    if "bad_lot_share" not in result or not result["bad_lot_share"] > 0:
+        return ""
+    return (
+        f" In {percent(result['bad_lot_share'], 2)} of lots, over "
+        f"{number(result['bad_lot_ppm'], 3)} ppm fail in the field; the test gives no sign of them "
+        f"with probability {percent(result['bad_lot_unseen'], 3)}."
+    )
 
 
 def _unseen(result: xr.Dataset) -> str:
@@ -81,6 +99,7 @@ def blocks(result: xr.Dataset) -> Iterator[Block]:
     rows: list[tuple[str, ...]] = [
         (label, show(result[name], 4), span(result[f"{name}_interval"], partial(show, digits=4)))
         for name, (label, show) in _ESTIMATES.items()
+        if name in result
     ]
     claim = f"Claimed FIT, upper bound at {percent(result.attrs['confidence'])} confidence"
     rows.insert(1, (claim, number(result["claimed_fit"], 4), ""))
