@@ -1,4 +1,4 @@
-"""`simulate`, `summary` and `explain`."""
+"""Commands on a device's population."""
 
 from pathlib import Path
 from typing import Any
@@ -58,4 +58,26 @@ def explain(index: tuple[str, ...], as_json: bool, **arguments: Any) -> None:
     show(jobs.explain(index=index or None, **arguments), as_json)
 
 
-COMMANDS = (simulate, summary, explain)
+@click.command()
+@click.argument("device")
+@options.at
+@click.option("--target-ppm", type=float, metavar="X", help="Give the chance of meeting this ppm.")
+@click.option("--confidence", type=float, default=0.95, show_default=True, help="Of the bounds.")
+@click.option("--draws", metavar="N", help="Draws of the unknowns.  [default: 1000]")
+@click.option("--samples", metavar="N", help="Devices for each draw.  [default: as many as needed]")
+@options.store
+@options.seed
+@options.overrides
+@options.plot("the band of lives, and what to measure next")
+@options.report
+@options.compute
+@options.as_json
+def uncertainty(as_json: bool, plot: Path | None, report: Path | None, **arguments: Any) -> None:
+    """Bounds on life, ppm and FIT that cover what is not known.
+
+    It runs one population for each draw of the device file's uncertain and calibrated values.
+    """
+    show(jobs.uncertainty(**arguments), as_json, plot, report)
+
+
+COMMANDS = (simulate, summary, explain, uncertainty)

@@ -23,6 +23,7 @@ from .shared import RunError as RunError
 from .shared.compute import connect as connect
 from .shared.compute import job_script as job_script
 from .study.run import run_study as run_study
+from .unknowns.run import uncertainty as uncertainty
 from .upkeep.checkup import doctor as doctor
 from .upkeep.compiling import compile_kernels as compile_kernels
 from .upkeep.stores import status as status

@@ -9,7 +9,7 @@ from .shared.view import View
 
 def blocks(state: dict[str, Any]) -> Iterator[Block]:
     sizes = " by ".join(
-        f"{size:,} {dim}s" if dim in ("device", "restart") else f"{size:,} of {dim}"
+        f"{size:,} {dim}s" if dim in ("device", "draw", "restart") else f"{size:,} of {dim}"
         for dim, size in state["sizes"].items()
     )
     yield (

@@ -28,6 +28,8 @@ def _by_variables(names: set[str]) -> View[Any] | None:
         from .explanation import VIEW
     elif {"dominant", "quantiles"} <= names:
         from .sweep import VIEW
+    elif {"drawn_ppm", "share_of_spread"} <= names:
+        from .uncertainty import VIEW
     elif {"first_order", "total"} <= names:
         from .sensitivity import VIEW
     elif {"membership", "loglik"} <= names:

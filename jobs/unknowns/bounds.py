@@ -37,7 +37,11 @@ def interval(values: Floats, confidence: float) -> Floats:
 
 def is_widened(values: Floats, noisy: Floats, share: float) -> np.ndarray:
     """Whether noise moves the bound at `share` by over a tenth of its distance from the median."""
-    centre, plain, bound = percentile(values, 0.5), percentile(values, share), percentile(noisy, share)
+    centre, plain, bound = (
+        percentile(values, 0.5),
+        percentile(values, share),
+        percentile(noisy, share),
+    )
     with np.errstate(invalid="ignore"):
         return abs(bound - centre) > (1 + _WIDENED) * abs(plain - centre) + 1e-3 * centre
 
@@ -68,4 +72,6 @@ def _indices(unknowns: Floats, y: Floats) -> Iterator[list[float]]:
 
 def _scores(x: Floats) -> Floats:
     ordered = np.sort(x)
-    return ndtri((np.searchsorted(ordered, x) + np.searchsorted(ordered, x, "right")) / (2 * len(x)))
+    return ndtri(
+        (np.searchsorted(ordered, x) + np.searchsorted(ordered, x, "right")) / (2 * len(x))
+    )

@@ -38,7 +38,9 @@ def run_worlds(plan: Plan, region: dict[str, slice]) -> Arrays:
         starts = range(0, plan.samples, DEFAULT_CHUNK)
         tally = Tally.combine(_tally(plan, machine, world, start) for start in starts)
         histogram = Histogram(tally, causes=1)
-        quantiles.append(np.column_stack([histogram.quantile(plan.levels), histogram.between(ranks)]))
+        quantiles.append(
+            np.column_stack([histogram.quantile(plan.levels), histogram.between(ranks)])
+        )
         failed.append(tally.failed_by)
     lives, counts = np.array(quantiles), np.array(failed)
     return {

@@ -41,7 +41,10 @@ def result_of(plan: Plan, found: Arrays, confidence: float, target: float | None
     if target is not None:
         chance, draws = (ppm <= target).mean(axis=0), len(figure)
         variables["meets_target"] = "time", chance
-        variables["meets_target_interval"] = ("time", "bound"), share_interval(chance * draws, draws)
+        variables["meets_target_interval"] = (
+            ("time", "bound"),
+            share_interval(chance * draws, draws),
+        )
     coords = {"probability": plan.levels, "time": plan.times, "unknown": device.unknowns}
     doubts = _doubts(plan, found, {"quantiles": lives, "ppm": ppm}, confidence)
     attrs = {"confidence": confidence, "target_ppm": target, "spread_of": subject}
@@ -61,7 +64,9 @@ def _subject(plan: Plan, found: Arrays) -> tuple[str, Floats]:
     if plan.times and ((found["ppm"][:, -1] > 0) & (found["ppm"][:, -1] < 1e6)).mean() > 0.8:
         return f"ppm at {plan.times[-1]:g} {plan.worlds.device.time_unit}", found["ppm"][:, -1]
     level = min((p for p in plan.levels if p * plan.samples >= 10), default=0.5)
-    return f"the life by which {100 * level:g}% fail", found["quantiles"][:, plan.levels.index(level)]
+    return f"the life by which {100 * level:g}% fail", found["quantiles"][
+        :, plan.levels.index(level)
+    ]
 
 
 def _doubts(plan: Plan, found: Arrays, noisy: Arrays, confidence: float) -> Iterator[str]:

@@ -1,6 +1,5 @@
 """Many populations on Dask, one for each draw of what is not known."""
 
-import math
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from typing import Any, Unpack
@@ -33,7 +32,7 @@ MAX_DRAWS, MAX_SAMPLES = 100_000, 10**10
 _DRAWS, _DRAWS_BEYOND_A_BOUND = 1000, 25
 _SIZES = (20_000, 50_000, 100_000, 200_000, 500_000, 1_000_000)
 _PILOT_DRAWS, _PILOT_SAMPLES = 32, 50_000
-_NOISE_OVER_SPREAD = 0.25
+_NOISE_OVER_SPREAD = 0.35
 
 
 def uncertainty(
@@ -103,7 +102,12 @@ def uncertainty(
     warnings = [doubt for doubt in check_plausible(model) if not doubt.startswith(TAKEN_AS_KNOWN)]
     plan = _sized(Worlds.of(model, seed), times, samples)
     saved = recipe(
-        "uncertainty", model.saved, at=times, samples=plan.samples, seed=seed, overrides=model.overrides
+        "uncertainty",
+        model.saved,
+        at=times,
+        samples=plan.samples,
+        seed=seed,
+        overrides=model.overrides,
     )
     with open_pool(**compute) as pool:
         layout, attrs = _layout(plan, draws), device_attrs(model, seed) | saved
@@ -146,7 +150,7 @@ def _sized(worlds: Worlds, times: list[float], samples: int | None) -> Plan:
                 ratios += [*np.nan_to_num(percentile(high - low, 0.5) / spread, posinf=1e6)]
         needed = _PILOT_SAMPLES * (max(ratios) / _NOISE_OVER_SPREAD) ** 2
         samples = next((size for size in _SIZES if size >= needed), _SIZES[-1])
-    return replace(pilot, samples=samples, levels=supported_levels(samples))
+    return replace(pilot, samples=samples, levels=supported_levels(samples // 10))
 
 
 def _seconds(plan: Plan) -> float:
@@ -171,4 +175,6 @@ def _layout(plan: Plan, draws: int) -> Layout:
         "--at": plan.times,
     }
     chunk = min(max(int(0.25 / _seconds(plan)), 1), 50)
-    return Layout(KIND, {"draw": draws}, {"draw": chunk}, variables, identity, coords | {"bound": BOUNDS})
+    return Layout(
+        KIND, {"draw": draws}, {"draw": chunk}, variables, identity, coords | {"bound": BOUNDS}
+    )

@@ -1,4 +1,4 @@
-"""A device with its unknowns left open. A world is one draw of them; all share their devices' draws."""
+"""A device with its unknowns left open. A world is one draw of them; all share their devices."""
 
 from dataclasses import dataclass
 from typing import Self
@@ -70,5 +70,7 @@ class Worlds:
     def invalid_life(self, world: int, index: int) -> InputError:
         graph, inputs = BoundedGraph(), inputs_of(self.device, self.seed, range(world, world + 1))
         lowered = lower(self.device, graph, open_unknowns(self.device, graph))
-        found = computed(graph, lowered, lambda tape: sample(tape, self.seed, index, index + 1, inputs))
+        found = computed(
+            graph, lowered, lambda tape: sample(tape, self.seed, index, index + 1, inputs)
+        )
         return describe_invalid(self.device, f"a device in draw {world} of the unknowns", found)

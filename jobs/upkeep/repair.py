@@ -8,7 +8,15 @@ from ...errors import InputError
 from ...inputs.text import SavedText
 from ..shared.compute import Compute
 
-_JOBS = ("simulate", "sweep", "htol_sweep", "htol_virtual", "fit_mixture", "minimize")
+_JOBS = (
+    "simulate",
+    "sweep",
+    "htol_sweep",
+    "htol_virtual",
+    "fit_mixture",
+    "minimize",
+    "uncertainty",
+)
 _PLACE_OPTIONS = {"out", "overwrite", *Compute.__optional_keys__, "objective"}
 
 
@@ -27,7 +35,7 @@ def rerun(store: Store, compute: Compute) -> None:
         else saved["value"]
     )
     sizes = {
-        {"device": "samples", "restart": "restarts"}[dim]: size
+        {"device": "samples", "restart": "restarts", "draw": "draws"}[dim]: size
         for dim, size in store.layout.sizes.items()
         if dim not in store.layout.coords
     }

@@ -1,16 +1,40 @@
-"""Evaluating a graph over a grid, with each part computed only over the axes that it depends on."""
+"""Computing each part of a graph only as often as what it depends on changes."""
 
 import math
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from ..arrays import Floats
 from .graph import Graph, Term
 from .grids import evaluate_grid
-from .tape import ONES, Op
+from .tape import ONES, SOURCES, Op, Tape
 
 _WORTH_HOISTING = 50_000
+
+
+class Staged(NamedTuple):
+    first: Tape
+    """From the slow inputs to the second's settings."""
+    second: Tape
+
+
+def staged(graph: Graph, outputs: Sequence[Term], slow_rows: int) -> Staged:
+    """The first `slow_rows` inputs stay the same over many evaluations."""
+    fast: set[int] = set()
+    read = dict.fromkeys(term.node for term in outputs)
+    for index in graph.needed_for([term.node for term in outputs]):
+        node = graph.nodes[index]
+        is_slow_input = node.op == Op.INPUT and node.source < slow_rows
+        if (node.op in SOURCES and not is_slow_input) or any(t.node in fast for t in node.operands):
+            fast.add(index)
+            read |= dict.fromkeys(term.node for term in node.operands)
+    slow = [index for index in read if index not in fast and index != ONES]
+    rows = {index: row for row, index in enumerate(slow)}
+    return Staged(
+        graph.tape([Term(index) for index in slow]), graph.tape(outputs, rows, Op.SETTING)
+    )
 
 
 def evaluate_broadcast(

@@ -20,7 +20,7 @@ from ..arrays import Floats, Ints
 from ..compiling import native
 from ..compiling.jit import inline
 from . import loops
-from .tape import LANES, ROW, Tape
+from .tape import LANES, ROW, Op, Tape
 
 MAX_FUSED_STEPS = 4000
 """A longer loop outgrows the instruction cache, and takes many seconds to compile."""
@@ -103,6 +103,11 @@ def machine_for(tape: Tape, evaluations: float, ahead: float = 0) -> Machine:
         return _ready(tape, account.loop or _load_interpreter())
 
 
+def set_settings(machine: Machine, values: Floats) -> None:
+    steps = np.flatnonzero(machine.code[:, 0] == Op.SETTING)
+    machine.factors[steps, 0] = values[machine.code[steps, 2]]
+
+
 def _call(typing_context: Any, address: Any, arguments: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
         given = zip(cgutils.unpack_tuple(builder, values[1]), loops.SIGNATURE.args, strict=True)
@@ -148,7 +153,12 @@ def evaluate(tape: Tape | Machine, inputs: Floats) -> Floats:
     return _run(interpreted(tape) if isinstance(tape, Tape) else tape, inputs, 0, 0)
 
 
-def sample(tape: Tape | Machine, seed: int, start: int, stop: int) -> Floats:
-    """Each output (a row) for devices `start` to `stop`."""
+def sample(
+    tape: Tape | Machine, seed: int, start: int, stop: int, inputs: Floats | None = None
+) -> Floats:
+    """Each output (a row) for devices `start` to `stop`, which share one column of `inputs`."""
     first, machine = start - start % 4, interpreted(tape) if isinstance(tape, Tape) else tape
-    return _run(machine, np.empty((0, stop - first)), seed, first)[:, start - first :]
+    column = np.empty((0, 1)) if inputs is None else inputs
+    return _run(machine, np.broadcast_to(column, (len(column), stop - first)), seed, first)[
+        :, start - first :
+    ]

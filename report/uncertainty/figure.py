@@ -29,7 +29,9 @@ def _band(panel: drawing.Axes, result: xr.Dataset) -> None:
     ppm, level = 1e6 * result["probability"].values, percent(result.attrs["confidence"])
     ends = result["quantiles_interval"].values
     finite = np.append(ends[np.isfinite(ends)], [] if np.isfinite(ends).any() else 1)
-    panel.fill_betweenx(ppm, *np.minimum(ends, 3 * finite.max()).T, alpha=0.25, label=f"{level} interval")
+    panel.fill_betweenx(
+        ppm, *np.minimum(ends, 3 * finite.max()).T, alpha=0.25, label=f"{level} interval"
+    )
     panel.plot(result["quantiles"], ppm, marker=".", label="Median")
     panel.plot(result["quantiles_bound"], ppm, "--", color="C3", label=f"{level} lower bound")
     panel.set(title="Failures against time", ylabel="ppm failed", yscale="log")
@@ -48,4 +50,4 @@ def _chances(panel: drawing.Axes, result: xr.Dataset) -> None:
         panel.axvline(target, color="C3", linestyle=":", label="Target")
     panel.set(title="Chance of no more failures than", ylabel="%", ylim=(0, 101))
     time_axis(panel, "", label="ppm failed")
-    panel.legend()
+    panel.legend(loc="lower right")

@@ -76,7 +76,9 @@ def blocks(result: xr.Dataset) -> Iterator[Block]:
         )
         for row in records(result, "probability")
     ]
-    yield Table((f"Life ({unit})", "Median", f"{level} interval", f"{level} lower bound", "About"), rows)
+    yield Table(
+        (f"Life ({unit})", "Median", f"{level} interval", f"{level} lower bound", "About"), rows
+    )
     if result.sizes["time"]:
         headers = "At", "", "Median", f"{level} interval", f"{level} upper bound"
         yield Table(headers, [*_at_times(result)], text_columns=2)
@@ -85,7 +87,11 @@ def blocks(result: xr.Dataset) -> Iterator[Block]:
     yield Table(
         ("Unknown", "Share of the spread", "Interval"),
         [
-            (row["unknown"], share(round(row["share_of_spread"], 2)), span([round(x, 2) for x in row["share_of_spread_interval"]], share))
+            (
+                row["unknown"],
+                share(round(row["share_of_spread"], 2)),
+                span([round(x, 2) for x in row["share_of_spread_interval"]], share),
+            )
             for row in _ranked(result)
         ],
     )
@@ -99,5 +105,14 @@ def _at_times(result: xr.Dataset) -> Iterator[tuple[str, ...]]:
             ends = span(row[f"{name}_interval"], _short), _short(row[f"{name}_bound"])
             yield when * (name == "ppm"), label, _short(row[name]), *ends
         if "meets_target" in row:
-            share, label = partial(percent, digits=3), f"Chance of {number(result.attrs['target_ppm'])} ppm or less"
-            yield "", label, share(row["meets_target"]), span(row["meets_target_interval"], share), ""
+            share, label = (
+                partial(percent, digits=3),
+                f"Chance of {number(result.attrs['target_ppm'])} ppm or less",
+            )
+            yield (
+                "",
+                label,
+                share(row["meets_target"]),
+                span(row["meets_target_interval"], share),
+                "",
+            )

@@ -21,6 +21,7 @@ OVEN = device_text(
 KINDS = {
     "simulate": ("Lives by cause", "Of earliest 1%"),
     "summarize": ("Hazard", "2,000 devices"),
+    "uncertainty": ("What to measure next", "95% lower bound"),
     "sweep": ("Causes (% of devices)", "Main cause"),
     "sobol_indices": ("Share of the variance", "In all (total)"),
     "fit_mixture": ("Weibull paper", "What is in the data"),
@@ -52,6 +53,9 @@ def result_of(client, tmp_path_factory):
     makers = {
         "simulate": lambda: summary,
         "summarize": lambda: jobs.summarize(store, **on),
+        "uncertainty": lambda: jobs.uncertainty(
+            EXAMPLES / "automotive.toml", draws=20, samples=1000, **on
+        ),
         "sweep": lambda: jobs.sweep(REFERENCE, {"T": [330, 350]}, samples=100, **on),
         "sobol_indices": lambda: jobs.sobol_indices(device, 64, **on),
         "fit_mixture": lambda: jobs.fit_mixture(EXAMPLES / "gate-oxide.csv", "weibull", **on),

@@ -1,0 +1,141 @@
+"""`uncertainty` against closed forms: ln(life) is normal, and so is what is not known of it."""
+
+import numpy as np
+import pytest
+from scipy import special
+from support import contents, device_text, run_json, stored
+
+from wearout import jobs
+
+LIFE = 'formula = "exp(a + b)"\nscatter = { dist = "lognormal", median = 1, sigma = 0.5 }'
+
+
+def unknown(sd, mean=0):
+    return f'{{ dist = "normal", mean = {mean}, sd = {sd}, uncertain = true }}'
+
+
+TEXT = device_text(parameters=f"a = {unknown(0.3)}\nb = {unknown(0.15)}", m=LIFE)
+
+
+def assert_bounds(result, spread):
+    z, levels = special.ndtri([0.5, 0.025, 0.975, 0.05]), result["probability"].values
+    found = np.column_stack([result[f"quantiles{end}"] for end in ("", "_interval", "_bound")])
+    expected = 0.5 * special.ndtri(levels)[:, None] + spread * z
+    np.testing.assert_allclose(np.log(found), expected, atol=0.2 * spread + 0.02)
+    found = np.column_stack([result[f"ppm{end}"] for end in ("", "_interval", "_bound")])
+    expected = np.log(0.5) + spread * z * [1, 1, 1, -1]
+    np.testing.assert_allclose(0.5 * special.ndtri(found[0] / 1e6), expected, atol=0.2 * spread)
+
+
+@pytest.mark.parametrize("correlation", [0, -0.8])
+def test_bounds_target_and_shares(correlation, write, client):
+    path = write(TEXT + f'[correlations]\n"a, b" = {correlation}')
+    result = jobs.uncertainty(path, at=0.5, target_ppm=1e5, draws=2000, samples=2e4, client=client)
+    spread = (0.3**2 + 0.15**2 + 2 * correlation * 0.3 * 0.15) ** 0.5
+    assert_bounds(result, spread)
+    chance = special.ndtr((0.5 * special.ndtri(0.1) - np.log(0.5)) / spread)
+    assert result["meets_target"].item() == pytest.approx(chance, abs=0.05)  # three standard errors
+    shares = np.array([0.3 + correlation * 0.15, 0.15 + correlation * 0.3]) ** 2 / spread**2
+    np.testing.assert_allclose(result["share_of_spread"], shares, atol=0.05)
+    fit = -1e9 * np.log1p(-result["ppm_bound"] / 1e6) / 0.5
+    assert result["fit_bound"].item() == pytest.approx(fit.item())
+    assert result["reliability_interval"][0, 0] == pytest.approx(
+        1 - result["ppm_interval"][0, 1] / 1e6
+    )
+
+
+def test_joint_draws(write, client):
+    draws = np.random.default_rng(0).multivariate_normal([0, 0], [[9, -8.96], [-8.96, 9]], 3000)
+    joint = f'[joint.fit]\nvalues = ["b", "a"]\ndraws = {draws.round(4).tolist()}'
+    path = write(device_text(parameters="a = 0\nb = 0", m=LIFE) + joint)
+    assert_bounds(jobs.uncertainty(path, at=0.5, draws=2000, samples=2e4, client=client), 0.08**0.5)
+    assert jobs.simulate(path, 1e5, client=client)["quantiles"].sel(
+        probability=0.5
+    ) == pytest.approx(1, rel=0.01)
+    result = jobs.uncertainty(path, overrides={"a": 0}, draws=2, samples=10, client=client)
+    assert "may no longer fit its data" in result.attrs["warnings"][0]
+
+
+def test_each_draw_is_the_population_of_its_values(write, client):
+    text = device_text(
+        parameters=f"shape = {unknown(0.2, 2)}\nsites = {unknown(10, 100)}\n"
+        f"p = {unknown(0.01, 0.2)}",
+        a='formula = "2**shape"\nscatter = { dist = "weibull", scale = 1, shape = "shape" }\n'
+        'copies = "sites"',
+        b='formula = "x"\nx = { dist = "normal", mean = "p", sd = 0.3, low = 0 }\nshare = "p"',
+    )
+    result = jobs.uncertainty(write(text), at=0.1, draws=3, samples=1.1e6, client=client).isel(
+        draw=2
+    )
+    values = result["drawn_unknowns"].to_series().to_dict()
+    summary = jobs.simulate(write(text), 1.1e6, at=0.1, overrides=values, client=client)
+    np.testing.assert_allclose(result["drawn_ppm"], summary["ppm"], rtol=1e-12)
+    expected = summary["quantiles"].sel(probability=result["probability"])
+    np.testing.assert_allclose(result["drawn_quantiles"], expected, rtol=1e-9)
+
+
+def test_noise_is_part_of_a_bound_and_is_named(write, client):
+    path = write(device_text(parameters=f"a = {unknown(1e-6)}\nb = 0", m=LIFE))
+    result = jobs.uncertainty(path, at=0.5, samples=2000, client=client)
+    summary = jobs.simulate(path, 2000, at=0.5, client=client)
+    np.testing.assert_allclose(result["ppm_interval"], summary["ppm_interval"], rtol=0.005)
+    assert "Sampling noise widens the bound on the life at 0.1%" in " ".join(
+        result.attrs["warnings"]
+    )
+
+
+def test_it_sizes_itself(write, client):
+    def sized(sd):
+        path = write(device_text(parameters=f"a = {unknown(sd)}\nb = 0", m=LIFE))
+        return jobs.uncertainty(path, draws=2, client=client)
+
+    wide, narrow = sized(0.5), sized(0.02)
+    assert wide["samples"] == 20_000 and narrow["samples"] >= 200_000
+    assert "Raise --draws to 400" in wide.attrs["warnings"][-1]
+
+
+def test_a_store_resumes_grows_and_repairs(write, client, tmp_path):
+    path, options = write(TEXT), {"at": 0.5, "samples": 1000, "client": client}
+    jobs.uncertainty(path, draws=70, out=tmp_path / "grown", **options)
+    grown, whole = (
+        jobs.uncertainty(path, draws=130, out=tmp_path / x, **options) for x in ("grown", "whole")
+    )
+    assert grown.equals(whole) and contents(tmp_path / "grown") == contents(tmp_path / "whole")
+    np.testing.assert_array_equal(stored(tmp_path / "whole")["ppm"], whole["drawn_ppm"])
+    (tmp_path / "grown/ppm/c/1/0").unlink()
+    assert jobs.verify(tmp_path / "grown", repair=True, client=client)["repaired"] == 1
+    assert contents(tmp_path / "grown") == contents(tmp_path / "whole")
+    with pytest.raises(jobs.InputError, match="another device"):
+        jobs.uncertainty(path, overrides={"a.sd": 1}, out=tmp_path / "whole", **options)
+    document = run_json(
+        "uncertainty", path, "--at", 0.5, "--samples", 1000, "--draws", 130, "--workers", 2
+    )
+    assert document["at"][0]["ppm_interval"] == whole["ppm_interval"].values[0].tolist()
+    assert (
+        document["intervals"]["quantiles"]["0.1"]
+        == whole["quantiles_interval"].sel(probability=0.1).values.tolist()
+    )
+
+
+def test_devices_that_never_fail_leave_open_ends(write, client):
+    text = device_text(
+        m='formula = "1"\nshare = { dist = "uniform", low = 0, high = 0.2, uncertain = true }'
+    )
+    result = jobs.uncertainty(write(text), at=2, draws=200, samples=1e4, client=client)
+    assert result["quantiles_interval"].sel(probability=0.1).values.tolist() == [1, np.inf]
+    assert result["ppm_bound"].item() == pytest.approx(1.9e5, rel=0.05)
+
+
+@pytest.mark.parametrize(
+    ("text", "options", "message"),
+    [
+        (device_text(m="1"), {}, "has nothing uncertain"),
+        (TEXT, {"target_ppm": 5}, "give --at"),
+        (TEXT, {"confidence": 95}, "write 0.95"),
+        (TEXT, {"confidence": 0.05}, "at least 0.5"),
+        (device_text(m=unknown(1, 2)), {}, r"life of a device in draw \d+ of the unknowns is -"),
+    ],
+)
+def test_bad_input(text, options, message, write, client):
+    with pytest.raises(jobs.InputError, match=message):
+        jobs.uncertainty(write(text), samples=100, **options, client=client)
