@@ -15,7 +15,7 @@ from ...cluster.storage.locking import locked
 from ...cluster.storage.objects import is_url
 from ...cluster.storage.store import Location, Store, resolve
 from ...errors import InputError, OtherRun
-from ...inputs.arguments import SECONDS, Count, count, durations, optional_count, seed_value
+from ...inputs.arguments import Count, count, durations, optional_count, seed_value
 from ...inputs.device.device import Device, phase_meaning
 from ...inputs.device.plausibility import check_plausible
 from ...inputs.device.read import load_device
@@ -29,6 +29,7 @@ from ..population.simulate import MAX_SAMPLES, simulate
 from ..sensitivity.indices import sobol_indices
 from ..shared.campaign import MAX_RESTARTS
 from ..shared.compute import Compute, open_pool
+from ..unknowns import run as unknowns
 from .memo import FOLDER, Memo
 from .mission import mission_of, ranking, times_to_count, with_end_rates
 from .settings import Study, study_settings
@@ -70,7 +71,8 @@ def run_study(
     -------
     dict
         `results` maps the stages "population", "maxent", "mixture", "sensitivity" and "oven" to
-        their jobs' Datasets. `stages` says of each whether it was "computed", "reused", "skipped"
+        their jobs' Datasets; so too "uncertainty", if the file has unknowns.
+        `stages` says of each whether it was "computed", "reused", "skipped"
         or "not possible". Also `folder`, `name`, `device_file` (its text), `overrides`, `seed`
         and `warnings`. The population also has `end_fit` by time, the failure rate at that time,
         with its interval; the `mission`; and its `mission_failures`. The sensitivity is that of
@@ -122,6 +124,10 @@ def _check_settings(device: Device, settings: Study) -> None:
     mixture, sensitivity = settings.mixture, settings.sensitivity
     count(mixture.restarts, f"{place}mixture.restarts", 1, MAX_RESTARTS)
     optional_count(sensitivity.samples, f"{place}sensitivity.samples", 32, 10**11)
+    optional_count(settings.uncertainty.draws, f"{place}uncertainty.draws", 2, unknowns.MAX_DRAWS)
+    optional_count(
+        settings.uncertainty.samples, f"{place}uncertainty.samples", 1, unknowns.MAX_SAMPLES
+    )
     count(settings.oven.samples, f"{place}oven.samples", 1, MAX_SAMPLES)
     durations(settings.population.at or [], device.time_unit, f"{place}population.at")
     durations(
@@ -171,6 +177,7 @@ class _Runner:
             lambda: with_end_rates(self._simulate(times_to_count(times, mission)), times, mission),
             stands,
         )
+        self._uncertainty_stage(devices, times)
         maxent, mixture = self.settings.maxent.arguments(), self._mixture_arguments()
         self._optional(
             "maxent",
@@ -184,6 +191,15 @@ class _Runner:
         )
         self._sensitivity_stage(devices)
         self._oven_stage(devices)
+
+    def _uncertainty_stage(self, devices: object, times: list[float]) -> None:
+        if self.device.unknowns:
+            arguments = {"at": times, **self.settings.uncertainty.arguments()}
+            self._optional(
+                "uncertainty",
+                [devices, self.device.joint_digest, arguments],
+                lambda: unknowns.uncertainty(self.device.saved, **arguments, **self._common),
+            )
 
     def _sensitivity_stage(self, devices: object) -> None:
         given = self.settings.sensitivity.arguments()
@@ -215,8 +231,8 @@ class _Runner:
         )
 
     def _times(self) -> list[float]:
-        if self.settings.population.at is None and self._oven:
-            return [self._oven.mission * 3600 / SECONDS[self.device.time_unit]]
+        if self.settings.population.at is None and self.device.mission:
+            return [self.device.mission]
         return durations(self.settings.population.at or [], self.device.time_unit, "at")
 
     def _stage(

@@ -42,9 +42,17 @@ class Oven(Stage):
     samples: Number = 1e6
 
 
+class Uncertainty(Stage):
+    draws: Number | None = None
+    samples: Number | None = None
+    confidence: Number = pydantic.Field(default=0.95, ge=0.5, lt=1)
+    target_ppm: Number | None = pydantic.Field(default=None, gt=0, lt=1e6)
+
+
 class Study(Table):
     seed: int = 0
     population: Population = Population()
+    uncertainty: Uncertainty = Uncertainty()
     maxent: MaxEnt = MaxEnt()
     mixture: Mixture = Mixture()
     sensitivity: Sensitivity = Sensitivity()

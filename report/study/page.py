@@ -14,6 +14,10 @@ _SECTIONS = {
         "Lives and causes",
         "Each simulated device fails by whichever cause reaches it first.",
     ),
+    "uncertainty": (
+        "What is not known",
+        "One population for each draw of the uncertain and calibrated values.",
+    ),
     "sensitivity": (
         "What matters most",
         "The share of the variance that each parameter explains, alone and together with others. "
@@ -47,7 +51,7 @@ def build(study: dict[str, Any]) -> Page:
     results, summary = study["results"], study["results"]["population"]
     doubts = [
         "Every number follows from the device file's models and constants. The intervals cover "
-        "only the sampling.",
+        f"only the sampling{', but for those on what is not known' * ('uncertainty' in results)}.",
         f"With {int(summary['samples']):,} devices, nothing is known of failures rarer than about "
         f"{number(1e7 / int(summary['samples']), 2)} ppm.",
         *([verdict(results["maxent"])] if "maxent" in results else []),

@@ -1,19 +1,21 @@
 """A study's answers in plain words, and its JSON."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from .. import htol_virtual, maxent, mixture, population, sensitivity
+from .. import htol_virtual, maxent, mixture, population, sensitivity, uncertainty
 from ..htol_virtual.text import headline
 from ..sensitivity.text import subject
 from ..shared.blocks import Block, Table, records
 from ..shared.wording import familiar, number, percent, rate
+from ..uncertainty.text import next_to_measure
 
 VIEWS = {
     "population": population.VIEW,
+    "uncertainty": uncertainty.VIEW,
     "sensitivity": sensitivity.VIEW,
     "oven": htol_virtual.VIEW,
     "maxent": maxent.VIEW,
@@ -40,7 +42,12 @@ def blocks(study: dict[str, Any]) -> Iterator[Block]:
 
 def answers(study: dict[str, Any]) -> Iterator[tuple[str, str]]:
     results = study["results"]
-    yield "How long it lasts", _how_long(results["population"])
+    yield (
+        "How long it lasts",
+        _how_long(results["population"], bounds := results.get("uncertainty")),
+    )
+    if bounds is not None:
+        yield "How sure that is", _how_sure(bounds)
     yield "What fails first", _what_fails(results["population"])
     if "sensitivity" in results:
         yield "What matters most", _what_matters(results["sensitivity"], results["population"])
@@ -69,31 +76,55 @@ def _what_matters(indices: xr.Dataset, summary: xr.Dataset) -> str:
     return " ".join(filter(None, sentences))
 
 
-def _how_long(summary: xr.Dataset) -> str:
+def _how_sure(bounds: xr.Dataset) -> str:
+    chances = (
+        f"The chance of meeting {number(bounds.attrs['target_ppm'])} ppm at "
+        f"{familiar(row['time'], bounds.attrs['time_unit'])} is {percent(row['meets_target'], 2)}. "
+        for row in records(bounds, "time")
+        if "meets_target" in row
+    )
+    return "".join(chances) + next_to_measure(bounds)
+
+
+def _how_long(summary: xr.Dataset, bounds: xr.Dataset | None) -> str:
     unit = summary.attrs["time_unit"]
 
-    def by(share: float) -> str:
+    def by(share: float, note: str = "") -> str:
         life = float(summary["quantiles"].sel(probability=share))
         if life == np.inf:
             return "never"
         plain = familiar(life, unit)
-        return f"by {plain}" + (
-            "" if plain.endswith(f" {unit}") else f" ({number(life, 3)} {unit})"
-        )
+        exact = "" if plain.endswith(f" {unit}") else f" ({number(life, 3)} {unit})"
+        return f"by {plain}{note or exact}"
 
+    def bounded(words: str, name: str, show: Callable[[float], str], **where: float) -> str:
+        if bounds is None:
+            return ""
+        level = percent(bounds.attrs["confidence"])
+        return f" ({words} {show(float(bounds[name].sel(where)))}, with {level} confidence)"
+
+    soonest = bounded(
+        "no sooner than",
+        "quantiles_bound",
+        lambda x: familiar(x, unit) or "never",
+        probability=0.001,
+    )
     text = (
-        f"One device in a thousand fails {by(0.001)}, one in a hundred {by(0.01)}, and half "
-        f"{by(0.5)}."
+        f"One device in a thousand fails {by(0.001, soonest)}, one in a hundred {by(0.01)}, "
+        f"and half {by(0.5)}."
     )
     if summary["never_fails"] > 0:
         text += f" {percent(summary['never_fails'], 3)} never fail."
     for row in records(summary, "time"):
         when = familiar(row["time"], unit)
+        most = bounded("at most", "ppm_bound", lambda x: f"{number(x, 4)} ppm", time=row["time"])
         failed = (
-            f"{number(row['ppm'], 4)} ppm have failed, an average of {number(row['fit'], 3)} FIT; "
-            f"the rate by then is {rate(row['end_fit'], row['end_fit_interval'])}"
+            f"{number(row['ppm'], 4)} ppm have failed{most}, an average of "
+            f"{number(row['fit'], 3)} FIT; the rate by then is "
+            f"{rate(row['end_fit'], row['end_fit_interval'])}"
         )
-        none = f"none has failed (under {number(row['ppm_interval'][1], 2)} ppm)"
+        under = f" (under {number(row['ppm_interval'][1], 2)} ppm)"
+        none = f"none has failed{most or under}"
         text += f" At {when}, {failed if row['ppm'] else none}."
     return text
 
