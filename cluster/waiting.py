@@ -1,0 +1,72 @@
+"""Waits that say what they are for, and that end."""
+
+import logging
+import math
+import os
+import time
+
+from ..errors import InputError, RunError
+
+VARIABLE = "WEAROUT_PATIENCE"
+_FIRST_NOTICE_SECONDS, _LONGEST_SILENCE_SECONDS = 30, 600
+
+messages = logging.getLogger("wearout")
+_said_at: dict[str, float] = {}
+
+
+def patience(seconds: float) -> float:
+    """One of our own time limits or pauses, times the user's factor."""
+    text = os.environ.get(VARIABLE) or "1"
+    try:
+        factor = float(text)
+    except ValueError:
+        factor = math.nan
+    if not 0 < factor < math.inf:
+        raise InputError(f"{VARIABLE} is {text[:40]!r}. Give a factor above 0, such as 3.")
+    return seconds * factor
+
+
+def back_off(failures: int, longest: float) -> float:
+    """The pause after so many failures in a row: 1 s, 2 s, 4 s and so on."""
+    return patience(min(2.0 ** min(failures - 1, 30), longest))
+
+
+def span(seconds: float) -> str:
+    if seconds < 120:
+        return f"{seconds:.0f} s"
+    return f"{seconds / 60:.0f} min" if seconds < 7200 else f"{seconds / 3600:.1f} h"
+
+
+def notify(text: str) -> None:
+    """A warning, unless the same was given within the last minute."""
+    now = time.monotonic()
+    if now - _said_at.get(text, -math.inf) > patience(60):
+        _said_at[text] = now
+        messages.warning("%s", text)
+
+
+class Wait:
+    """A spell in which nothing finishes. Notices come at doubling intervals."""
+
+    def __init__(self) -> None:
+        self._first_notice = patience(_FIRST_NOTICE_SECONDS)
+        self.restart()
+
+    def restart(self) -> None:
+        self._since, self._next_notice = time.monotonic(), self._first_notice
+
+    @property
+    def seconds(self) -> float:
+        return time.monotonic() - self._since
+
+    def tell(self, what: str) -> None:
+        """Says what is waited for, if a notice is due."""
+        if (seconds := self.seconds) >= self._next_notice:
+            self._next_notice = seconds + min(seconds, patience(_LONGEST_SILENCE_SECONDS))
+            messages.warning("Waiting for %s (%s so far).", what, span(seconds))
+
+    def limit(self, seconds: float, what: str, cure: str) -> None:
+        """Like `tell`, but ends the run after so long."""
+        if self.seconds > seconds:
+            raise RunError(f"Gave up after {span(self.seconds)} of waiting for {what}. {cure}")
+        self.tell(what)
