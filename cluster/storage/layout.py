@@ -51,6 +51,12 @@ class Layout:
         text = json.dumps([self.kind, self.identity, self.chunks], sort_keys=True)
         return int.from_bytes(hashlib.sha256(text.encode()).digest()[:7], "little")
 
+    @functools.cached_property
+    def digest(self) -> bytes:
+        """Unlike the stamp, it changes when the store grows or gains a variable."""
+        text = json.dumps([self.stamp, self.sizes, list(self.variables)])
+        return hashlib.sha256(text.encode()).hexdigest().encode()
+
     def shape(self, name: str) -> tuple[int, ...]:
         return self._lengths(name, self.sizes)
 

@@ -5,12 +5,13 @@ file systems have no such lock; there the completion records keep two runs' chun
 """
 
 import contextlib
-import sys
 from collections.abc import Iterator
 from pathlib import Path
 
+import locket
+
 from ...errors import InputError
-from .objects import is_url
+from .objects import is_url, remove_unfinished
 from .store import RECORDS
 
 LOCK = f"{RECORDS}/lock"
@@ -18,29 +19,27 @@ LOCK = f"{RECORDS}/lock"
 
 @contextlib.contextmanager
 def locked(location: str, name: str = LOCK) -> Iterator[None]:
-    if is_url(location) or sys.platform == "win32":
+    if is_url(location):
         yield
         return
-    import fcntl
-
     path = Path(location, name)
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
-        file = path.open("a")
+        path.open("a").close()
     except OSError as error:
         raise InputError(
             f"{location}: cannot write here ({error.strerror}). Change --out."
         ) from None
-    with file:
+    with contextlib.ExitStack() as held:
         try:
-            fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except BlockingIOError:
+            held.enter_context(locket.lock_file(str(path), timeout=0))
+        except locket.LockError:
             raise InputError(
                 f"{location}: another run is writing here. Wait for it, or choose another --out."
             ) from None
         except OSError:
             pass
         else:
-            for leftover in Path(location).rglob("*.partial") if name == LOCK else ():
-                leftover.unlink(missing_ok=True)
+            if name == LOCK:
+                remove_unfinished(location)
         yield

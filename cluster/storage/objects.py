@@ -4,17 +4,27 @@ import contextlib
 import os
 import platform
 import shutil
+import time
 import uuid
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from pathlib import Path
 
 import fsspec
 import numpy as np
 from numpy.typing import NDArray
 
-from ...errors import InputError
+from ...errors import InputError, RunError
+from .outages import may_pass, patiently
 
 Bytes = NDArray[np.uint8]
+Parts = Sequence[bytes | Bytes]
+
+_PACKAGES = {
+    **dict.fromkeys(("s3", "s3a"), 'In the checkout: pip install ".[s3]"'),
+    **dict.fromkeys(("gs", "gcs"), "pip install gcsfs"),
+    **dict.fromkeys(("abfs", "abfss", "az"), "pip install adlfs"),
+}
+_REPLACE_PAUSES = (0.01, 0.05, 0.2, 1, 2) if os.name == "nt" else ()
 
 
 def is_url(location: str) -> bool:
@@ -25,6 +35,17 @@ def get(location: str, keys: Sequence[str]) -> list[Bytes | None]:
     """None for an object that is not there."""
     if not is_url(location):
         return [_get_file(Path(location, key)) for key in keys]
+    return patiently(location, lambda: _get_objects(location, keys))
+
+
+def _get_file(path: Path) -> Bytes | None:
+    try:
+        return np.fromfile(path, np.uint8)
+    except (FileNotFoundError, NotADirectoryError):
+        return None
+
+
+def _get_objects(location: str, keys: Sequence[str]) -> list[Bytes | None]:
     with remote(location) as (system, root):
         paths = [f"{root}/{key}" for key in keys]
         found = system.cat_ranges(
@@ -47,44 +68,85 @@ def remote(location: str) -> Iterator[tuple[fsspec.AbstractFileSystem, str]]:
         system.invalidate_cache()
         yield system, root
     except ImportError as error:
-        raise OSError(f'{error}; for S3, in the checkout: pip install ".[s3]"') from None
-    except (OSError, InputError):
+        scheme = location.partition("://")[0]
+        cure = _PACKAGES.get(scheme, str(error))
+        raise InputError(f"{location}: {scheme}:// needs another package. {cure}") from None
+    except (OSError, InputError, RunError):
         raise
     except Exception as error:
-        raise OSError(f"{type(error).__name__}: {error}") from None
+        raise OSError(f"{type(error).__name__}: {error}") from error
 
 
 def remove(location: str, key: str) -> None:
     """An object, or everything under a prefix."""
-    with remote(location) as (system, root), contextlib.suppress(FileNotFoundError):
-        if is_url(location):
-            system.rm(f"{root}/{key}", recursive=True)
-        elif (path := Path(location, key)).is_dir():
-            shutil.rmtree(path)
-        else:
-            path.unlink()
+
+    def request() -> None:
+        with remote(location) as (system, root), contextlib.suppress(FileNotFoundError):
+            if is_url(location):
+                system.rm(f"{root}/{key}", recursive=True)
+            elif (path := Path(location, key)).is_dir():
+                shutil.rmtree(path)
+            else:
+                path.unlink()
+
+    patiently(location, request)
 
 
-def _get_file(path: Path) -> Bytes | None:
-    try:
-        return np.fromfile(path, np.uint8)
-    except (FileNotFoundError, NotADirectoryError):
-        return None
+def remove_unfinished(location: str) -> None:
+    """Whoever is still writing one of these files can no longer put it in place."""
+    for partial in () if is_url(location) else Path(location).rglob("*.partial"):
+        with contextlib.suppress(FileNotFoundError, PermissionError):
+            partial.unlink()
 
 
 def put(location: str, key: str, *parts: bytes | Bytes) -> None:
+    put_all(location, {key: parts})
+
+
+def put_all(
+    location: str, objects: Mapping[str, Parts], check: Callable[[], None] = lambda: None
+) -> None:
+    """Writes objects in order. `check` may raise, and does so as late as can be."""
     if is_url(location):
-        with remote(location) as (system, root):
-            return system.pipe_file(f"{root}/{key}", b"".join(map(bytes, parts)))
+        return patiently(location, lambda: _put_objects(location, objects, check))
     # A worker that cannot see the store must not start a private one of the same name.
     if not os.path.isdir(location):
         raise FileNotFoundError(f"there is no such folder on {platform.node()}")
-    path = Path(location, key)
-    partial = path.with_name(f"{path.name}.{uuid.uuid4().hex}.partial")
-    path.parent.mkdir(parents=True, exist_ok=True)
+    suffix = f".{uuid.uuid4().hex[:16]}.partial"
+    partials = {key: Path(location, key + suffix) for key in objects}
     try:
-        with partial.open("wb") as file:
-            file.writelines(parts)  # type: ignore[arg-type]  # an array is a buffer
-        partial.replace(path)
+        for key, partial in partials.items():
+            partial.parent.mkdir(parents=True, exist_ok=True)
+            with partial.open("wb") as file:
+                file.writelines(objects[key])  # type: ignore[arg-type]  # an array is a buffer
+        check()
+        for key in objects:
+            _replace(partials[key], Path(location, key))
+            del partials[key]
     finally:
-        partial.unlink(missing_ok=True)
+        for partial in partials.values():
+            partial.unlink(missing_ok=True)
+
+
+def _replace(partial: Path, path: Path) -> None:
+    """Windows refuses while a reader or a virus scanner has either file open."""
+    for pause in _REPLACE_PAUSES:
+        with contextlib.suppress(PermissionError):
+            return os.replace(partial, path)
+        time.sleep(pause)
+    os.replace(partial, path)
+
+
+def _put_objects(location: str, objects: Mapping[str, Parts], check: Callable[[], None]) -> None:
+    """A writer may stall for hours after its check, so it replaces nothing without another."""
+    check()
+    with remote(location) as (system, root):
+        for key, parts in objects.items():
+            data = b"".join(map(bytes, parts))
+            try:
+                system.pipe_file(f"{root}/{key}", data, mode="create")
+            except Exception as error:  # it exists, or the service has no conditional writes
+                if may_pass(error):
+                    raise
+                check()
+                system.pipe_file(f"{root}/{key}", data)

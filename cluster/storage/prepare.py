@@ -1,29 +1,27 @@
 """Making a store ready for a run: create it, resume it, grow it or refuse."""
 
-import contextlib
 import dataclasses
 import errno
 import importlib.metadata
 import json
 import shutil
-import warnings
-from collections.abc import Iterator, Mapping
+import sys
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
-
-import numpy as np
-import zarr
-from zarr.codecs import Crc32cCodec
 
 from ...errors import InputError, OtherRun, RunError
 from . import objects
 from .layout import Layout
 from .locking import LOCK
-from .store import FORMAT_VERSION, RECORD_WIDTH, RECORDS, Store, fill_value
+from .metadata import damaged_metadata, write_metadata
+from .outages import Answer, patiently
+from .store import FORMAT_VERSION, RECORDS, Store
 
 MAX_CHUNKS = 1_000_000
 MAX_CHUNK_BYTES = 2**30
 _FILE_BYTES = 4096
+_FOLDERS_IGNORE_CASE = sys.platform in ("win32", "darwin")
 
 
 def check_chunking(layout: Layout) -> None:
@@ -39,15 +37,18 @@ def check_chunking(layout: Layout) -> None:
         )
 
 
-@contextlib.contextmanager
-def _writing(where: str) -> Iterator[None]:
-    try:
+def _writing(where: str, step: Callable[[], Answer]) -> Answer:
+    def request() -> Answer:
         with objects.remote(where):
-            yield
+            return step()
+
+    try:
+        return patiently(where, request)
     except OSError as error:
-        kind = RunError if error.errno in (errno.ENOSPC, errno.EDQUOT) else InputError
-        raise kind(
-            f"{where}: cannot write a store here ({error}). Make room, or change --out."
+        is_full = error.errno in (errno.ENOSPC, errno.EDQUOT)
+        raise (RunError if is_full else InputError)(
+            f"{where}: cannot write a store here ({error}). "
+            f"{'Make room' if is_full else 'Check the place and your rights'}, or change --out."
         ) from None
 
 
@@ -58,47 +59,45 @@ def plan_store(
 
     One that exists keeps its chunks and never shrinks.
     """
-    with _writing(where):
-        old = _existing(where)
-        resumed = None if overwrite else old
-        layout = _continuation(resumed, wanted) if resumed else wanted
-        _check_room(where, layout, old)
+    old = _writing(where, lambda: _existing(where))
+    resumed = None if overwrite else old
+    layout = _continuation(resumed, wanted) if resumed else wanted
+    _writing(where, lambda: _check_room(where, layout, old))
     check_chunking(layout)
+    _check_names(where, layout)
     described = resumed.attrs if resumed else {**attrs, **_provenance(layout)}
     return Store(where, layout, {**described, "layout": layout.to_json()}), old
 
 
 def write_store(where: str, wanted: Layout, attrs: Mapping[str, Any], overwrite: bool) -> Store:
     store, old = plan_store(where, wanted, attrs, overwrite)
-    with _writing(where):
+
+    def write() -> None:
+        if old is None:
+            write_metadata(store)
+            return store.claim()
+        store.claim()
         # Records go first and the root stays: a kill leaves an incomplete store, not a wrong one.
-        if old and overwrite:
+        if overwrite:
             for name in (f"{RECORDS}/c", *old.layout.variables, *old.layout.coords):
                 objects.remove(where, name)
-        for name in damaged_metadata(store) if old else ():  # a grown array is described anew too
+        for name in damaged_metadata(store):  # a grown array is described anew too
             objects.remove(where, f"{name}/zarr.json")
-        _write_metadata(store)
+        write_metadata(store)
+
+    _writing(where, write)
     return store
 
 
-def damaged_metadata(store: Store) -> list[str]:
-    """The arrays that Zarr itself cannot read as they should be."""
-    layout, damaged = store.layout, []
-    shapes = {name: layout.shape(name) for name in layout.variables} | {
-        RECORDS: (layout.chunk_count, RECORD_WIDTH)
-    }
-    for name in (*shapes, *layout.coords):
-        try:
-            array = zarr.open_array(store.location, path=name, mode="r", zarr_format=3)
-            is_sound = (
-                array.shape == shapes[name]
-                if name in shapes
-                else np.asarray(array[:]).tolist() == layout.coords[name]
+def _check_names(where: str, layout: Layout) -> None:
+    if objects.is_url(where) or not _FOLDERS_IGNORE_CASE:
+        return
+    seen: dict[str, str] = {}
+    for name in (*layout.variables, *layout.coords):
+        if (other := seen.setdefault(name.casefold(), name)) != name:
+            raise InputError(
+                f"{where}: {other} and {name} would share a folder on this system. Rename one."
             )
-        except (ValueError, TypeError, KeyError, FileNotFoundError):
-            is_sound = False
-        damaged += [] if is_sound else [name]
-    return damaged
 
 
 def _provenance(layout: Layout) -> dict[str, str | int]:
@@ -161,53 +160,3 @@ def _check_room(where: str, layout: Layout, old: Store | None) -> None:
             f"{where}: the run needs {needed / 1e9:,.3g} GB more, and the disk has "
             f"{free / 1e9:,.3g} GB free. Make the run smaller, or point --out at a larger disk."
         )
-
-
-def _write_metadata(store: Store) -> None:
-    """Idempotent, so a run killed here is mended by the next."""
-    layout = store.layout
-    try:
-        group = zarr.open_group(store.location, mode="r+", zarr_format=3, use_consolidated=False)
-        group.attrs.put(dict(store.attrs))
-    except FileNotFoundError:
-        group = zarr.open_group(
-            store.location, mode="a", zarr_format=3, attributes=dict(store.attrs)
-        )
-    for name, variable in layout.variables.items():
-        shapes = layout.shape(name), layout.chunk_shape(name)
-        _require_array(group, name, variable.dtype, variable.dims, *shapes, variable.attrs)
-    for dim, labels in layout.coords.items():
-        dtype = str if isinstance(labels[0], str) else np.asarray(labels).dtype
-        shape = (len(labels),)
-        _require_array(group, dim, dtype, (dim,), shape, shape, {})[:] = np.array(labels)
-    records = (layout.chunk_count, RECORD_WIDTH), (1, RECORD_WIDTH)
-    _require_array(group, RECORDS, "int64", ("chunk", "field"), *records, {})
-    with warnings.catch_warnings():  # without this index, plain xarray.open_zarr would warn
-        warnings.simplefilter("ignore", UserWarning)
-        zarr.consolidate_metadata(store.location, zarr_format=3)
-
-
-def _require_array(
-    group: zarr.Group,
-    name: str,
-    dtype: np.dtype | type[str] | str,
-    dims: tuple[str, ...],
-    shape: tuple[int, ...],
-    chunks: tuple[int, ...],
-    attrs: dict[str, Any],
-) -> zarr.Array:
-    array = group.get(name)
-    if not isinstance(array, zarr.Array):
-        return group.create_array(
-            name,
-            shape=shape,
-            chunks=chunks,
-            dtype=dtype,
-            # Lifetimes barely compress, and zstd misses flipped bits that a checksum catches.
-            compressors=[Crc32cCodec()],
-            fill_value=fill_value(dtype),
-            chunk_key_encoding={"name": "default", "separator": "/"},
-            dimension_names=dims,
-            attributes=attrs,
-        )
-    return array

@@ -7,10 +7,13 @@ Zarr writes the metadata. Chunks are plain little-endian values and their CRC-32
 here directly: Zarr's codec pipeline copies each several times, which triples the cost.
 """
 
+import errno
 import json
 import math
 import os
+import platform
 import re
+import urllib.request
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any, Self
@@ -25,6 +28,8 @@ from .layout import Layout
 
 FORMAT_VERSION = 1
 RECORDS = "progress/records"
+WRITER = f"{RECORDS}/writer"
+"""The digest of the one layout whose chunks may be written now."""
 RECORD_WIDTH = 32
 ABSENT = -1
 
@@ -38,16 +43,32 @@ class DamagedChunk(InputError):
 
 def resolve(location: Location) -> str:
     """A URL, or a path that means the same in a worker's working folder."""
-    text = os.fspath(location).removeprefix("file://")
-    if not objects.is_url(text):
-        return os.path.abspath(os.path.expanduser(text))
-    # A store's URL is printed, logged and put in reports.
-    if re.search(r"://[^/]*(@|:.*@)|\?", text):
+    text = os.fspath(location)
+    is_file_url = text.lower().startswith("file://")
+    # A store's URL is printed, logged and put in reports. Azure's container@account is no secret.
+    bare = re.sub(r"^(abfss?|az|wasbs?)://[\w$-]+@", r"\1://", text)
+    if objects.is_url(text) and not is_file_url:
+        if re.search(r"://[^/]*(@|:.*@)|\?", bare):
+            raise InputError(
+                "The store's URL holds a password or a query. Take it out, and give credentials in "
+                "the environment, such as AWS_ACCESS_KEY_ID, AWS_SECRET_ACCESS_KEY and "
+                "AWS_ENDPOINT_URL."
+            )
+        return text.rstrip("/")
+    return os.path.abspath(os.path.expanduser(_path_of(text[7:]) if is_file_url else text))
+
+
+def _path_of(address: str) -> str:
+    """What follows file://: a host and an escaped path, or, as fsspec allows, a plain path."""
+    host, slash, path = address.partition("/")
+    if slash and host.lower() in ("", "localhost", platform.node().lower()):
+        address = slash + path
+    elif slash and not os.path.isdir(os.path.expanduser(host)):
         raise InputError(
-            "The store's URL holds a password or a query. Take it out, and give credentials in the "
-            "environment, such as AWS_ACCESS_KEY_ID, AWS_SECRET_ACCESS_KEY and AWS_ENDPOINT_URL."
+            "The store's file:// URL names another machine, or a folder that is not here. Give a "
+            "plain path."
         )
-    return text.rstrip("/")
+    return address if os.path.exists(address) else urllib.request.url2pathname(address)
 
 
 def _record_key(chunk: int) -> str:
@@ -87,14 +108,9 @@ class Store:
         try:
             (root,) = objects.get(where, ["zarr.json"])
             attrs = None if root is None else dict(json.loads(root.tobytes()).get("attributes", {}))
-        except (
-            OSError,
-            ValueError,
-            TypeError,
-            AttributeError,
-            ImportError,
-            RecursionError,
-        ) as error:
+        except InputError:
+            raise
+        except (OSError, ValueError, TypeError, AttributeError, RecursionError) as error:
             raise InputError(
                 f"{where}: cannot be read as a store ({error}). Check the path."
             ) from None
@@ -129,27 +145,46 @@ class Store:
         used = tuple(slice(region[d].stop - region[d].start if d in region else None) for d in dims)
         return "/".join([name, "c", *map(str, corner)]), used
 
+    def claim(self) -> None:
+        """Shuts out the late tasks of runs with another layout.
+
+        Such a task writes its files aside, checks the claim and then moves them in. So either it
+        sees the new claim, or its files are there to be removed.
+        """
+        if not self._is_claimed():
+            objects.put(self.location, WRITER, self.layout.digest)
+            objects.remove_unfinished(self.location)
+
+    def _is_claimed(self) -> bool:
+        (found,) = objects.get(self.location, [WRITER])
+        return found is not None and found.tobytes() == self.layout.digest
+
+    def _require_claim(self) -> None:
+        if not self._is_claimed():
+            raise self._taken_over()
+
     def write(self, chunk: int, arrays: Arrays) -> None:
         """Safe to run twice, even at once: each object is replaced whole, with the same bytes."""
         record = np.full(RECORD_WIDTH, ABSENT, np.int64)
         record[0], record[-1] = self.layout.cells(chunk), self.layout.stamp
+        encoded = {}
+        for slot, (name, variable) in enumerate(self.layout.variables.items(), 1):
+            values = np.asarray(arrays[name], variable.dtype)
+            key, used = self._place(name, chunk)
+            if values.shape != (whole := self.layout.chunk_shape(name)):
+                values = np.full(whole, fill_value(values.dtype), values.dtype)
+                values[used] = arrays[name]
+            encoded[key] = _encode(values)
+            record[slot] = int.from_bytes(encoded[key][1], "little")
+        encoded[_record_key(chunk)] = _encode(record)
         try:
-            for slot, (name, variable) in enumerate(self.layout.variables.items(), 1):
-                values = np.asarray(arrays[name], variable.dtype)
-                key, used = self._place(name, chunk)
-                if values.shape != (whole := self.layout.chunk_shape(name)):
-                    values = np.full(whole, fill_value(values.dtype), values.dtype)
-                    values[used] = arrays[name]
-                body, checksum = _encode(values)
-                objects.put(self.location, key, body, checksum)
-                record[slot] = int.from_bytes(checksum, "little")
-            objects.put(self.location, _record_key(chunk), *_encode(record))
+            objects.put_all(self.location, encoded, self._require_claim)
         except OSError as error:
+            is_full = error.errno in (errno.ENOSPC, errno.EDQUOT)
             raise RunError(
-                f"{self.location}: cannot write chunk {chunk} ({error.strerror or error}). Check "
-                "that there "
-                "is room and that every worker can write there, then run the same command to "
-                "resume."
+                f"{self.location}: cannot write chunk {chunk} ({error.strerror or error}). "
+                f"{'Make room' if is_full else 'Check that every worker can write there'}, then "
+                "run the same command to resume."
             ) from None
 
     def _get(self, keys: list[str]) -> list[objects.Bytes | None]:
@@ -225,7 +260,9 @@ class Store:
     def require_unchanged(self) -> None:
         """Where there are no locks, another run can take a store over."""
         if Store.open(self.location).layout != Layout.from_json(self.layout.to_json()):
-            raise RunError(
-                f"{self.location}: another run changed this store meanwhile. Run again when it is "
-                "done."
-            )
+            raise self._taken_over()
+
+    def _taken_over(self) -> RunError:
+        return RunError(
+            f"{self.location}: another run changed this store meanwhile. Run again when it is done."
+        )

@@ -2,7 +2,7 @@
 
 from typing import Any, Unpack
 
-from ...cluster.storage.prepare import damaged_metadata
+from ...cluster.storage.metadata import damaged_metadata
 from ...cluster.storage.store import Location, Store
 from ..shared.compute import Compute, open_pool
 from .repair import rerun
