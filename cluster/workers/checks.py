@@ -2,20 +2,24 @@
 
 from __future__ import annotations
 
+import asyncio
+import concurrent.futures
 import contextlib
 import functools
 import uuid
-from collections.abc import Callable, Iterator
-from typing import TYPE_CHECKING, TypeVar
+from collections.abc import Awaitable, Callable, Iterable, Iterator
+from typing import Any, TypeVar
 
-from ...errors import RunError
+from ...errors import InputError, RunError
 from ..storage import objects
-
-if TYPE_CHECKING:
-    from distributed import Client
+from ..waiting import Wait, patience
+from .census import Census, ask, begin
 
 Versions = dict[str, str]
 Answer = TypeVar("Answer")
+
+_ANSWER_SECONDS = 300
+_AT_ONCE = 100
 
 
 def _reporter() -> Callable[[], Versions]:
@@ -26,8 +30,9 @@ def _reporter() -> Callable[[], Versions]:
         import importlib.metadata
         import importlib.util
         import pathlib
+        import sys
 
-        found = {}
+        found = {"python": "{}.{}".format(*sys.version_info)}
         for name in ("wearout", "numba", "zarr"):
             try:
                 found[name] = importlib.metadata.version(name)
@@ -52,7 +57,9 @@ def own_versions() -> Versions:
 
 def mismatch(theirs: Versions, ours: Versions) -> str | None:
     differences = [
-        f"{name} {theirs[name]} (here {ours[name]})" for name in ours if theirs[name] != ours[name]
+        f"{name} {theirs[name]} (here {ours[name]})"
+        for name in ours
+        if theirs.get(name, ours[name]) != ours[name]
     ]
     return (
         f"has {', '.join(differences)}. Install the same versions everywhere"
@@ -61,31 +68,70 @@ def mismatch(theirs: Versions, ours: Versions) -> str | None:
     )
 
 
-def worker_versions(client: Client) -> dict[str, Versions]:
-    return _on_each(client, _reporter())
+def _python_of(report: dict[str, Any]) -> Versions:
+    return {"python": ".".join(report["host"]["python"].split(".")[:2])}
 
 
-def _on_each(client: Client, function: Callable[..., Answer], *arguments: str) -> dict[str, Answer]:
-    # A worker that dies just now is no reason to stop.
-    answers = client.run(function, *arguments, on_error="return")
-    for address, answer in answers.items():
-        if isinstance(answer, Exception) and not isinstance(answer, OSError):
-            raise RunError(
-                f"Worker {address} cannot run a check ({answer!r}). Install the same Python and "
-                "wearout there."
-            )
-    return {
-        address: answer for address, answer in answers.items() if not isinstance(answer, Exception)
-    }
+def worker_versions(census: Census) -> dict[str, Versions]:
+    """Of the workers that answer. Code from another Python can crash one, so that comes first."""
+    client, ours = census.client, own_versions()
+    if problem := mismatch(_python_of(ask(client, lambda: client.scheduler.versions())), ours):
+        raise RunError(f"The scheduler {problem}.")
+
+    async def versions(address: str) -> Versions:
+        answers = await client.scheduler.broadcast(msg={"op": "versions"}, workers=[address])
+        python = _python_of(answers[address])
+        if mismatch(python, ours):
+            return python
+        return (await client.run(_reporter(), workers=[address]))[address]
+
+    census.take()
+    return _on_each(census, census.threads, versions)
 
 
-def _try_store(location: str, key: str) -> str | None:
+def _on_each(
+    census: Census, workers: Iterable[str], request: Callable[[str], Awaitable[Answer]]
+) -> dict[str, Answer]:
+    """A worker that dies or freezes just now is no reason to stop."""
+    waiting, answers, wait = list(workers), {}, Wait()
+    asked: dict[concurrent.futures.Future[Answer], str] = {}
+    while (waiting or asked) and wait.seconds < patience(_ANSWER_SECONDS):
+        while waiting and len(asked) < _AT_ONCE:
+            address = waiting.pop(0)
+            asked[begin(census.client, functools.partial(request, address))] = address
+        for future in concurrent.futures.wait(asked, 0.2, "FIRST_COMPLETED").done:
+            address, error = asked.pop(future), future.exception()
+            if error is None:
+                answers[address] = future.result()
+            elif not isinstance(error, OSError):
+                raise RunError(
+                    f"Worker {address} cannot run a check ({error!r}). Install the same Python and "
+                    "wearout there."
+                )
+        census.refresh()
+        for future, address in list(asked.items()):
+            if address not in census.threads or (answers and address in census.unfit):
+                future.cancel()
+                del asked[future]
+        if asked:
+            wait.tell(f"worker {next(iter(asked.values()))} to answer a check")
+    for future in asked:
+        future.cancel()
+    return dict(sorted(answers.items()))
+
+
+async def _try_store(location: str, key: str) -> str | None:
+    """In a thread, or a slow store would stop the worker's heartbeat."""
+    return await asyncio.to_thread(_store_problem, location, key)
+
+
+def _store_problem(location: str, key: str) -> str | None:
     try:
         if objects.get(location, [key])[0] is None:
             return f"does not see {location}. Use a shared folder or an object store"
         with _probe(location):
             return None
-    except (OSError, ImportError) as error:
+    except (OSError, InputError, RunError) as error:
         return f"cannot use {location} ({error}). Use a place that every worker can write to"
 
 
@@ -99,10 +145,17 @@ def _probe(location: str) -> Iterator[str]:
         objects.remove(location, key)
 
 
-def store_problems(client: Client, location: str) -> dict[str, str | None]:
+def store_problems(census: Census, location: str) -> dict[str, str | None]:
     """Whether each worker sees what we write there, and can write itself."""
-    with _probe(location) as key:
-        return _on_each(client, _try_store, location, key)
+
+    async def problem(address: str) -> str | None:
+        return (await census.client.run(_try_store, location, key, workers=[address]))[address]
+
+    try:
+        with _probe(location) as key:
+            return _on_each(census, census.fit, problem)
+    except OSError as error:
+        raise InputError(f"{location}: cannot write here ({error}). Change --out.") from None
 
 
 def require_none(problems: dict[str, str | None]) -> None:

@@ -1,13 +1,11 @@
 """Whether a cluster is fit for a job."""
 
-import contextlib
-import os
+from pathlib import Path
 from typing import Any, Unpack
 
 from ...cluster.storage.objects import is_url
 from ...cluster.storage.store import Location, resolve
 from ...cluster.workers import checks
-from ...errors import InputError
 from ..shared.compute import Compute, open_pool
 
 
@@ -35,23 +33,25 @@ def doctor(out: Location | None = None, **compute: Unpack[Compute]) -> dict[str,
     (True, [None])
     """
     where = None if out is None else resolve(out)
-    while where and not is_url(where) and not os.path.isdir(where):
-        where = os.path.dirname(where)
+    if where and not is_url(where):
+        folders = (Path(where), *Path(where).parents)
+        where = str(next((folder for folder in folders if folder.is_dir()), where))
     with open_pool(**compute) as pool:
-        client = pool.unchecked_client
-        with contextlib.suppress(TimeoutError):
-            client.wait_for_workers(1, timeout=10)
-        versions, ours = checks.worker_versions(client), checks.own_versions()
-        threads = client.nthreads()
+        census, ours = pool.census, checks.own_versions()
+        census.await_workers(seconds=10)
+        versions = checks.worker_versions(census)
         problems = {address: checks.mismatch(theirs, ours) for address, theirs in versions.items()}
         if where and not any(problems.values()):
-            try:
-                problems |= checks.store_problems(client, where)
-            except (OSError, ValueError, ImportError) as error:
-                raise InputError(f"{where}: cannot write here ({error}). Change --out.") from None
+            problems |= checks.store_problems(census, where)
+        problems |= {at: f"is {how}. Restart it" for at, (how, _) in census.unfit.items()}
     workers = [
-        {"address": at, "threads": threads.get(at, 0), "versions": found, "problem": problems[at]}
-        for at, found in versions.items()
+        {
+            "address": address,
+            "threads": census.threads.get(address, 0),
+            "versions": versions.get(address, {}),
+            "problem": problem,
+        }
+        for address, problem in problems.items()
     ]
     warnings = [] if workers else ["The cluster has no workers. Start some."]
     return {
