@@ -1,63 +1,38 @@
-"""An ordered, bounded map over Dask workers, and the stores that they write."""
+"""Ordered maps and reductions over Dask workers, and the stores that they write."""
 
 from __future__ import annotations
 
-import collections
 import contextlib
 import functools
-import logging
-import pickle
-import platform
-import time
-import uuid
-import warnings
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Generator, Iterable, Iterator, Mapping
 from concurrent.futures import CancelledError
 from contextlib import AbstractContextManager
-from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import cloudpickle
 
 from ..errors import InputError, RunError
+from .dispatch import Dispatch, is_embedded
 from .storage.layout import Layout
 from .storage.locking import locked
 from .storage.store import Location, Store, resolve
+from .stragglers import Watch
 from .workers import checks
+from .workers.census import RESUME, Census
 from .workers.progress import track
 
 if TYPE_CHECKING:
-    from distributed import Client, Future
+    from distributed import Client
 
 Shared = TypeVar("Shared")
 Result = TypeVar("Result")
 
-CAPACITY = "wearout-threads"
-"""Scheduler metadata: the threads that a cluster may grow to."""
-
-TASK_SECONDS_A_THREAD = 0.02
-"""Tasks lengthen with the cluster, so the scheduler sees at most 50 a second."""
-_LEAST_TASK_SECONDS, _TASK_SECONDS = 0.02, (0.5, 30.0)
+TASK_SECONDS = (0.5, 30.0)
+"""Tasks lengthen with the cluster, between these bounds."""
+_TASK_SECONDS_A_THREAD = 0.02
+_LEAST_TASK_SECONDS, _LEAST_SECONDS_A_THREAD = 0.02, 0.002
 _MOST_ITEMS_A_TASK = 4096
-_TASKS_A_THREAD = 4
-_INLINE_BYTES = 100_000
-_RETRIES = 3
-
-
-class _Failure(NamedTuple):
-    error: Exception
-
-
-def _run_task(versions: checks.Versions, payload: bytes, start: int, stop: int) -> object:
-    # Expected errors travel as values, or the worker would log them with a traceback.
-    try:
-        if problem := checks.mismatch(checks.own_versions(), versions):  # it may have joined late
-            raise RunError(f"A worker on {platform.node()} {problem}.")
-        function, shared = pickle.loads(payload)
-        return function(shared, range(start, stop))
-    except (InputError, RunError) as error:
-        return _Failure(type(error)(str(error)))
-    except MemoryError:
-        return _Failure(RunError("A worker ran out of memory. Use a smaller --chunk-size."))
+_MOST_IN_A_MERGE = 32
 
 
 class Pool(contextlib.ExitStack):
@@ -70,7 +45,6 @@ class Pool(contextlib.ExitStack):
         self._launch, self._is_local, self._progress = launch, is_local, progress
         self._client: Client | None = None
         self._stores: dict[str, Store] = {}
-        self._threads, self._counted_at = 0, -float("inf")
 
     @property
     def unchecked_client(self) -> Client:
@@ -79,11 +53,15 @@ class Pool(contextlib.ExitStack):
         return self._client
 
     @functools.cached_property
+    def census(self) -> Census:
+        return Census(self.unchecked_client)
+
+    @functools.cached_property
     def client(self) -> Client:
         client = self.unchecked_client
         if not self._is_local:
             with self._watching():
-                found = checks.worker_versions(client)
+                found = checks.worker_versions(self.census)
             checks.require_none(
                 {at: checks.mismatch(theirs, checks.own_versions()) for at, theirs in found.items()}
             )
@@ -92,15 +70,9 @@ class Pool(contextlib.ExitStack):
     @property
     def threads(self) -> int:
         """The threads that the cluster has or may grow to."""
-        if time.monotonic() - self._counted_at > 2:
-            present = sum(self.client.nthreads().values())
-            if not present and (self._threads or self._counted_at < 0):
-                logging.getLogger("wearout").info("Waiting for a worker.")
-            self._threads = (
-                present if self._is_local else max(present, self.client.get_metadata(CAPACITY, 0))
-            )
-            self._counted_at = time.monotonic()
-        return max(self._threads, 1)
+        self.client  # noqa: B018  # it is checked before its first use
+        self.census.refresh()
+        return max(self.census.total_threads, self.census.state.get("threads", 1))
 
     def open_store(
         self, location: Location, wanted: Layout, attrs: Mapping[str, Any], overwrite: bool
@@ -118,25 +90,20 @@ class Pool(contextlib.ExitStack):
         self._stores[where] = write_store(where, wanted, attrs, overwrite and is_first)
         if is_first and client:
             with self._watching():
-                checks.require_none(checks.store_problems(client, where))
+                checks.require_none(checks.store_problems(self.census, where))
         return self._stores[where]
 
     @contextlib.contextmanager
     def _watching(self) -> Iterator[None]:
-        from distributed import KilledWorker
-
         try:
             yield
         except Exception as error:
             is_up = self._client is None or self._client.status == "running"
             if isinstance(error, InputError | RunError) or (
-                is_up and not isinstance(error, KilledWorker | CancelledError | OSError)
+                is_up and not isinstance(error, CancelledError)
             ):
                 raise
-            raise RunError(
-                f"The cluster was lost ({type(error).__name__}). Run the same command again; with "
-                "--out it keeps what was finished."
-            ) from error
+            raise RunError(f"The cluster was lost ({type(error).__name__}). {RESUME}") from error
 
     def map(
         self,
@@ -146,61 +113,67 @@ class Pool(contextlib.ExitStack):
         *,
         label: str,
         seconds: float,
+        twins: bool = True,
     ) -> Iterator[Result]:
         """`function(shared, part)` for consecutive parts of `items`, in order.
 
         `seconds` is an item's rough cost. The cuts depend on the cluster, so the answer must not.
+        A straggler may be run again elsewhere, and the first to finish counts. Without `twins`,
+        for functions with side effects, a part runs again only if the cluster has lost it.
         """
-        payload, client = cloudpickle.dumps((function, shared)), self.client
-        with self._watching(), track(label, len(items), self._progress) as advance:
-            if len(payload) > _INLINE_BYTES:
-                with warnings.catch_warnings():  # sent once; scattered data would die with a worker
-                    warnings.filterwarnings("ignore", "Sending large graph")
-                    payload = client.submit(bytes, payload, pure=False)
-            for part, result in self._results(payload, items, seconds):
-                if isinstance(result, _Failure):
-                    raise result.error
-                advance(len(part))
-                yield result
+        return self._results(cloudpickle.dumps((function, shared)), items, label, seconds, twins)
 
-    def _part_size(self, left: int, seconds: float) -> int:
-        """Parts shrink as the end nears, so that all workers finish together."""
-        longest = min(max(TASK_SECONDS_A_THREAD * self.threads, _TASK_SECONDS[0]), _TASK_SECONDS[1])
-        size = max(
-            min(longest / seconds, left / (2 * self.threads - 1)), _LEAST_TASK_SECONDS / seconds
-        )
-        return int(min(max(size, 1), _MOST_ITEMS_A_TASK))
+    def reduce(
+        self,
+        function: Callable[[Shared, range], Result],
+        combine: Callable[[Iterable[Result]], Result],
+        shared: Shared,
+        items: range,
+        *,
+        label: str,
+        seconds: float,
+    ) -> Result:
+        """`combine(self.map(...))`, but workers combine neighbouring parts before they are sent.
+
+        Parts always keep their order. Their grouping depends on the cluster, so `combine` must be
+        exactly associative: it may add counts and join lists, but not add floats. It may change
+        the parts that it is given.
+        """
+        threads, work = self.threads, cloudpickle.dumps((function, shared))
+        fan_in = 1 if is_embedded(self.census) else min(max(threads // 4, 2), _MOST_IN_A_MERGE)
+        merging = cloudpickle.dumps(combine), fan_in
+        with contextlib.closing(self._results(work, items, label, seconds, True, merging)) as parts:
+            return combine(parts)
 
     def _results(
-        self, payload: bytes | Future, items: range, seconds: float
-    ) -> Iterator[tuple[range, Any]]:
-        def submit(part: range) -> Future:
-            key = f"wearout-{uuid.uuid4().hex}"
-            return self.client.submit(
-                _run_task, checks.own_versions(), payload, part.start, part.stop, key=key
+        self,
+        work: bytes,
+        items: range,
+        label: str,
+        seconds: float,
+        twins: bool,
+        merging: tuple[bytes, int] = (b"", 1),
+    ) -> Generator[Any, None, None]:
+        self.client  # noqa: B018
+        with self._watching(), track(label, len(items), self._progress) as advance:
+            dispatch = Dispatch(self.census, work, self._parts(items, seconds), advance, *merging)
+            watch = Watch(dispatch, label, seconds, twins)
+            yield from dispatch.results(lambda: self.threads, watch.review)
+
+    def _parts(self, items: range, seconds: float) -> Iterator[range]:
+        """Parts shrink as the end nears, so that all workers finish together.
+
+        They stay long enough for the scheduler to keep up, unless some threads would get none.
+        """
+        total = len(items) * seconds
+        while items:
+            threads = self.threads
+            longest = min(max(_TASK_SECONDS_A_THREAD * threads, TASK_SECONDS[0]), TASK_SECONDS[1])
+            least = max(
+                min(_LEAST_SECONDS_A_THREAD * threads, total / threads, longest),
+                _LEAST_TASK_SECONDS,
             )
-
-        window: collections.deque[tuple[range, Future]] = collections.deque()
-        try:
-            while items or window:
-                while items and len(window) < _TASKS_A_THREAD * self.threads:
-                    size = self._part_size(len(items), seconds)
-                    window.append((items[:size], submit(items[:size])))
-                    items = items[size:]
-                part, future = window.popleft()
-                yield part, _result_of(future, functools.partial(submit, part))
-        finally:
-            for _, future in window:
-                future.release()
-
-
-def _result_of(future: Future, again: Callable[[], Future]) -> object:
-    """Somebody else's scheduler gives up on a task after three lost workers."""
-    from distributed import KilledWorker
-
-    for _ in range(_RETRIES):
-        try:
-            return future.result()
-        except KilledWorker:
-            future = again()
-    return future.result()
+            size = max(min(longest / seconds, len(items) / (2 * threads - 1)), least / seconds)
+            size = int(min(max(size, 1), _MOST_ITEMS_A_TASK))
+            yield items[:size]
+            items = items[size:]

@@ -1,0 +1,136 @@
+"""Seeing to it that a slow or silent worker costs only its own tasks."""
+
+from __future__ import annotations
+
+import asyncio
+import time
+from typing import TYPE_CHECKING
+
+from ..errors import RunError
+from .dispatch import Dispatch, Task
+from .waiting import Wait, notify, patience
+from .workers.census import RESUME, ask
+
+if TYPE_CHECKING:
+    from dask.typing import Key
+
+_OVERDUE_SECONDS, _OVERDUE_FACTOR = 10, 3
+_UNFIT_SECONDS = 900
+_FORGOTTEN_SECONDS = 30
+
+
+class Watch:
+    """Looks over a dispatch now and then. It gives twins only to threads that would be idle."""
+
+    def __init__(self, dispatch: Dispatch, label: str, seconds: float, twins: bool) -> None:
+        self._dispatch, self._census = dispatch, dispatch.census
+        self._label, self._seconds, self._twins = label, seconds, twins
+        self._wait, self._finished = Wait(), 0
+        self._places: dict[Key, list[str]] = {}
+        """The worker that has each try, or those that have its result."""
+        self._placed_at: dict[Key, float] = {}
+        self._free: dict[str, int] = {}
+        self._idle_reviews = 0
+
+    def review(self) -> None:
+        dispatch, census = self._dispatch, self._census
+        census.refresh()
+        if not census.has_workers():
+            return
+        if dispatch.finished > self._finished:
+            self._finished, self._idle_reviews = dispatch.finished, 0
+            self._wait.restart()
+            if dispatch.has_fresh_work and not census.unfit:
+                return
+        self._locate()
+        if census.unfit:
+            self._rescue_inputs()
+        if not self._twins:
+            self._limit_silence()
+        elif not dispatch.has_fresh_work:
+            self._start_twins()
+        self._retry_forgotten()
+        count = len(set(dispatch.active.values()))
+        why = census.describe_unfit() or f"{len(census.fit):,} worker(s) are answering"
+        self._wait.tell(f"{count:,} task(s) of '{self._label}': {why}")
+
+    def _locate(self) -> None:
+        dispatch, client = self._dispatch, self._dispatch.client
+        tasks = set(dispatch.active.values())
+        futures = [dispatch.shared, *(future for task in tasks for future in task.tries.values())]
+        futures += [part.kept for task in tasks for part in task.inputs]
+        keys = [future.key for future in futures if future and future.status == "finished"]
+        processing, holders = ask(
+            client,
+            lambda: asyncio.gather(
+                client.scheduler.processing(), client.scheduler.who_has(keys=keys)
+            ),
+        )
+        self._places = {key: list(workers) for key, workers in holders.items()}
+        self._places |= {key: [address] for address, own in processing.items() for key in own}
+        now, before = time.monotonic(), self._placed_at
+        self._placed_at = {k: before.get(k, now) for k in dispatch.active if self._places.get(k)}
+        threads = self._census.threads
+        self._free = {
+            at: threads[at] - len(processing[at]) for at in self._census.fit if at in processing
+        }
+        self._idle_reviews = 0 if any(processing.values()) else self._idle_reviews + 1
+
+    def _is_stranded(self, key: Key) -> bool:
+        places = self._places.get(key)
+        return bool(places) and all(address in self._census.unfit for address in places or ())
+
+    def _rescue_inputs(self) -> None:
+        """A task that waits for what only a frozen worker has takes up a sound worker's place."""
+        dispatch, fit = self._dispatch, self._census.fit
+        if is_unshared := dispatch.shared is not None and self._is_stranded(dispatch.shared.key):
+            dispatch.share(fit)
+        for task in dict.fromkeys(dispatch.active.values()):
+            stuck = [part for part in task.inputs if part.kept and self._is_stranded(part.kept.key)]
+            if stuck:
+                dispatch.redo_inputs(task, stuck, fit)
+            elif task.inputs and all(map(self._is_stranded, task.tries)):
+                dispatch.submit(task, fit)
+            elif is_unshared and not task.inputs and not any(map(self._is_stranded, task.tries)):
+                dispatch.withdraw(task)
+                dispatch.submit(task)
+
+    def _start_twins(self) -> None:
+        free = {address: count for address, count in self._free.items() if count > 0}
+        for task in sorted(set(self._dispatch.active.values()), key=lambda task: task.items.start):
+            is_stranded = all(map(self._is_stranded, task.tries))
+            if not free or not (is_stranded or self._is_overdue(task)):
+                continue
+            taken = {address for key in task.tries for address in self._places.get(key, ())}
+            if address := next((address for address in free if address not in taken), None):
+                self._dispatch.submit(task, [address])
+                free[address] -= 1
+                if not free[address]:
+                    del free[address]
+                if is_stranded:
+                    notify(f"Worker {min(taken)} is not working. Its tasks run again elsewhere.")
+
+    def _is_overdue(self, task: Task) -> bool:
+        """Long tasks get one twin at most, for the task may be what is slow."""
+        live = [key for key in task.tries if not self._is_stranded(key)]
+        if len(live) != 1 or live[0] not in self._placed_at:
+            return False
+        allowed = max(patience(_OVERDUE_SECONDS), _OVERDUE_FACTOR * self._seconds * len(task.items))
+        return time.monotonic() - self._placed_at[live[0]] > allowed
+
+    def _limit_silence(self) -> None:
+        """Our own schedulers drop a silent worker sooner, but somebody else's may never."""
+        for key in filter(self._is_stranded, self._dispatch.active):
+            if self._census.unfit[self._places[key][0]][1] > patience(_UNFIT_SECONDS):
+                raise RunError(
+                    f"Gave up: {self._census.describe_unfit()}, and this job's tasks may not run "
+                    f"twice. Stop that worker. {RESUME}"
+                )
+
+    def _retry_forgotten(self) -> None:
+        """If all workers idle while we wait, then a message was lost with a connection."""
+        if self._idle_reviews * self._census.period > max(patience(_FORGOTTEN_SECONDS), 10):
+            self._idle_reviews = 0
+            for key, task in list(self._dispatch.active.items()):
+                if key in task.tries and task.tries[key].status != "finished":
+                    self._dispatch.retry(task, key)
