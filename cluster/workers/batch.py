@@ -1,4 +1,4 @@
-"""Workers as jobs of Slurm, PBS, SGE or LSF, through dask-jobqueue."""
+"""Workers as jobs of Slurm, PBS, SGE or LSF. dask-jobqueue writes the directives."""
 
 import contextlib
 import logging
@@ -7,24 +7,27 @@ import shlex
 import shutil
 import sys
 import tempfile
-import time
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
 
 import dask
-from distributed import Client, SpecCluster
+from dask.utils import parse_bytes
+from distributed import Client, Scheduler, SpecCluster
 
-from ...errors import InputError, RunError
-from ..pool import CAPACITY
-from .clients import NO_DASHBOARD, SETTINGS, require_extra, security_for
+from ...errors import InputError
+from ..waiting import VARIABLE, messages, patience
+from .census import Census
+from .clients import require_extra, security_for, settings
+from .dashboard import NO_DASHBOARD, scheduler_options, show_link
+from .keeper import Keeper
+from .queues import SUBMIT
 from .security import throwaway_keys
 from .specs import Batch
 
 
 def _worker_script(spec: Batch, address: str, name: str, private: Path) -> str:
     """Written here, since dask-jobqueue quotes nothing."""
-    # A worker retires in good time, and the adaptive loop submits its successor.
+    # A worker retires in good time, and the keeper submits its successor.
     spare = min(max(0.1 * spec.seconds, 60), 600, spec.seconds / 2)
     command = [spec.python or sys.executable, "-m", "distributed.cli.dask_worker", address]
     options = {
@@ -44,30 +47,38 @@ def _worker_script(spec: Batch, address: str, name: str, private: Path) -> str:
     command += [text for option, value in options.items() for text in (f"--{option}", str(value))]
     return "\n".join(
         [
-            f"exec >> {shlex.quote(str(private.parent / f'{name}.log'))} 2>&1",
+            f"exec >> {shlex.quote(str(private.parent / f'{name}.log'))} 2>&1 || exit",
             f"ended={shlex.quote(str(private / f'{name}.ended'))}",
             "trap 'touch \"$ended\"' EXIT",
+            *[f"export {VARIABLE}={patience(1)}"] * (patience(1) != 1),
             *spec.prologue,
             shlex.join([*command, "--no-dashboard", "--no-nanny"]),
         ]
     )
 
 
-def _job_class(spec: Batch, private: Path) -> Any:
+def _script(spec: Batch, address: str, name: str, private: Path) -> str:
     module = require_extra(f"dask_jobqueue.{spec.kind}", "batch")
+    job = getattr(module, f"{spec.kind.upper()}Job")(address, name, **_job_options(spec))
+    job._command_template = _worker_script(spec, address, name, private)
+    return str(job.job_script())
 
-    class Job(getattr(module, f"{spec.kind.upper()}Job")):  # type: ignore[misc]
-        def __init__(self, scheduler: str, name: str | int, **options: object) -> None:
-            super().__init__(scheduler, name, **options | {"security": None})
-            self._command_template = _worker_script(spec, scheduler, str(name), private)
 
-    return Job
+def _sge_directives(spec: Batch) -> Iterator[str]:
+    """Grid Engine may ignore `#!`, and counts memory by the slot. The user's own words win."""
+    own = " ".join(spec.directives)
+    if "-S" not in own.split():
+        yield "-S /bin/bash"
+    if spec.cores > 1 and "-pe" not in own.split():
+        yield f"-pe {spec.parallel_environment} {spec.cores}"
+    if f"{spec.memory_resource}=" not in own:
+        yield f"-l {spec.memory_resource}={-(-parse_bytes(spec.memory) // (spec.cores << 20))}M"
 
 
 def _job_options(spec: Batch) -> dict[str, object]:
     options: dict[str, object] = {
         "cores": spec.cores,
-        "processes": 1,  # dask-jobqueue does not notice the loss of a job that has several
+        "processes": 1,
         "memory": spec.memory,
         "walltime": spec.walltime,
         "job_name": spec.name,
@@ -76,12 +87,13 @@ def _job_options(spec: Batch) -> dict[str, object]:
         "job_extra_directives": [
             "-o /dev/null",
             *["-e /dev/null"] * (spec.kind in ("pbs", "lsf")),
+            *(_sge_directives(spec) if spec.kind == "sge" else ()),
             *spec.directives,
         ],
     }
     if spec.kind == "lsf":
         minutes = -(-spec.seconds // 60)
-        options |= {"walltime": f"{minutes // 60}:{minutes % 60:02d}", "use_stdin": True}
+        options["walltime"] = f"{minutes // 60}:{minutes % 60:02d}"
     return options
 
 
@@ -90,10 +102,7 @@ def _logs(spec: Batch) -> Path:
 
 
 def job_script(spec: Batch) -> str:
-    job = _job_class(spec, _logs(spec) / "keys")(
-        "tls://SCHEDULER:PORT", f"{spec.name}-0", **_job_options(spec)
-    )
-    return str(job.job_script())
+    return _script(spec, "tls://SCHEDULER:PORT", f"{spec.name}-0", _logs(spec) / "keys")
 
 
 @contextlib.contextmanager
@@ -117,99 +126,44 @@ def _key_folder(spec: Batch) -> Iterator[Path]:
 
 
 @contextlib.contextmanager
-def batch_client(spec: Batch) -> Iterator[Client]:
+def batch_client(spec: Batch, dashboard: bool = False) -> Iterator[Client]:
     require_extra("dask_jobqueue", "batch")  # before any folder is made
-    with (
-        _key_folder(spec) as private,
-        dask.config.set({**SETTINGS, "distributed.deploy.lost-worker-timeout": "1s"}),
-    ):
-        cluster = _start_scheduler(spec, private)
-        try:
-            with Client(cluster, set_as_default=False) as client:
-                least = min(spec.min_jobs, spec.jobs)
-                _submit_first(cluster, spec, least)
-                client.set_metadata(CAPACITY, spec.jobs * spec.cores)
-                _await_worker(client, spec, private, least)
-                cluster.adapt(
-                    minimum=least,
-                    maximum=spec.jobs,
-                    interval="1s",
-                    wait_count=60,
-                    target_duration="1s",
-                )
-                yield client
-        finally:
-            # A job that was refused has nothing to cancel.
-            with contextlib.suppress(RuntimeError, AssertionError):
-                cluster.close()
-
-
-def _start_scheduler(spec: Batch, private: Path) -> SpecCluster:
-    job = _job_class(spec, private)
-    if not shutil.which(job.submit_command):
+    if not shutil.which(SUBMIT[spec.kind]):
         raise InputError(
-            f"There is no {job.submit_command} here. Run on a {spec.kind} login node, or change "
+            f"There is no {SUBMIT[spec.kind]} here. Run on a {spec.kind} login node, or change "
             "the cluster file's kind."
         )
+    with (
+        _key_folder(spec) as private,
+        dask.config.set(settings(dashboard)),
+        _start_scheduler(spec, private, dashboard) as cluster,
+        Client(cluster, set_as_default=False) as client,
+    ):
+
+        def script(name: str) -> str:
+            return _script(spec, cluster.scheduler_address, name, private)
+
+        if dashboard:
+            show_link(client)
+        prefix = f"{spec.name}-{private.name.removeprefix('keys-')}"
+        with Keeper(spec, client, private, script, prefix).running():
+            messages.info(
+                "Waiting for %s to start a worker; its logs go to %s", spec.kind, private.parent
+            )
+            Census(client).await_workers()
+            yield client
+
+
+def _start_scheduler(spec: Batch, private: Path, dashboard: bool) -> SpecCluster:
+    security = security_for(str(private / "certificate"), str(private / "key"))
+    options = {"protocol": "tls://", "interface": spec.scheduler_interface, "security": security}
     try:
-        return require_extra("dask_jobqueue", "batch").JobQueueCluster(
-            job_cls=job,
-            name=f"{spec.name}-{private.name.removeprefix('keys-')}",
-            security=security_for(str(private / "certificate"), str(private / "key")),
-            scheduler_options={
-                "interface": spec.scheduler_interface,
-                "dashboard": False,
-                "dashboard_address": NO_DASHBOARD,
-            },
+        return SpecCluster(
+            scheduler={"cls": Scheduler, "options": options | scheduler_options(dashboard)},
+            security=security,
             silence_logs=logging.CRITICAL,
-            **_job_options(spec),
         )
     except (RuntimeError, ValueError) as error:
         raise InputError(
             f"The scheduler cannot start here ({error}). Check scheduler_interface."
         ) from None
-
-
-def _submit_first(cluster: SpecCluster, spec: Batch, jobs: int) -> None:
-    """In the foreground, so that a refusal is an error and not an endless wait."""
-
-    async def submit() -> None:
-        for _ in range(jobs):
-            cluster.worker_spec.update(cluster.new_worker_spec())
-        await cluster
-
-    try:
-        cluster.sync(submit)
-    except RuntimeError as error:
-        cluster.worker_spec.clear()
-        cluster.workers = {name: job for name, job in cluster.workers.items() if job.job_id}
-        reason = str(error).rpartition("stderr:")[2].strip()[:500]
-        raise RunError(
-            f"{spec.kind} refused the job: {reason} Check the cluster file; --dry-run prints the "
-            "script."
-        ) from None
-
-
-def _await_worker(client: Client, spec: Batch, private: Path, jobs: int) -> None:
-    logging.getLogger("wearout").info(
-        "Waiting for %s to start a worker; its logs go to %s", spec.kind, private.parent
-    )
-    deadline = time.monotonic() + spec.start_timeout
-    while not client.nthreads():
-        if len(ended := list(private.glob("*.ended"))) >= jobs:
-            log = private.parent / f"{ended[0].stem}.log"
-            last = (
-                " ".join(log.read_text(errors="replace").splitlines()[-2:])[-400:]
-                if log.exists()
-                else ""
-            )
-            raise RunError(
-                f"The workers ended before they connected. {log} says: {last} Check python, "
-                "prologue and the interfaces."
-            )
-        if time.monotonic() > deadline:
-            raise RunError(
-                f"No worker connected in {spec.start_timeout:g} s. Check the queue, and that the "
-                "nodes share log_directory; or raise start_timeout."
-            )
-        time.sleep(0.25)

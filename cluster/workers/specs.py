@@ -48,6 +48,15 @@ class Batch(Spec):
     prologue: list[_Line] = pydantic.Field(default_factory=list)
     log_directory: _Line = "wearout-logs"
     start_timeout: _Seconds = 86_400
+    parallel_environment: _Word = "smp"
+    memory_resource: _Word = "mem_free"
+
+    @pydantic.model_validator(mode="after")
+    def _check(self) -> "Batch":
+        given = self.model_fields_set & {"parallel_environment", "memory_resource"}
+        if given and self.kind != "sge":
+            raise ValueError(f"{min(given)} is only for sge. Take it out.")
+        return self
 
     @property
     def seconds(self) -> int:
@@ -66,6 +75,7 @@ class Kubernetes(Spec):
     secret: _Word | None = None
     volume_claim: _Word | None = None
     mount_path: _Line = "/data"
+    volume_group: Annotated[int, pydantic.Field(ge=0, lt=2**31)] = 1000
     start_timeout: _Seconds = 600
 
 
