@@ -2,7 +2,7 @@
 FROM python:3.12-slim
 COPY . /source
 ENV WEAROUT_CACHE_DIR=/var/cache/wearout
-RUN pip install --no-cache-dir "/source[s3]" \
+RUN pip install --no-cache-dir "/source[s3,dashboard]" \
     && wearout compile --portable \
     && useradd --uid 1000 --create-home wearout \
     && install --directory --owner wearout /data

@@ -14,7 +14,7 @@ services:
     command: dask scheduler --no-dashboard --dashboard-address 127.0.0.1:0
   worker:
     <<: *node
-    command: dask worker tcp://scheduler:8786 --nthreads 1 --no-dashboard --dashboard-address 127.0.0.1:0
+    command: dask worker tcp://scheduler:8786 --nthreads 1 --memory-limit 0 --no-dashboard --dashboard-address 127.0.0.1:0
     depends_on: [scheduler]
     deploy:
       replicas: 2

@@ -17,25 +17,33 @@ from distributed import Client, LocalCluster, Security
 from distributed.comm import inproc
 
 from ...errors import InputError, RunError
+from ..waiting import patience
 from . import preload
+from .dashboard import LOOPBACK, NO_DASHBOARD, routes, scheduler_options, show_link
 from .security import throwaway_keys, tls_settings
 from .specs import Scheduler
 
-LOOPBACK = "127.0.0.1"
-NO_DASHBOARD = f"{LOOPBACK}:0"
-"""Dask's HTTP servers start even with no dashboard, and by default on every interface."""
 CONNECT_SECONDS = 10
+_RECONNECT_SECONDS, _SILENT_WORKER_SECONDS = 30, 300
 
-SETTINGS = {
+_SETTINGS = {
     "distributed.worker.profile.enabled": False,
     "distributed.admin.system-monitor.gil.enabled": False,
     "distributed.admin.tick.limit": "1h",  # compiling holds the GIL, and that is no fault
-    "distributed.scheduler.http.routes": [],
     "distributed.worker.http.routes": [],
     "distributed.scheduler.allowed-failures": 20,  # a lost worker is seldom the task's fault
     # Dask's default hands every freed chunk back to the system, to be faulted in again.
     "distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": None,
 }
+
+
+def settings(dashboard: bool) -> dict[str, object]:
+    """Dask's configuration for a cluster that we start."""
+    return {
+        **_SETTINGS,
+        "distributed.scheduler.http.routes": routes(dashboard),
+        "distributed.scheduler.worker-ttl": f"{patience(_SILENT_WORKER_SECONDS):f}s",
+    }
 
 
 def security_for(certificate: str, key: str, authority: str | None = None) -> Security:
@@ -53,12 +61,13 @@ def require_extra(module: str, extra: str) -> ModuleType:
 
 
 @contextlib.contextmanager
-def local_client(workers: int | None) -> Iterator[Client]:
+def local_client(workers: int | None, dashboard: bool = False) -> Iterator[Client]:
     """`workers` processes, or else threads in this one: the kernels release the GIL.
 
     Threads hand their results over in memory, through no socket.
     """
     shape: dict[str, Any]
+    config, options = settings(dashboard), scheduler_options(dashboard)
     if workers:
         shape = {"n_workers": workers, "threads_per_worker": 1, "preload": [preload.__name__]}
         # On a login node, loopback is open to every other user.
@@ -69,21 +78,25 @@ def local_client(workers: int | None) -> Iterator[Client]:
         }
     else:
         shape = {"processes": False, "n_workers": 1, "threads_per_worker": CPU_COUNT}
+        # After Ctrl-Z it would seem dead, and nothing could replace it.
+        config["distributed.scheduler.worker-ttl"] = None
         # These addresses are only names, but Dask would look for a route outward to make them up.
         inproc.global_manager._ip = inproc.global_manager._ip or LOOPBACK
     with (
         tempfile.TemporaryDirectory(prefix="wearout-", ignore_cleanup_errors=True) as scratch,
-        dask.config.set({**SETTINGS, "temporary-directory": scratch}),
+        dask.config.set({**config, "temporary-directory": scratch}),
         LocalCluster(
-            dashboard_address=NO_DASHBOARD,
+            dashboard_address=options["dashboard_address"],
             worker_dashboard_address=NO_DASHBOARD,
-            scheduler_kwargs={"dashboard": False},
+            scheduler_kwargs=options,
             memory_limit=0,
             silence_logs=logging.CRITICAL,
             **shape,
         ) as cluster,
         Client(cluster, set_as_default=False) as client,
     ):
+        if dashboard:
+            show_link(client)
         yield client
 
 
@@ -110,8 +123,19 @@ def remote_client(spec: Scheduler) -> Iterator[Client]:
             "runs there; "
             'if it uses TLS, give its keys in a --cluster file of kind "scheduler".'
         ) from None
-    with client:
+    client._timeout = patience(_RECONNECT_SECONDS)  # how long it tries again if the line drops
+    with closing(client):
         yield client
+
+
+@contextlib.contextmanager
+def closing(client: Client) -> Iterator[Client]:
+    """A scheduler that does not answer our goodbye must not hide the result, or the error."""
+    try:
+        yield client
+    finally:
+        with contextlib.suppress(OSError):
+            client.close(timeout=patience(CONNECT_SECONDS))
 
 
 def _address_in(path: str) -> str:

@@ -6,10 +6,10 @@ number of workers is fixed; Kubernetes replaces those that die.
 
 import contextlib
 import json
-import re
 import shutil
 import subprocess
 import tempfile
+import threading
 import time
 import uuid
 from collections.abc import Iterator
@@ -19,11 +19,15 @@ from dask.utils import parse_bytes
 from distributed import Client
 
 from ...errors import InputError, RunError
-from ..pool import CAPACITY
-from .clients import LOOPBACK, NO_DASHBOARD, security_for
+from ..waiting import Wait, notify, patience
+from . import dashboard as board
+from .census import Census, State, announce
+from .clients import closing, security_for
+from .dashboard import LOOPBACK, NO_DASHBOARD, free_port
 from .security import throwaway_keys
 from .specs import Kubernetes
 
+_COMMAND_SECONDS, _RECONNECT_SECONDS = 120, 300
 _PORT = 8786
 _TLS = (
     "--protocol tls --tls-ca-file /keys/certificate --tls-cert /keys/certificate --tls-key "
@@ -36,42 +40,64 @@ def _pod(
 ) -> dict[str, object]:
     volumes: list[dict[str, object]] = [{"name": "keys", "secret": {"secretName": name}}]
     mounts: list[dict[str, object]] = [{"name": "keys", "mountPath": "/keys", "readOnly": True}]
+    pod: dict[str, object] = {}
     if spec.volume_claim and role == "worker":
+        # A new volume belongs to root, and the image does not run as root.
+        ownership = {"fsGroup": spec.volume_group, "fsGroupChangePolicy": "OnRootMismatch"}
+        pod["securityContext"] = ownership
         volumes.append({"name": "data", "persistentVolumeClaim": {"claimName": spec.volume_claim}})
         mounts.append({"name": "data", "mountPath": spec.mount_path})
-    command = f"dask {role} {arguments} {_TLS} --no-dashboard --dashboard-address {NO_DASHBOARD}"
+    command = f"dask {role} {arguments} {_TLS}"
     described = {
         "name": role,
         "image": spec.image,
         "command": command.split(),
         "volumeMounts": mounts,
     }
-    return {"containers": [described | container], "volumes": volumes}
+    return {"containers": [described | container], "volumes": volumes} | pod
 
 
-def manifests(spec: Kubernetes, name: str, certificate: str, key: str) -> dict[str, object]:
+def _resources(cores: int, memory: int) -> dict[str, object]:
+    return {
+        "requests": {"cpu": str(cores), "memory": str(memory)},
+        "limits": {"memory": str(memory)},
+    }
+
+
+def manifests(
+    spec: Kubernetes, name: str, certificate: str, key: str, dashboard: bool = False
+) -> dict[str, object]:
     metadata = {"name": name, "namespace": spec.namespace}
-    resources = {"cpu": str(spec.cores), "memory": str(parse_bytes(spec.memory))}
+    hidden = f"--no-dashboard --dashboard-address {NO_DASHBOARD}"
+    shown = f"--dashboard --dashboard-address {LOOPBACK}:{board.PORT}"
     address = f"tls://{name}-scheduler.{spec.namespace}.svc:{_PORT}"
     worker = _pod(
         spec,
         name,
         "worker",
-        f"{address} --name $(DASK_WORKER_NAME) --nthreads {spec.cores} --no-nanny",
-        resources={"requests": resources, "limits": {"memory": resources["memory"]}},
+        # Dask would take the pod's memory times its share of the node's CPUs, and pause there.
+        f"{address} --name $(DASK_WORKER_NAME) --nthreads {spec.cores} --memory-limit 0 "
+        f"--no-nanny {hidden}",
+        resources=_resources(spec.cores, parse_bytes(spec.memory)),
         envFrom=[{"secretRef": {"name": spec.secret}}] if spec.secret else [],
     )
     scheduler = _pod(
         spec,
         name,
         "scheduler",
-        f"--port {_PORT}",
+        f"--port {_PORT} {shown if dashboard else hidden}",
+        # A pod that asks for nothing is starved first and evicted first.
+        resources=_resources(1, 2**30 + 2**18 * spec.workers * spec.cores),
+        env=[{"name": "DASK_DISTRIBUTED__SCHEDULER__ALLOWED_FAILURES", "value": "20"}],
         ports=[{"name": "tcp-comm", "containerPort": _PORT, "protocol": "TCP"}],
     )
+    ports = [{"name": "tcp-comm", "protocol": "TCP", "port": _PORT, "targetPort": "tcp-comm"}]
+    if dashboard:  # only a port-forward can reach the pod's loopback
+        ports.append({"name": "http-dashboard", "protocol": "TCP", "port": board.PORT})
     service = {
         "type": "ClusterIP",
         "selector": {"dask.org/cluster-name": name, "dask.org/component": "scheduler"},
-        "ports": [{"name": "tcp-comm", "protocol": "TCP", "port": _PORT, "targetPort": "tcp-comm"}],
+        "ports": ports,
     }
     cluster = {
         "worker": {"replicas": spec.workers, "spec": worker},
@@ -99,7 +125,7 @@ def job_script(spec: Kubernetes) -> str:
 
 
 @contextlib.contextmanager
-def kubernetes_client(spec: Kubernetes) -> Iterator[Client]:
+def kubernetes_client(spec: Kubernetes, dashboard: bool = False) -> Iterator[Client]:
     if not shutil.which("kubectl"):
         raise InputError("There is no kubectl here. Install it, or change the cluster file's kind.")
     kubectl = [
@@ -108,65 +134,103 @@ def kubernetes_client(spec: Kubernetes) -> Iterator[Client]:
         *([f"--context={spec.context}"] if spec.context else []),
     ]
     name, keys = f"wearout-{uuid.uuid4().hex[:8]}", throwaway_keys()
-    deadline = time.monotonic() + spec.start_timeout
+    ports = {_PORT: free_port()} | ({board.PORT: free_port(board.PORT)} if dashboard else {})
+    pods = f"the pods of {name}; see kubectl describe pods -l dask.org/cluster-name={name}"
     try:
-        made = subprocess.run(
-            [*kubectl, "create", "-f", "-"],
-            input=json.dumps(manifests(spec, name, *keys)),
-            text=True,
-            capture_output=True,
-        )
-        if made.returncode:
+        document = json.dumps(manifests(spec, name, *keys, dashboard))
+        if refusal := _refusal([*kubectl, "create", "-f", "-"], document):
             raise RunError(
-                f"kubectl refused the cluster: {made.stderr.strip()[-400:]} Check that the Dask "
-                "operator is installed."
+                f"kubectl refused the cluster: {refusal} Check that the Dask operator is installed."
             )
         with (
-            _forwarded(kubectl, name, deadline) as port,
-            Client(
-                f"tls://{LOOPBACK}:{port}", security=security_for(*keys), set_as_default=False
-            ) as client,
+            _Tunnel(kubectl, name, ports).kept_open(spec.start_timeout),
+            closing(_connect(ports[_PORT], keys)) as client,
         ):
-            client.set_metadata(CAPACITY, spec.workers * spec.cores)
-            client.wait_for_workers(1, timeout=max(deadline - time.monotonic(), 1))
+            if dashboard:
+                board.show_port(ports[board.PORT])
+            threads = spec.workers * spec.cores
+            announce(
+                client, State(threads=threads, start_timeout=spec.start_timeout, waiting_for=pods)
+            )
+            Census(client).await_workers()
             yield client
-    except TimeoutError:
-        raise RunError(
-            f"No worker of {name} started in {spec.start_timeout:g} s. Check the image, or raise "
-            "start_timeout."
-        ) from None
     finally:
         for kind in ("daskcluster", "secret"):
-            subprocess.run(
-                [*kubectl, "delete", f"{kind}/{name}", "--ignore-not-found", "--wait=false"],
-                capture_output=True,
-            )
+            command = [*kubectl, "delete", f"{kind}/{name}", "--ignore-not-found", "--wait=false"]
+            if refusal := _refusal(command):
+                notify(f"Cannot delete {kind}/{name} ({refusal}). If it is there, delete it.")
 
 
-@contextlib.contextmanager
-def _forwarded(kubectl: list[str], name: str, deadline: float) -> Iterator[int]:
-    """kubectl gives up while the scheduler's pod is not running, so it is tried again."""
-    command = [
-        *kubectl,
-        "port-forward",
-        f"--address={LOOPBACK}",
-        f"service/{name}-scheduler",
-        f":{_PORT}",
-    ]
-    with tempfile.TemporaryDirectory(prefix="wearout-") as folder:
-        log = Path(folder, "log")
-        while time.monotonic() < deadline:
-            with (
-                log.open("w") as file,
-                subprocess.Popen(command, stdout=file, stderr=file) as process,
-            ):
-                try:
-                    while process.poll() is None and time.monotonic() < deadline:
-                        if port := re.search(r"Forwarding from [\d.]+:(\d+) ", log.read_text()):
-                            yield int(port[1])
-                            return
-                        time.sleep(0.1)
-                finally:
-                    process.terminate()
-            time.sleep(1)
-    raise TimeoutError
+def _refusal(command: list[str], document: str = "") -> str:
+    """What kubectl says if it fails."""
+    try:
+        done = subprocess.run(
+            command, input=document, text=True, capture_output=True, timeout=_COMMAND_SECONDS
+        )
+    except subprocess.TimeoutExpired:
+        return f"no answer in {_COMMAND_SECONDS} s."
+    return (done.stderr.strip()[-400:] or "it gave no reason.") if done.returncode else ""
+
+
+def _connect(port: int, keys: tuple[str, str]) -> Client:
+    """The client's timeout is also how long it tries to connect again."""
+    try:
+        return Client(
+            f"tls://{LOOPBACK}:{port}",
+            security=security_for(*keys),
+            timeout=patience(_RECONNECT_SECONDS),
+            set_as_default=False,
+        )
+    except OSError as error:
+        raise RunError(
+            f"The scheduler's pod does not answer ({str(error)[:200]}). Check the image."
+        ) from None
+
+
+class _Tunnel:
+    """A port-forward. kubectl gives up while the pod is not running, and at any hiccup later."""
+
+    def __init__(self, kubectl: list[str], name: str, ports: dict[int, int]) -> None:
+        self._command = [*kubectl, "port-forward", f"--address={LOOPBACK}"]
+        self._command += [f"service/{name}-scheduler", *(f"{b}:{a}" for a, b in ports.items())]
+        self._opened, self._stop = threading.Event(), threading.Event()
+        self._last_words = "kubectl has said nothing"
+
+    @contextlib.contextmanager
+    def kept_open(self, start_timeout: float) -> Iterator[None]:
+        thread, wait = threading.Thread(target=self._keep, daemon=True), Wait()
+        thread.start()
+        try:
+            while not self._opened.wait(0.1):
+                what = f"the scheduler's pod: {self._last_words}"
+                wait.limit(start_timeout, what, "Check the image, or raise start_timeout.")
+            yield
+        finally:
+            self._stop.set()
+            thread.join()
+
+    def _keep(self) -> None:
+        with tempfile.TemporaryDirectory(prefix="wearout-") as folder:
+            while not self._stop.is_set():
+                was_open = self._forward(Path(folder, "log"))
+                if was_open and not self._stop.is_set():
+                    notify(f"The port-forward dropped ({self._last_words}). Opening it again.")
+                self._stop.wait(patience(1))
+
+    def _forward(self, log: Path) -> bool:
+        """Returns when kubectl ends, and says whether it had opened the port."""
+        is_open, started = False, time.monotonic()
+        with (
+            log.open("w") as file,
+            subprocess.Popen(self._command, stdout=file, stderr=file) as process,
+        ):
+            while process.poll() is None and not self._stop.wait(0.1):
+                if not is_open and "Forwarding from" in log.read_text(errors="replace"):
+                    is_open = True
+                    self._opened.set()
+                if not is_open and time.monotonic() - started > _COMMAND_SECONDS:
+                    break
+            process.kill()
+        if lines := log.read_text(errors="replace").strip().splitlines():
+            self._last_words = lines[-1][-300:]
+        return is_open

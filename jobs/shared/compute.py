@@ -10,6 +10,7 @@ from contextlib import AbstractContextManager
 from typing import TYPE_CHECKING, TypedDict, Unpack
 
 from ...cluster.pool import Pool
+from ...cluster.waiting import patience
 from ...cluster.workers import specs
 from ...errors import InputError
 from ...inputs.arguments import count, suggestion
@@ -30,6 +31,7 @@ class Compute(TypedDict, total=False):
     scheduler: str | None
     cluster: FilePath | None
     progress: bool
+    dashboard: bool
 
 
 def read_cluster(path: FilePath) -> specs.Spec:
@@ -40,19 +42,21 @@ def read_cluster(path: FilePath) -> specs.Spec:
     return validate(specs.SPECS[kind], table, str(path))
 
 
-def _launch(spec: specs.Spec | None, workers: int | None) -> AbstractContextManager[Client]:
+def _launch(
+    spec: specs.Spec | None, workers: int | None, dashboard: bool
+) -> AbstractContextManager[Client]:
     from ...cluster.workers import batch, clients, kubernetes, mpi
 
     match spec:
         case specs.Batch():
-            return batch.batch_client(spec)
+            return batch.batch_client(spec, dashboard)
         case specs.Kubernetes():
-            return kubernetes.kubernetes_client(spec)
+            return kubernetes.kubernetes_client(spec, dashboard)
         case specs.Mpi():
-            return mpi.mpi_client(spec)
+            return mpi.mpi_client(spec, dashboard)
         case specs.Scheduler():
             return clients.remote_client(spec)
-    return clients.local_client(workers)
+    return clients.local_client(workers, dashboard)
 
 
 def open_pool(
@@ -61,6 +65,7 @@ def open_pool(
     scheduler: str | None = None,
     cluster: FilePath | None = None,
     progress: bool = False,
+    dashboard: bool = False,
 ) -> Pool:
     places = {
         "client": client,
@@ -70,9 +75,7 @@ def open_pool(
     }
     if len(given := [name for name, value in places.items() if value is not None]) > 1:
         raise InputError(f"{' and '.join(given)} each say where to run. Give only one.")
-    if client is not None:
-        is_local = type(client.cluster).__name__ == "LocalCluster"
-        return Pool(lambda: contextlib.nullcontext(client), is_local, progress)
+    patience(1)  # a bad factor is found before any thread meets it
     spec = None if cluster is None else read_cluster(cluster)
     if scheduler is not None:
         key = (
@@ -81,8 +84,16 @@ def open_pool(
             else "address"
         )
         spec = validate(specs.Scheduler, {"kind": "scheduler", key: scheduler}, "--scheduler")
+    if dashboard and (client is not None or isinstance(spec, specs.Scheduler)):
+        raise InputError(
+            "--dashboard is for a cluster that wearout starts. Leave it out, and open your "
+            "scheduler's own."
+        )
+    if client is not None:
+        is_local = type(client.cluster).__name__ == "LocalCluster"
+        return Pool(lambda: contextlib.nullcontext(client), is_local, progress)
     workers = None if workers is None else count(workers, "--workers", 1, MAX_LOCAL_WORKERS)
-    pool = Pool(functools.partial(_launch, spec, workers), spec is None, progress)
+    pool = Pool(functools.partial(_launch, spec, workers, dashboard), spec is None, progress)
     if isinstance(spec, specs.Mpi):  # every rank runs the command, and only one may go further
         pool.unchecked_client  # noqa: B018
     return pool
@@ -107,6 +118,8 @@ def connect(**compute: Unpack[Compute]) -> Iterator[Client]:
         A cluster file: Slurm, PBS, SGE, LSF, Kubernetes, MPI, or a scheduler with TLS.
     progress : bool
         Show a progress bar on standard error.
+    dashboard : bool
+        Serve Dask's dashboard on loopback, and print its address. It needs bokeh.
 
     Yields
     ------
