@@ -126,6 +126,7 @@ compute = together(
     ),
     click.option("--dry-run", is_flag=True, help="Only print what --cluster would submit."),
     _unless_dry_run,
+    click.option("--dashboard", is_flag=True, help="Serve Dask's dashboard on 127.0.0.1."),
     click.option("--progress/--no-progress", default=True, help="Show progress on stderr."),
 )
 dialect = together(
