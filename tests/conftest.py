@@ -1,4 +1,6 @@
+import io
 import itertools
+import logging
 import signal
 import tarfile
 import textwrap
@@ -38,6 +40,15 @@ def write(tmp_path):
         return path
 
     return write_file
+
+
+@pytest.fixture
+def told():
+    """What the user has been told so far. A local cluster would silence pytest's own caplog."""
+    text, logger = io.StringIO(), logging.getLogger("wearout")
+    logger.addHandler(handler := logging.StreamHandler(text))
+    yield text.getvalue
+    logger.removeHandler(handler)
 
 
 @pytest.fixture

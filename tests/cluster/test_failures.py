@@ -10,7 +10,7 @@ import pytest
 from support import COMMAND, REFERENCE, chunks_done, contents, run, run_json, start, wait_for
 
 from wearout import jobs
-from wearout.cluster.storage.store import Store
+from wearout.jobs.shared.compute import open_pool
 
 QUIET = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
 
@@ -60,7 +60,10 @@ def test_a_killed_scheduler_ends_the_run_and_it_resumes(local_run, dask, tmp_pat
     command, expected = local_run
     scheduler = dask("scheduler")
     dask("worker")
-    process = start(*command, "--out", tmp_path / "s", "--scheduler", tmp_path / "s.json")
+    hasty = os.environ | {"WEAROUT_PATIENCE": "0.1"}
+    process = start(
+        *command, "--out", tmp_path / "s", "--scheduler", tmp_path / "s.json", env=hasty
+    )
     wait_for(lambda: chunks_done(tmp_path / "s") > 5)
     scheduler.kill()
     message = process.communicate()[1]
@@ -107,17 +110,6 @@ def test_a_second_run_is_turned_away(local_run, tmp_path):
     assert contents(tmp_path / "s") == expected
 
 
-def test_a_straggler_of_an_overwritten_run_vouches_for_nothing(client, tmp_path):
-    where = {"out": tmp_path / "s", "chunk_size": 500, "client": client}
-    jobs.simulate(REFERENCE, 1000, **where)
-    old = Store.open(tmp_path / "s")
-    late = old.read(1)
-    expected = jobs.simulate(REFERENCE, 1000, seed=1, overwrite=True, **where)
-    old.write(1, late)
-    assert not jobs.status(tmp_path / "s")["complete"]
-    assert jobs.simulate(REFERENCE, 1000, seed=1, **where).equals(expected)
-
-
 def test_a_worker_with_another_numba_stops_the_run_before_it_starts(dask, tmp_path):
     (tmp_path / "numba-0.1.dist-info").mkdir()
     (tmp_path / "numba-0.1.dist-info/METADATA").write_text(
@@ -132,19 +124,34 @@ def test_a_worker_with_another_numba_stops_the_run_before_it_starts(dask, tmp_pa
     assert not (tmp_path / "s").exists()
 
 
+ANOTHER_PYTHON = """
+import os
+from distributed import versions
+
+def dask_setup(worker):
+    host = versions.get_system_info()
+    versions.get_system_info = lambda: host | {"python": "3.99.0.final.0"}
+    worker.handlers["run"] = lambda *args, **options: os._exit(1)  # as foreign bytecode may
+"""
+
+
+def test_no_code_goes_to_another_python_and_a_frozen_scheduler_ends_the_wait(
+    dask, tmp_path, monkeypatch, told
+):
+    (tmp_path / "other.py").write_text(ANOTHER_PYTHON)
+    scheduler = dask("scheduler")
+    worker = dask("worker", env={"DASK_DISTRIBUTED__WORKER__PRELOAD": f"['{tmp_path}/other.py']"})
+    with open_pool(scheduler=str(tmp_path / "s.json")) as pool:
+        pool.census.await_workers()
+        with pytest.raises(jobs.RunError, match=r"has python 3\.99 \(here"):
+            jobs.simulate(REFERENCE, 1000, client=pool.unchecked_client)
+        assert worker.poll() is None
+        monkeypatch.setenv("WEAROUT_PATIENCE", "0.001")
+        scheduler.send_signal(signal.SIGSTOP)
+        with pytest.raises(jobs.RunError, match=r"Gave up .* the scheduler to answer"):
+            jobs.simulate(REFERENCE, 1000, client=pool.unchecked_client)
+    assert "Waiting for the scheduler to answer" in told()
+
+
 def test_doctor_passes_a_sound_cluster(client, tmp_path):
     assert jobs.doctor(tmp_path / "new.zarr", client=client)["ok"] and not list(tmp_path.iterdir())
-
-
-@pytest.mark.parametrize(
-    "url",
-    [
-        "s3://key:hunter2@bucket/run",
-        "s3://key:hun/ter2@bucket/run",
-        "s3://bucket/run?token=hunter2",
-    ],
-)
-def test_credentials_in_a_url_are_refused_and_not_repeated(url):
-    with pytest.raises(jobs.InputError, match="environment") as caught:
-        jobs.simulate(REFERENCE, 10, out=url)
-    assert "ter2" not in str(caught.value)

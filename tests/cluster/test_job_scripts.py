@@ -5,6 +5,7 @@ import pytest
 from support import REFERENCE, ROOT, run
 
 from wearout import jobs
+from wearout.cluster.workers.queues import parse_listing
 
 
 @pytest.mark.parametrize(
@@ -21,6 +22,7 @@ from wearout import jobs
         ),
         ("pbs", ["#PBS -q short", "#PBS -A lab", "#PBS -l walltime=02:00:00"]),
         ("sge", ["#$ -q short", "#$ -P lab", "#$ -l h_rt=02:00:00"]),
+        ("sge", ["#$ -S /bin/bash", "#$ -pe smp 4", "#$ -l mem_free=477M"]),
         ("lsf", ["#BSUB -q short", '#BSUB -P "lab"', "#BSUB -W 2:00"]),
     ],
 )
@@ -41,6 +43,40 @@ def test_each_batch_system_gets_its_directives_tls_and_a_lifetime(kind, lines, w
             "--dashboard-address 127.0.0.1:0",
         )
     )
+
+
+def test_a_sites_own_sge_directives_replace_ours(write):
+    text = 'kind = "sge"\ncores = 4\ndirectives = ["-pe threads 4", "-l mem_free=1G"]'
+    script = jobs.job_script(write(text))
+    assert script.count("-pe ") == script.count("mem_free") == 1
+
+
+def test_pods_have_room_own_their_volume_and_never_pause(write):
+    text = 'kind = "kubernetes"\nimage = "x"\nvolume_claim = "data"'
+    cluster = json.loads(jobs.job_script(write(text)))["items"][1]["spec"]
+    worker, scheduler = (cluster[role]["spec"] for role in ("worker", "scheduler"))
+    assert "--memory-limit 0" in " ".join(worker["containers"][0]["command"])
+    assert worker["securityContext"]["fsGroup"] == 1000
+    assert set(scheduler["containers"][0]["resources"]["requests"]) == {"cpu", "memory"}
+
+
+@pytest.mark.parametrize(
+    ("kind", "line", "phase"),
+    [
+        ("slurm", "12 PENDING Resources", "queued"),
+        ("slurm", "12 PENDING PartitionTimeLimit", "held"),
+        ("slurm", "12 PENDING launch failed requeued held", "held"),
+        ("slurm", "12 OUT_OF_MEMORY OutOfMemory", "ended"),
+        ("sge", "  12 0.5 wearout me Eqw 01/01/2026 10:00:00 1", "ended"),
+        ("sge", "  12 0.5 wearout me hqw 01/01/2026 10:00:00 1", "held"),
+        ("pbs", "12.server me workq wearout -- 1 8 4gb 02:00 Q --", "queued"),
+        ("pbs", "12.server me workq wearout 771 1 8 4gb 02:00 R 00:01", "running"),
+        ("lsf", "12 me PEND normal login - wearout Jan 1 10:00", "queued"),
+    ],
+)
+def test_queue_listings(kind, line, phase):
+    listing = dict(parse_listing(kind, f"Job ID Name User Queue State\n-----\n{line}\n"))
+    assert {job: entry.phase for job, entry in listing.items()} == {"12": phase}
 
 
 def test_paths_stay_text_when_the_script_runs(write, tmp_path):
@@ -73,7 +109,7 @@ def test_bad_cluster_files(text, message, write):
         jobs.simulate(REFERENCE, 10, cluster=write(text))
 
 
-@pytest.mark.parametrize("name", ["slurm", "pbs", "mpi", "kubernetes"])
+@pytest.mark.parametrize("name", ["slurm", "pbs", "sge", "mpi", "kubernetes"])
 def test_the_shipped_cluster_files_are_valid(name):
     assert jobs.job_script(ROOT / f"deploy/{name}.toml")
 

@@ -1,18 +1,33 @@
 import os
+import threading
+from unittest import mock
 
 import psutil
 import pytest
 from distributed import Client
+from support import wait_for
 
+from wearout.cluster.workers import census, clients
 from wearout.cluster.workers.clients import local_client
-from wearout.errors import InputError
+from wearout.errors import InputError, RunError
 from wearout.jobs.shared.compute import open_pool
+
+SHARED = {}
 
 
 def offset(amount, items):
     if amount is None and 7 in items:
         raise InputError("seven")
     return [item + len(amount or "") for item in items]
+
+
+def first_waits_for_last(_, items):
+    (item,) = items
+    SHARED["seen"].append(item)
+    if item == 99:
+        SHARED["last_is_done"].set()
+    assert item > 0 or SHARED["last_is_done"].wait(60)
+    return item
 
 
 def test_results_come_in_order_through_a_bounded_window(client):
@@ -29,6 +44,33 @@ def test_results_come_in_order_through_a_bounded_window(client):
 def test_a_workers_message_reaches_the_caller(client):
     with pytest.raises(InputError, match="seven"), open_pool(client) as pool:
         list(pool.map(offset, None, range(50), label="", seconds=1))
+
+
+def test_a_slow_task_idles_nobody_and_runs_once():
+    seen, last_is_done = [], threading.Event()
+    SHARED.update(seen=seen, last_is_done=last_is_done)
+    with mock.patch.object(clients, "CPU_COUNT", 2), open_pool() as pool:
+        parts = list(pool.map(first_waits_for_last, None, range(100), label="", seconds=1))
+    assert parts == list(range(100)) == sorted(seen)
+
+
+def test_a_cluster_with_no_workers_is_reported_and_then_given_up(monkeypatch, told):
+    monkeypatch.setenv("WEAROUT_PATIENCE", "0.001")
+    with local_client(None) as client, open_pool(client) as pool:
+        client.cluster.scale(0)
+        wait_for(lambda: not client.nthreads())
+        monkeypatch.setattr(census, "_SCHEDULER_SECONDS", 1e5)
+        with pytest.raises(RunError, match=r"Gave up .* a worker: the cluster has none"):
+            list(pool.map(offset, "", range(5), label="", seconds=1))
+    assert "Waiting for a worker" in told()
+
+
+def test_bad_options(client, monkeypatch):
+    with pytest.raises(InputError, match="cluster that wearout starts"):
+        open_pool(client, dashboard=True)
+    monkeypatch.setenv("WEAROUT_PATIENCE", "much")
+    with pytest.raises(InputError, match="Give a factor"):
+        open_pool()
 
 
 @pytest.mark.parametrize("workers", [None, 1])
