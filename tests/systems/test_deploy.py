@@ -1,16 +1,22 @@
 import importlib.metadata
 import json
 import os
+import re
+import signal
 import subprocess
+import urllib.request
 from pathlib import Path
 
 import jsonschema
 import kubernetes_validate
+import psutil
 import pytest
 import yaml
-from support import COMMAND, ROOT, contents, run
+from support import COMMAND, ROOT, chunks_done, contents, start, wait_for
 
 from wearout import jobs
+from wearout.cluster.workers.kubernetes import manifests
+from wearout.jobs.shared.compute import read_cluster
 
 
 def closed(schema):
@@ -40,27 +46,38 @@ def test_the_generated_manifests_fit_the_operators_schema(write):
         ]["spec"]
     )
     jsonschema.validate(cluster["spec"], schema)
+    shown = manifests(read_cluster(write(text)), "x", "", "", dashboard=True)["items"][1]
+    jsonschema.validate(shown["spec"], schema)
     with pytest.raises(jsonschema.ValidationError):
         jsonschema.validate(cluster["spec"] | {"wroker": {}}, schema)
 
 
-def test_the_containers_commands_run_with_tls_and_are_removed(local_campaign, tmp_path):
-    command, expected = local_campaign
+def test_the_containers_run_with_tls_outlive_a_dropped_tunnel_and_are_removed(local_run, tmp_path):
+    command, expected = local_run
     environment = os.environ | {
         "PATH": f"{Path(__file__).parent}:{COMMAND.parent}:{os.environ['PATH']}",
         "STAND_IN_STATE": str(tmp_path),
     }
-    run(
-        *command,
-        "--out",
-        tmp_path / "s",
-        "--cluster",
-        ROOT / "deploy/kubernetes.toml",
-        env=environment,
-    )
+    cluster = ROOT / "deploy/kubernetes.toml"
+    process = start(*command, "--out", tmp_path / "s", "--cluster", cluster, env=environment)
+    wait_for(lambda: chunks_done(tmp_path / "s"))
+    os.kill(int((tmp_path / "tunnel").read_text()), signal.SIGKILL)
+    assert chunks_done(tmp_path / "s") < 200
+    said = process.communicate(timeout=120)[1]
+    assert process.returncode == 0 and "port-forward dropped" in said and "Traceback" not in said
     assert contents(tmp_path / "s") == expected and not any(
         (tmp_path / name).exists() for name in ("pids", "key")
     )
+
+
+@pytest.mark.parametrize("workers", [None, 1])
+def test_the_dashboard_is_served_on_loopback_only(workers, told):
+    with jobs.connect(workers=workers, dashboard=True):
+        link = re.search(r"http://127.0.0.1:(\d+)/status", told())
+        direct = urllib.request.build_opener(urllib.request.ProxyHandler({}))
+        assert b"bokeh" in direct.open(link[0], timeout=60).read()
+        sockets = [s.laddr for s in psutil.Process().net_connections() if s.status == "LISTEN"]
+        assert {address.ip for address in sockets} == {"127.0.0.1"}
 
 
 def test_the_shipped_files_are_well_formed():

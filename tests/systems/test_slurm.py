@@ -1,13 +1,16 @@
 import os
 import re
 import signal
-import socket
 import subprocess
 
 import pytest
+import services
 from distributed import Client
-from support import REFERENCE, chunks_done, contents, run, start, wait_for
+from services import queued
+from support import COMMAND, REFERENCE, chunks_done, contents, run, start, wait_for
 
+from wearout import jobs
+from wearout.cluster.workers import keeper
 from wearout.cluster.workers.clients import security_for
 from wearout.cluster.workers.security import throwaway_keys
 
@@ -15,60 +18,18 @@ CLUSTER = (
     'kind = "slurm"\nmemory = "1GB"\nscheduler_interface = "lo"\nworker_interface = "lo"\n'
     'start_timeout = 90\nlog_directory = "my logs"\n'
 )
-
-
-def slurm_says(*command):
-    return subprocess.run(command, capture_output=True, text=True, timeout=10).stdout.split()
-
-
-def queued():
-    return slurm_says("squeue", "-h", "-o", "%i", "-t", "PENDING,RUNNING")
+HASTY = {"WEAROUT_PATIENCE": "0.1"}
 
 
 @pytest.fixture(scope="module", autouse=True)
 def slurm(tmp_path_factory):
-    folder, host = tmp_path_factory.mktemp("slurm"), socket.gethostname().split(".")[0]
-    settings = {
-        "ClusterName": "test", "SlurmctldHost": f"{host}(127.0.0.1)", "SlurmUser": "root",
-        "AuthType": "auth/munge", "AuthInfo": f"socket={folder}/munge.sock",
-        "CommunicationParameters": "NoInAddrAny,NoCtldInAddrAny",
-        "StateSaveLocation": folder, "SlurmdSpoolDir": folder / "spool",
-        "SlurmctldPidFile": folder / "controller.pid", "SlurmdPidFile": folder / "node.pid",
-        "ProctrackType": "proctrack/linuxproc", "TaskPlugin": "task/none",
-        "MpiDefault": "none", "MailProg": "/bin/true",
-        "SelectType": "select/cons_tres", "SelectTypeParameters": "CR_Core",
-        "SchedulerParameters": "batch_sched_delay=0",
-        "SlurmdParameters": "config_overrides", "ReturnToService": 2,
-        "NodeName": f"{host} NodeAddr=127.0.0.1 CPUs=4 RealMemory=8000",
-        "PartitionName": "debug Nodes=ALL Default=YES MaxTime=INFINITE State=UP",
-    }  # fmt: skip
-    (folder / "slurm.conf").write_text(
-        "".join(f"{key}={value}\n" for key, value in settings.items())
-    )
-    os.environ["SLURM_CONF"] = str(folder / "slurm.conf")
-    subprocess.run(["mungekey", "--create", f"--keyfile={folder}/munge.key"], check=True)
-    files = {
-        "key-file": "munge.key",
-        "socket": "munge.sock",
-        "pid-file": "munge.pid",
-        "seed-file": "munge.seed",
-    }
-    daemons = [
-        subprocess.Popen(
-            ["munged", "-F", "--force", *(f"--{k}={folder / v}" for k, v in files.items())],
-            stderr=subprocess.DEVNULL,
-        )
-    ]
-    wait_for((folder / "munge.sock").exists)
-    daemons += [
-        subprocess.Popen([name, "-D"], stderr=subprocess.DEVNULL)
-        for name in ("slurmctld", "slurmd")
-    ]
-    wait_for(lambda: slurm_says("sinfo", "-h", "-o", "%t") == ["idle"])
-    yield
-    for daemon in reversed(daemons):
-        daemon.terminate()
-        daemon.wait()
+    with services.slurm(tmp_path_factory.mktemp("slurm")):
+        yield
+
+
+def partition(state):
+    """DRAIN makes sbatch refuse, and DOWN leaves jobs in the queue."""
+    subprocess.run(["scontrol", "update", "PartitionName=debug", f"State={state}"], check=True)
 
 
 def test_a_campaign_is_bit_identical(local_campaign, write, tmp_path):
@@ -122,6 +83,61 @@ def test_workers_are_replaced_before_their_wall_time_and_ctrl_c_frees_them(write
     assert "Traceback" not in process.communicate()[1] and wait_for(lambda: not queued(), 15)
 
 
+def test_a_run_outlives_a_refusal_a_cancelled_successor_and_a_failed_prologue(
+    local_run, write, tmp_path
+):
+    (command, expected), said = local_run, tmp_path / "said"
+    prologue = 'prologue = ["if rm trap 2>&-; then echo no such module; exit 1; fi"]'
+    arguments = [*command, "--out", "s", "--cluster", write(CLUSTER + prologue)]
+    with said.open("w") as file:
+        process = subprocess.Popen(
+            [COMMAND, *arguments], stderr=file, cwd=tmp_path, env=os.environ | HASTY
+        )
+    try:
+        wait_for(lambda: chunks_done(tmp_path / "s"))
+        partition("DRAIN")
+        subprocess.run(["scancel", "--signal=KILL", "--full", *queued()], check=True)
+        wait_for(lambda: "refused a job: sbatch: error" in said.read_text())
+        partition("DOWN")
+        (successor,) = wait_for(lambda: services.says("squeue", "-h", "-o", "%i", "-t", "PENDING"))
+        wait_for(
+            lambda: re.search(rf"Waiting for a worker: .*{successor} \(PEND", said.read_text())
+        )
+        (tmp_path / "trap").touch()
+        subprocess.run(["scancel", successor], check=True)
+    finally:
+        partition("UP")
+    assert process.wait(120) == 0 and contents(tmp_path / "s") == expected
+    for words in ("lost its worker", "(CANCELLED", "says: no such module. Submitting again"):
+        assert words in said.read_text()
+    assert "Traceback" not in said.read_text()
+
+
+def test_repeated_losses_end_the_run(write, tmp_path, monkeypatch):
+    monkeypatch.setenv("WEAROUT_PATIENCE", "0.1")
+    monkeypatch.setattr(keeper, "_MOST_SETBACKS", 4)
+    monkeypatch.chdir(tmp_path)
+    with jobs.connect(cluster=write(CLUSTER)) as client:
+        try:
+            partition("DRAIN")
+            subprocess.run(["scancel", "--signal=KILL", "--full", *queued()], check=True)
+            with pytest.raises(jobs.RunError, match=r"Gave up after 4 tries.*refused a job"):
+                jobs.simulate(REFERENCE, 1e6, client=client)
+        finally:
+            partition("UP")
+
+
+def test_a_node_that_cannot_see_the_log_directory(write, tmp_path):
+    (tmp_path / "here").mkdir()
+    hide = ["unshare", "--mount", "sh", "-c", 'mount -t tmpfs none here && exec "$@"', "sh"]
+    command = [*hide, COMMAND, "doctor", "--cluster", write(CLUSTER.replace("my ", "here/"))]
+    done = subprocess.run(
+        command, capture_output=True, text=True, cwd=tmp_path, env=os.environ | HASTY, timeout=120
+    )
+    assert done.returncode == 1
+    assert re.search(r"Gave up after 3 tries.*FAILED.*cannot write to \S+here/logs", done.stderr)
+
+
 @pytest.mark.parametrize(
     ("line", "message"),
     [
@@ -132,6 +148,13 @@ def test_workers_are_replaced_before_their_wall_time_and_ctrl_c_frees_them(write
 def test_a_job_that_cannot_start_is_an_error_not_a_wait(line, message, write, tmp_path):
     assert re.search(
         message,
-        run("doctor", "--cluster", write(CLUSTER + line), code=1, cwd=tmp_path).stderr,
+        run(
+            "doctor",
+            "--cluster",
+            write(CLUSTER + line),
+            code=1,
+            cwd=tmp_path,
+            env=os.environ | HASTY,
+        ).stderr,
         re.S,
     )

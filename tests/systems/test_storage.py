@@ -1,30 +1,25 @@
 import os
 import subprocess
+import time
 
 import pytest
-import s3fs
-from moto.server import ThreadedMotoServer
+from services import S3, SECRET
 from support import COMMAND, REFERENCE, chunks_done, contents, run, run_json, start, wait_for
 
 from wearout import jobs
-
-SECRET = "dummy-secret-for-tests"
+from wearout.cluster.storage.store import Store
 
 
 @pytest.fixture(scope="module")
-def s3():
-    server = ThreadedMotoServer("127.0.0.1", 0, verbose=False)
-    server.start()
-    os.environ.update(
-        AWS_ACCESS_KEY_ID="dummy",
-        AWS_SECRET_ACCESS_KEY=SECRET,
-        AWS_ENDPOINT_URL=f"http://127.0.0.1:{server.get_host_and_port()[1]}",
-        AWS_EC2_METADATA_DISABLED="true",
-    )
-    system = s3fs.S3FileSystem(use_listings_cache=False)
-    system.mkdir("bucket")
-    yield system
-    server.stop()
+def server():
+    with S3() as running:
+        yield running
+
+
+@pytest.fixture
+def s3(server):
+    yield server.files
+    server.fails = lambda method, path: False
 
 
 @pytest.fixture
@@ -61,6 +56,54 @@ def test_s3_grows_overwrites_and_explains_a_missing_bucket(s3, local_run, client
     )
     with pytest.raises(jobs.InputError, match="cannot write a store"):
         jobs.simulate(device, 10, out="s3://no-such-bucket/run")
+
+
+def test_an_outage_is_ridden_out_and_the_user_is_told(server, s3, small_run, tmp_path):
+    (command, expected), said, seen = small_run, tmp_path / "said", set()
+
+    def fails(method, path):
+        """Each kind of request once, and chunks until the worker's warning has come through."""
+        kind = method, path.rpartition("/")[2] == "zarr.json", "/c/" in path
+        is_new = kind not in seen
+        seen.add(kind)
+        return is_new or ("/c/" in path and said.read_text().count("is failing") < 2)
+
+    server.fails = fails
+    with said.open("w") as file:
+        subprocess.run(
+            [COMMAND, *command, "--out", "s3://bucket/outage", "--workers", "1"],
+            stderr=file,
+            env=os.environ | {"WEAROUT_PATIENCE": "0.1"},
+            check=True,
+        )
+    assert said.read_text().count("Trying again for up to 60 s") >= 2
+    server.fails = lambda method, path: False
+    s3.get("s3://bucket/outage", str(tmp_path / "s"), recursive=True)
+    assert contents(tmp_path / "s") == expected
+
+
+def test_an_outage_that_lasts_ends_the_run(server, s3, client, monkeypatch):
+    monkeypatch.setenv("WEAROUT_PATIENCE", "0.002")
+    server.fails, started = lambda method, path: "/c/" in path, time.monotonic()
+    with pytest.raises(jobs.RunError, match=r"has been failing for 1 s.*resume") as caught:
+        jobs.simulate(REFERENCE, 10, out="s3://bucket/down", client=client)
+    assert time.monotonic() - started > 1.2 and "room" not in str(caught.value)
+
+
+def test_a_twin_that_stalls_after_its_check_cannot_harm_an_object_store(s3, client, monkeypatch):
+    where, check = {"out": "s3://bucket/twin", "client": client}, Store._require_claim
+    jobs.simulate(REFERENCE, 800, chunk_size=500, **where)
+    twin = Store.open(where["out"])
+
+    def stalling(self):
+        check(self)
+        if self is twin:
+            jobs.simulate(REFERENCE, 1000, **where)
+
+    monkeypatch.setattr(Store, "_require_claim", stalling)
+    with pytest.raises(jobs.RunError, match="another run changed"):
+        twin.write(1, twin.read(1))
+    assert jobs.verify(where["out"], client=client)["ok"]
 
 
 def test_a_disk_that_fills_during_the_run(local_run, tmp_path):
