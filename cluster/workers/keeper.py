@@ -8,6 +8,7 @@ import contextlib
 import itertools
 import math
 import os
+import re
 import threading
 import time
 from collections.abc import Callable, Iterator
@@ -27,6 +28,7 @@ _TICK_SECONDS, _LISTING_SECONDS, _IDLE_SECONDS = 0.25, 10, 60
 _STALLED_SECONDS, _LONGEST_PAUSE_SECONDS = 600, 300
 _MOST_SETBACKS, _MOST_AT_FIRST = 10, 3
 _SUBMISSIONS_A_TICK = 10
+_ROUTINE = r" - INFO - |ended with CancelledError"
 
 
 @dataclass
@@ -164,10 +166,10 @@ class Keeper:
         self._queue.cancel([job.number])
         if any("worker-lifetime-reached" in line for line in lines):
             return
-        if lines:
-            words = f"{log} says: {' '.join(lines[-2:])[-400:].rstrip('.')}"
+        if lines := [line[:200] for line in lines if not re.search(_ROUTINE, line)]:
+            words = f"{log} says: {' '.join(lines[-2:]).rstrip('.')}"
         elif log.exists():
-            words = f"{log} is empty"
+            words = f"{log} gives no reason"
         else:
             words = f"It left no log: it never ran, or its node cannot write to {log.parent}"
         self._note_setback(f"{self._spec.kind} job {job.number} {what}. {words}.")
