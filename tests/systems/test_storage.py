@@ -83,11 +83,11 @@ def test_an_outage_is_ridden_out_and_the_user_is_told(server, s3, small_run, tmp
 
 
 def test_an_outage_that_lasts_ends_the_run(server, s3, client, monkeypatch):
-    monkeypatch.setenv("WEAROUT_PATIENCE", "0.002")
+    monkeypatch.setattr("wearout.cluster.storage.outages.OUTAGE_SECONDS", 1)
     server.fails, started = lambda method, path: "/c/" in path, time.monotonic()
     with pytest.raises(jobs.RunError, match=r"has been failing for 1 s.*resume") as caught:
         jobs.simulate(REFERENCE, 10, out="s3://bucket/down", client=client)
-    assert time.monotonic() - started > 1.2 and "room" not in str(caught.value)
+    assert time.monotonic() - started > 1 and "room" not in str(caught.value)
 
 
 def test_a_twin_that_stalls_after_its_check_cannot_harm_an_object_store(s3, client, monkeypatch):
