@@ -1,7 +1,7 @@
 """What the fits need from DATA. A store is read once."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -46,12 +46,12 @@ class Sample(NamedTuple):
 def load_sample(pool: Pool, data: Data, reading: Reading) -> Sample:
     parts: list[list[Summed]] = []
 
-    def tallies(population: Population) -> Iterator[Tally]:
-        for tally, sums in population.map(pool, reduce_chunks, population.store, "Reading"):
-            parts.extend(sums)
-            yield tally
+    def histogram(population: Population, pool: Pool) -> Histogram:
+        tally, sums = population.reduce(pool, reduce_chunks, _joined, population.store)
+        parts.extend(sums)
+        return Histogram(tally, 1)
 
-    source = load_source(pool, data, reading, lambda p, _: Histogram(Tally.combine(tallies(p)), 1))
+    source = load_source(pool, data, reading, histogram)
     source = _lives_alone(source)
     rows, failed, sums = source.rows, ~source.rows.survived, None
     check_estimable(rows)
@@ -109,3 +109,14 @@ def reduce_chunks(store: Store, chunks: range) -> tuple[Tally, list[list[Summed]
         return Tally(*count_one_cause(lives, *bits), [moments], np.zeros(0, np.int64))
 
     return Tally.combine(map(tally, chunks)), sums
+
+
+def _joined(parts: Iterable[tuple[Tally, list[list[Summed]]]]) -> tuple[Tally, list[list[Summed]]]:
+    sums: list[list[Summed]] = []
+
+    def tallies() -> Iterator[Tally]:
+        for tally, own in parts:
+            sums.extend(own)
+            yield tally
+
+    return Tally.combine(tallies()), sums

@@ -2,7 +2,7 @@
 
 import contextlib
 import json
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, Self
 
@@ -105,7 +105,7 @@ class Population:
 
     def tally(self, pool: Pool, times: Sequence[float] = ()) -> Tally:
         plan = Counting.of(self.store, self.device, self.samples, list(times))
-        return Tally.combine(self.map(pool, tally_chunks, plan, "Reading"))
+        return self.reduce(pool, tally_chunks, Tally.combine, plan)
 
     def histogram(self, pool: Pool) -> Histogram:
         return Histogram(self.tally(pool), len(self.device.causes))
@@ -116,6 +116,16 @@ class Population:
         layout = self.store.layout
         chunks = range(layout.chunk_count)
         return pool.map(function, shared, chunks, label=label, seconds=seconds_a_chunk(layout))
+
+    def reduce(
+        self,
+        pool: Pool,
+        function: Callable[[Shared, range], Result],
+        combine: Callable[[Iterable[Result]], Result],
+        shared: Shared,
+    ) -> Result:
+        chunks, seconds = range(self.store.layout.chunk_count), seconds_a_chunk(self.store.layout)
+        return pool.reduce(function, combine, shared, chunks, label="Reading", seconds=seconds)
 
 
 def open_population(store: Location) -> "xr.Dataset":
