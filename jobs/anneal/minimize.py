@@ -132,7 +132,8 @@ def _campaign(
         each * evaluations_of(schedule_for(box, search.sweeps)) + 3e-3 * problem.is_constrained
     )
     layout = _layout(search, box, _sizes(problem)[0])
-    return Campaign(run_restarts, search, layout, seconds, out, attrs, overwrite)
+    twins = problem.is_compiled  # a Python objective may have side effects
+    return Campaign(run_restarts, search, layout, seconds, out, attrs, overwrite, twins)
 
 
 def _run(

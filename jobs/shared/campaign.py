@@ -50,6 +50,8 @@ class Campaign:
     out: Location | None = None
     attrs: dict[str, Any] = field(default_factory=dict)
     overwrite: bool = False
+    twins: bool = True
+    """Whether a straggler may run a second time."""
     location: str | None = None
     _chunks: list[Arrays] = field(default_factory=list)
     _size: int = 0
@@ -79,4 +81,5 @@ class Campaign:
         # Traces are most of a result, so a large campaign leaves them in the store.
         near = chunks[: max(0, -(-4096 // width) - chunks.start)]
         for part, digest in ((near, dict), (chunks[len(near) :], _without_later_traces)):
-            yield from job.run(pool, part, "Annealing", width * self.seconds_a_restart, digest)
+            seconds = width * self.seconds_a_restart
+            yield from job.run(pool, part, "Annealing", seconds, digest, self.twins)
