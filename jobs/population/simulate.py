@@ -112,7 +112,9 @@ def _run(
     generator = replace(generator, ahead=samples / pool.threads)
     plan = Counting.of(replace(job, plan=generator), generator.device, samples, times)
     chunks, seconds = range(-(-samples // job.layout.chunks["device"])), seconds_a_chunk(job.layout)
-    return pool.reduce(tally_chunks, Tally.combine, plan, chunks, label="Simulating", seconds=seconds)
+    return pool.reduce(
+        tally_chunks, Tally.combine, plan, chunks, label="Simulating", seconds=seconds
+    )
 
 
 def _identity(generator: Generator, samples: int) -> dict[str, Any]:

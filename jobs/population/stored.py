@@ -151,4 +151,12 @@ def open_population(store: Location) -> "xr.Dataset":
     """
     import xarray as xr
 
-    return xr.open_zarr(Population.open(store).store.location, consolidated=False)
+    from ...cluster.storage.metadata import damaged_metadata
+
+    opened = Population.open(store).store
+    if damaged := damaged_metadata(opened):
+        raise InputError(
+            f"{opened.location}: the metadata of {damaged[0]} are damaged. Mend them with wearout "
+            "verify --repair."
+        )
+    return xr.open_zarr(opened.location, consolidated=False)

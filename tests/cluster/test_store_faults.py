@@ -74,6 +74,8 @@ def test_verify_finds_and_mends_changed_metadata(copy, name, key, value, client,
         array["fill_value"] = 0
     path.write_text(json.dumps(document))
     assert jobs.verify(store, client=client)["damaged_metadata"] == [name]
+    with pytest.raises(jobs.InputError, match=f"metadata of {name} are damaged"):
+        jobs.open_population(store)
     assert jobs.verify(store, repair=True, client=client)["ok"]
     assert json.loads(path.read_text()) == before
 
