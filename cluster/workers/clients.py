@@ -4,6 +4,7 @@ import contextlib
 import importlib
 import json
 import logging
+import math
 import os
 import tempfile
 from collections.abc import Iterator
@@ -80,6 +81,7 @@ def local_client(workers: int | None, dashboard: bool = False) -> Iterator[Clien
         shape = {"processes": False, "n_workers": 1, "threads_per_worker": CPU_COUNT}
         # After Ctrl-Z it would seem dead, and nothing could replace it.
         config["distributed.scheduler.worker-ttl"] = None
+        config["distributed.scheduler.worker-saturation"] = math.inf  # one worker, so one queue
         # These addresses are only names, but Dask would look for a route outward to make them up.
         inproc.global_manager._ip = inproc.global_manager._ip or LOOPBACK
     with (

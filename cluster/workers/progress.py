@@ -25,6 +25,9 @@ def _bar(label: str, total: int) -> Iterator[Advance]:
     from rich import progress
     from rich.console import Console
 
+    handlers = logging.getLogger("wearout").handlers
+    ours = [h for h in handlers if isinstance(h, logging.StreamHandler) and h.stream is sys.stderr]
+    terminal = sys.stderr
     with progress.Progress(
         progress.TextColumn("{task.description}", markup=False),
         progress.BarColumn(),
@@ -37,7 +40,13 @@ def _bar(label: str, total: int) -> Iterator[Advance]:
         redirect_stdout=False,
     ) as bar:
         task = bar.add_task(label, total=total)
-        yield lambda amount: bar.advance(task, amount)
+        try:
+            for handler in ours:  # rich has replaced sys.stderr, to print above its bar
+                handler.setStream(sys.stderr)
+            yield lambda amount: bar.advance(task, amount)
+        finally:
+            for handler in ours:
+                handler.setStream(terminal)
 
 
 def _log_lines(label: str, total: int) -> Advance:
