@@ -11,7 +11,7 @@ demo: $(VENV)/installed
 test: $(VENV)/installed-test
 	$(BIN)/pytest --numprocesses 2 --dist worksteal
 
-# Installs Slurm, MPI and Chromium, and starts them in a private namespace: needs root on Debian.
+# Installs Slurm, Grid Engine, MPI and Chromium, and starts them in a private namespace: needs root on Debian.
 test-systems: $(VENV)/installed-test $(VENV)/installed-test-systems
 	tests/systems/install
 	$(BIN)/python -m pip install --quiet --no-deps dask-kubernetes  # for its schemas only
