@@ -28,14 +28,28 @@ from .output import show
     callback=options.assignments,
     help="Fix a parameter, as in 1.beta=2.",
 )
-@click.option("--families", metavar="LIST", help="For auto: the families to combine.")
+@click.option(
+    "--families",
+    metavar="LIST",
+    help="For auto: the families to combine.  [default: weibull,lognormal,immortal]",
+)
 @click.option("--max-components", metavar="N", help="For auto: try every count up to N.")
 @options.at
 @click.option(
     "--b-life", type=float, multiple=True, metavar="PERCENT", help="One more B-life. Repeatable."
 )
 @click.option("--confidence", type=float, default=0.95, show_default=True, help="Of the intervals.")
-@click.option("--bootstrap", metavar="N", help="Intervals from N bootstrap fits, not Wald's.")
+@click.option(
+    "--sided",
+    type=click.Choice(["both", "lower", "upper"]),
+    help="Which bounds.  [default: both; lower for Weibayes]",
+)
+@click.option(
+    "--interval",
+    type=click.Choice(["likelihood", "wald"]),
+    help="How to find them.  [default: likelihood; Weibayes for a given shape and 0 or 1 failures]",
+)
+@click.option("--bootstrap", metavar="N", help="Take them from N bootstrap fits instead.")
 @click.option("--test-extra", metavar="N", help="Test for one more component on N bootstrap tests.")
 @click.option("--extra-family", metavar="NAME", help="Its family.  [default: the last one listed]")
 @options.output_file("--memberships", (".csv",), "Write each unit's probability of each component.")

@@ -68,6 +68,11 @@ class Coordinates(NamedTuple):
             [[x for c in each for x in (c.weight, *c.parameters.values())] for each in listed]
         )
 
+    def in_users_terms(self, k: int, name: str, x: Floats) -> Floats:
+        if name in ("mu", "x0"):
+            return x * self.unit
+        return np.exp(x) * (self.unit if _is_a_time(name, self.model.forms[k]) else 1.0)
+
     def _weights(self, point: Floats) -> list[float]:
         if self.model.competing:
             return [1.0] * len(self.model.forms)

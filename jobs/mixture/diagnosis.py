@@ -47,7 +47,9 @@ def check_estimable(data: LifeData) -> None:
     if not data.failures:
         raise InputError(
             f"{counted(data)}: with no failures no life distribution can be estimated. "
-            "Check the status column; to bound the failure rate, use `wearout htol fit`."
+            "Check the status column. For a lower bound on life, give a shape: "
+            "`wearout mixture --components weibull --fix beta=2`. To bound the failure rate, use "
+            "`wearout htol fit`."
         )
     if is_all_left_censored(data):
         raise InputError(
@@ -85,7 +87,7 @@ def no_estimate(data: LifeData, outcome: Outcome) -> InputError:
     elif single and data.start.max() <= data.end[failed].min():
         cause = (
             "the data fit every unit failing at one moment, as when the only failure comes last, "
-            "so the spread goes to zero. Fix the shape (--fix beta=2), or fit an exponential."
+            "so the spread goes to zero. Fix the shape (--components weibull --fix beta=2)."
         )
     elif any(o.verdict == Verdict.ONSET_ON_FAILURE for o in outcome.set_aside) and (
         single or commonest == Verdict.ONSET_ON_FAILURE
@@ -118,7 +120,7 @@ def ties(data: LifeData) -> str:
     return ""
 
 
-def doubts(data: LifeData, outcome: Outcome, order: list[int]) -> Iterator[str]:
+def doubts(data: LifeData, outcome: Outcome, order: list[int], is_profiled: bool) -> Iterator[str]:
     best = outcome.best
     if tie := ties(data):
         yield tie
@@ -132,10 +134,12 @@ def doubts(data: LifeData, outcome: Outcome, order: list[int]) -> Iterator[str]:
             f"Only {best.restarts} of {outcome.restarts} restarts reached the best optimum, so a "
             "better one may exist. Raise --restarts."
         )
-    if len(outcome.regular) > 1 and (gap := best.loglik - outcome.regular[1].loglik) < 1:
+    gaps = [best.loglik - other.loglik for other in outcome.regular if other.loglik < best.loglik]
+    if gaps and gaps[0] < 1:
+        scope = "cover both" if is_profiled else "do not allow for that"
         yield (
-            f"Another optimum is only {gap:.2g} lower in log-likelihood. "
-            "The data barely choose between them, and the intervals do not allow for that."
+            f"Another optimum is only {gaps[0]:.2g} lower in log-likelihood. The data barely "
+            f"choose between them, and the intervals {scope}."
         )
     for other in outcome.set_aside:
         unsettled = other.verdict in (Verdict.NOT_CONVERGED, Verdict.NOT_IDENTIFIED)
@@ -144,25 +148,16 @@ def doubts(data: LifeData, outcome: Outcome, order: list[int]) -> Iterator[str]:
                 f"A point with log-likelihood {other.loglik:.4f} was set aside: "
                 f"{REASONS[other.verdict]}."
             )
-    if data.survivors > 0.99 * data.units and not data.binned:
-        last = np.where(data.survived, data.start, data.end).max()
-        yield (
-            "Over 99% of the units survived. "
-            f"Lives beyond {last:.4g}, and the MTTF, are extrapolation."
-        )
     for number, k in enumerate(order, 1):
-        yield from (f"Component {number} {doubt}" for doubt in _about_component(data, outcome, k))
+        yield from (
+            f"Component {number} {doubt}"
+            for doubt in _about_component(data, outcome, k, is_profiled)
+        )
 
 
-def close_rivals(ranked: list[Outcome]) -> Iterator[str]:
-    rivals = [o for o in ranked[1:] if o.criteria()["bic"] < ranked[0].criteria()["bic"] + 2]
-    if names := "; ".join(outcome.coordinates.specification.name for outcome in rivals):
-        yield f"Within 2 of the best BIC, and so about as likely: {names}."
-
-
-def misfit(observed: Observed, mixture: Mixture, shares: Floats) -> Iterator[str]:
+def misfit(observed: Observed, mixture: Mixture, shares: Floats, lives: Floats) -> Iterator[str]:
     """Intervals assume that the model is right, so say where the data show that it is not."""
-    lives, seen = mixture.ppf(shares), observed.quantile(shares)
+    seen = observed.quantile(shares)
     noise = 4 * np.sqrt(shares * (1 - shares) / np.interp(seen, observed.edges, observed.at_risk))
     with np.errstate(invalid="ignore"):
         wrong = (abs(lives / seen - 1) > 0.02) & (abs(mixture.cdf(seen) - shares) > noise)
@@ -178,7 +173,7 @@ def misfit(observed: Observed, mixture: Mixture, shares: Floats) -> Iterator[str
         )
 
 
-def _about_component(data: LifeData, outcome: Outcome, k: int) -> Iterator[str]:
+def _about_component(data: LifeData, outcome: Outcome, k: int, is_profiled: bool) -> Iterator[str]:
     coordinates, support = outcome.coordinates, outcome.best.support[k]
     component = coordinates.components(outcome.best.point)[k]
     if component.family == IMMORTAL:
@@ -188,7 +183,7 @@ def _about_component(data: LifeData, outcome: Outcome, k: int) -> Iterator[str]:
         yield (
             f"rests on few failures: {support:.1f}. Treat its parameters and intervals as rough."
         )
-    elif support < _ENOUGH_FOR_INTERVALS and coordinates.model.guarded:
+    elif support < _ENOUGH_FOR_INTERVALS and coordinates.model.guarded and not is_profiled:
         yield (
             f"holds only {support:.0f} failures, and below {_ENOUGH_FOR_INTERVALS} "
             "its intervals tend to be too narrow."
@@ -202,7 +197,8 @@ def _about_component(data: LifeData, outcome: Outcome, k: int) -> Iterator[str]:
                 "where the two-parameter family fits as well."
             )
         elif low < high and np.isclose(value, (low, high), rtol=1e-9, atol=0).any():
-            yield f"has {name} on your limit of {value:.6g}. The intervals treat it as fixed there."
+            effect = "keep within it" if is_profiled else "treat it as fixed there"
+            yield f"has {name} on your limit of {value:.6g}. The intervals {effect}."
     if (
         component.family == "normal"
         and component.parameters["mu"] < 2.5 * component.parameters["sigma"]

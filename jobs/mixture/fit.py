@@ -3,37 +3,38 @@
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Unpack
 
-import numpy as np
 import xarray as xr
-from scipy.special import ndtri
 
 from ...cluster.pool import Pool
 from ...cluster.storage.store import Location
 from ...errors import InputError
-from ...inputs.arguments import Count, Time, durations, optional_count, probability, seed_value
+from ...inputs.arguments import Count, Time, durations, optional_count, seed_value
 from ...inputs.life.data import LifeData
-from ...kernels.arrays import Floats
 from ...kernels.compiling.jit import compile_here
 from ...kernels.likelihoods.search import anneal
 from ...kernels.likelihoods.structures import MAX_COMPONENTS
 from ..shared.campaign import MAX_RESTARTS
 from ..shared.compute import open_pool
-from ..shared.observed import Observed
 from ..shared.source import Data, DataOptions, Source, load_source, split_options
-from . import diagnosis, result, uncertainty
+from . import beyond, bumps, diagnosis, result, selection, weibayes
+from .bounds import MAX_REPLICATES, Claim, Estimates, estimate
+from .extra import extra_component_test
 from .families import IMMORTAL
 from .optima import Outcome
 from .population import cause_variables, refine
 from .problem import pose
+from .questions import Questions, checked_percents, questions_about
 from .restarts import Annealing, Search
 from .search import search_here, search_on
-from .selection import Auto, extra_component_test, rank_candidates
+from .selection import Auto
 from .specification import Bounds, Specification, family_names, specify, with_modes
 
-B_LIVES = (0.1, 1.0, 10.0, 50.0)
-MAX_REPLICATES = 100_000
 _MOST_FOR_A_STORE = 3  # with millions of devices, BIC would always take one more
 _UNREFINED = "The fit is to fine bins: refining it on every device did not converge."
+_ONLY_BOUNDS = (
+    "With no failures there are bounds, but no estimates. They hold only if the given shape is "
+    "right. A saved or plotted distribution is the one at the lower bound."
+)
 
 
 def fit_mixture(
@@ -55,6 +56,8 @@ def fit_mixture(
     at: Time | Iterable[Time] = (),
     b_life: Iterable[float] = (),
     confidence: float = 0.95,
+    sided: str | None = None,
+    interval: str | None = None,
     bootstrap: Count | None = None,
     test_extra: Count | None = None,
     extra_family: str | None = None,
@@ -77,15 +80,19 @@ def fit_mixture(
     fix
         Fixed values, such as {"2.beta": 10}. With one component the number may be left out.
     families, max_components
-        The families that "auto" tries, and the most components that can fail.
+        The families that "auto" tries, by default weibull, lognormal and an immortal share; and
+        the most components that can fail.
     restarts, seed
         The number of annealing chains, by default doubled until they agree, and their seed.
     schedule, t0, cooling, chain_length, stop_ratio
         "tuned", or the published "classic" schedule, which the other four adjust.
     at, b_life
         Times for the reliability, and percents failed for lives besides B0.1, B1, B10 and B50.
-    confidence, bootstrap
-        The level of the intervals, and a number of replicates to take them from the bootstrap.
+    confidence, sided
+        The level of the bounds, and "both", "lower" or "upper". By default they are two-sided,
+        except for the Weibayes bound from no failures, or one, with a given shape.
+    interval, bootstrap
+        "likelihood" (the default) or "wald"; or a number of replicates for bootstrap bounds.
     test_extra, extra_family
         A number of replicates to test for one more component, and that component's family.
     out, overwrite
@@ -99,13 +106,15 @@ def fit_mixture(
     Returns
     -------
     xarray.Dataset
-        Estimates, each with an `_interval` over `bound`: `weight`, `parameters`, `b_life`,
-        `reliability`, `mttf`, and the CDF as `curve`. The fit: `loglik`, `aic`, `aicc`, `bic`,
+        Estimates: `weight`, `parameters`, `b_life`, `reliability`, `mttf`, and the CDF as `curve`.
+        Each has a flag `_beyond_data` and an `_interval` over `bound`, whose open ends lie at the
+        ends of its range: 0, 1 or infinity. The fit: `loglik`, `aic`, `aicc`, `bic`,
         `failures`, `survivors`, `failures_explained`. The search: `restarts`, `restarts_at_best`,
         `regular_optima`, `optimum_*`, `trace_*`. Each row: `start`, `end`, `count`, `line`,
-        `serial`, `membership`; and `typical_row`. Where they apply: `candidate_*`, `extra_*`, and a
-        store's `cause_share`. Attrs: `source`, `time_unit`, `columns`, `competing`, `seed`,
-        `schedule`, `confidence`, `interval_method`, `store`, `warnings`, and `distribution`, which
+        `serial`, `membership`; and `typical_row`. Where they apply: `candidate_*`, `extra_*`,
+        `entry`, `mode`, `component_mode`, and a store's `cause_share`. Attrs: `source`,
+        `time_unit`, `columns`, `competing`, `seed`, `schedule`, `confidence`, `sided`,
+        `interval_method`, `data_range`, `store`, `warnings`, and `distribution`, which
         `load_distribution` reads.
 
     Examples
@@ -117,41 +126,50 @@ def fit_mixture(
     """
     reading, compute = split_options(options)
     annealing = Annealing.checked(schedule, t0, cooling, chain_length, stop_ratio)
-    seed, confidence = seed_value(seed), probability(confidence, "--confidence")
+    claim, seed = Claim.checked(confidence, sided, interval, bootstrap), seed_value(seed)
     restarts = optional_count(restarts, "--restarts", 1, MAX_RESTARTS)
-    bootstrap = optional_count(bootstrap, "--bootstrap", 40, MAX_REPLICATES)
     test_extra = optional_count(test_extra, "--test-extra", 19, MAX_REPLICATES)
-    percents, extra = _percents(b_life), _extra_family(extra_family, test_extra)
+    percents, extra = checked_percents(b_life), _extra_family(extra_family, test_extra)
     model = _model(components, competing, bounds, fix, families, max_components)
+    is_auto = isinstance(model, Auto)
     with open_pool(**compute) as pool:
         given, rows, *_ = source = load_source(pool, data, reading)
         times, model = durations(at, rows.time_unit, "--at"), _suited_to(source, model)
-        compile_here(
-            anneal,
-            lambda: search_here(Search(pose(rows, Specification(("weibull",))), Annealing(), 0), 1),
-        )
-        ranked = _search(pool, rows, model, annealing, seed, restarts, out, overwrite)
+        claim = claim.settled(rows, not isinstance(model, Auto) and weibayes.applies(rows, model))
+        if isinstance(model, Auto) or rows.failures:
+            ranked = _search(pool, rows, model, annealing, seed, restarts, out, overwrite)
+        elif out is not None or test_extra:
+            raise InputError("With no failures nothing is searched. Remove --out and --test-extra.")
+        else:
+            ranked = [weibayes.bounding_outcome(rows, model, claim.tail, seed)]
         refined = refine(pool, source, ranked[0])
         outcome = refined or ranked[0]
-        questions = uncertainty.questions_about(source, outcome, times, percents)
-        if bootstrap:
-            estimates = uncertainty.bootstrap(pool, questions, rows, bootstrap, confidence, seed)
-        else:
-            estimates = uncertainty.wald(questions, ndtri((1 + confidence) / 2))
-        fit = result.dataset(given, outcome, questions, estimates)
-        if test_extra:
-            fit.update(extra_component_test(pool, rows, outcome, extra, test_extra))
-    fit.update(result.candidate_variables(ranked) if isinstance(model, Auto) else {})
-    fit.update(cause_variables(source, questions.mixture(questions.point)))
+        questions = questions_about(source, outcome, times, percents)
+        suspects = bumps.suspects(ranked[0], rows)
+        covered = [
+            ranked[0],
+            *selection.near_rivals(ranked),
+            *bumps.alternatives(ranked[0], suspects),
+        ]
+        estimates = estimate(pool, rows, questions, claim, covered, is_auto)
+        extras = cause_variables(source, questions.mixture())
+        extras |= result.candidate_variables(ranked, covered) if is_auto else {}
+        extras |= extra_component_test(pool, rows, outcome, extra, test_extra) if test_extra else {}
+    is_beyond = beyond.beyond_data(rows, questions, estimates.values, estimates.intervals)
     warnings = [
         *given.warnings,
         *([] if refined else [_UNREFINED]),
-        *diagnosis.doubts(rows, outcome, questions.order),
-        *estimates.warnings,
-        *_misfit(source, questions),
-        *diagnosis.close_rivals(ranked),
+        *bumps.warnings(ranked[0], suspects, questions.order),
+        *(
+            _doubts(source, ranked, questions, claim, estimates)
+            if rows.failures
+            else [_ONLY_BOUNDS]
+        ),
+        *beyond.warnings(rows, questions, is_beyond),
     ]
-    return fit.assign_attrs(confidence=confidence, warnings=warnings)
+    fit = result.dataset(given, outcome, questions, estimates, is_beyond, extras)
+    fit.attrs |= {"confidence": claim.confidence, "sided": claim.sided, "warnings": warnings}
+    return fit
 
 
 def _model(
@@ -188,6 +206,9 @@ def _suited_to(source: Source, model: Specification | Auto) -> Specification | A
             f"{rows.source}: {rows.survivors:,} devices never fail, which only an immortal "
             "component can explain. List immortal in --components, and leave out --competing."
         )
+    is_bounded = isinstance(model, Specification) and weibayes.applies(rows, model)
+    if is_bounded and not rows.failures and rows.start.any():
+        return model
     diagnosis.check_estimable(rows)
     if isinstance(model, Specification):
         model = with_modes(model, given)
@@ -195,17 +216,6 @@ def _suited_to(source: Source, model: Specification | Auto) -> Specification | A
     elif source.population:
         return model._replace(most=model.most or _MOST_FOR_A_STORE)
     return model
-
-
-def _percents(asked: Iterable[float]) -> Floats:
-    percents = np.union1d(
-        B_LIVES, np.array(list(asked) if isinstance(asked, Iterable) else asked, float)
-    )
-    if not all(0 < percent < 100 for percent in percents):
-        raise InputError(
-            "--b-life is the percent failed, such as 10 for B10. Give one between 0 and 100."
-        )
-    return percents
 
 
 def _search(
@@ -219,20 +229,30 @@ def _search(
     overwrite: bool,
 ) -> list[Outcome]:
     """The chosen model's outcome, and then those of the other candidates."""
+    single = Specification(("weibull",))
+    compile_here(anneal, lambda: search_here(Search(pose(data, single)), 1))
     if isinstance(model, Auto):
-        best, *others = rank_candidates(pool, data, model, annealing, seed, restarts)
+        best, *others = selection.rank_candidates(pool, data, model, annealing, seed, restarts)
         if out is not None and best.regular:
-            best = search_on(pool, best.search, data, best.restarts, out, overwrite)
+            best = best._replace(
+                store=search_on(pool, best.search, data, best.restarts, out, overwrite).store
+            )
     else:
         search, others = Search(pose(data, model), annealing, seed), []
         best = search_on(pool, search, data, restarts, out, overwrite)
+        best = bumps.ranked(best, data, bumps.breadth_of(data)) if len(best.regular) > 1 else best
     if not best.regular:
         raise diagnosis.no_estimate(data, best)
     return [best, *others]
 
 
-def _misfit(source: Source, questions: uncertainty.Questions) -> Iterator[str]:
-    _, rows, _, histogram = source
-    if histogram or not (rows.interval.any() or diagnosis.ties(rows) or rows.entry is not None):
-        observed = Observed.of_histogram(histogram) if histogram else source.observed()
-        yield from diagnosis.misfit(observed, questions.mixture(questions.point), questions.shares)
+def _doubts(
+    source: Source, ranked: list[Outcome], questions: Questions, claim: Claim, estimates: Estimates
+) -> Iterator[str]:
+    rows, lives = source.rows, estimates.values[questions.lives][1:]
+    yield from diagnosis.doubts(rows, ranked[0], questions.order, claim.method == "likelihood")
+    yield from estimates.warnings
+    shows_quantiles = not (rows.interval.any() or diagnosis.ties(rows)) and rows.entry is None
+    if source.population or shows_quantiles:
+        yield from diagnosis.misfit(source.observed(), questions.mixture(), questions.shares, lives)
+    yield from selection.warnings(ranked)

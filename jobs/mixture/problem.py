@@ -26,6 +26,8 @@ class Problem(NamedTuple):
     """Where chains roam. The polish may go beyond it."""
     loglik_offset: float
     """Turns the kernels' log-likelihood into that on the data's own time scale."""
+    first_end: float
+    """By then a unit had surely failed, so no failure-free time is longer."""
 
 
 def _landmarks(data: LifeData, unit: float) -> Landmarks:
@@ -93,6 +95,5 @@ def pose(data: LifeData, specification: Specification) -> Problem:
     offset = -float(data.count[data.exact].sum()) * math.log(unit)
     if data.binned:  # from probabilities to densities
         offset -= float(data.count[data.interval] @ np.log((data.end - data.start)[data.interval]))
-    return Problem(
-        coordinates, rows, thinned, marks, _roaming_box(coordinates, marks, rows.units), offset
-    )
+    box = _roaming_box(coordinates, marks, rows.units)
+    return Problem(coordinates, rows, thinned, marks, box, offset, times[0] / unit)

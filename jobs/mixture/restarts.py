@@ -128,8 +128,14 @@ def _chains(plan: Search, restarts: Ints) -> tuple[search.Axes, Chains]:
 
 
 def run_restarts(plan: Search, region: dict[str, slice]) -> Arrays:
+    """As a store keeps them."""
+    results = restarts_from(plan, region["restart"].start, region["restart"].stop)
+    return results | {"estimate": plan.problem.coordinates.table(results["point"])}
+
+
+def restarts_from(plan: Search, start: int, stop: int) -> Arrays:
     problem, model = plan.problem, plan.problem.coordinates.model.record()
-    axes, chains = _chains(plan, np.arange(region["restart"].start, region["restart"].stop))
+    axes, chains = _chains(plan, np.arange(start, stop))
     work, schedule = new_work(), plan.annealing.schedule(len(axes.free))
     points = search.anneal(model, problem.thinned, axes, chains, schedule, plan.seed, work)
     loglik, verdict, support = search.polish_all(model, problem.thinned, points, work)
@@ -146,7 +152,6 @@ def run_restarts(plan: Search, region: dict[str, slice]) -> Arrays:
         "verdict": verdict.astype(np.int8),
         "failures_explained": support,
         "point": points,
-        "estimate": problem.coordinates.table(points),
         **traces_of(chains),
         "trace_energy": chains.trace[2].T - problem.loglik_offset,
     }

@@ -4,15 +4,19 @@ from dataclasses import replace
 
 import numpy as np
 import xarray as xr
+from numpy.typing import NDArray
 
 from ...inputs.life.data import LifeData
 from ...kernels.arrays import Floats
+from ...kernels.likelihoods.structures import Verdict
 from ..shared.intervals import BOUNDS
+from . import bumps
+from .bounds import Estimates
 from .diagnosis import REASONS
 from .distribution import Mixture
 from .families import IMMORTAL, Component
-from .optima import Outcome
-from .uncertainty import Estimates, Questions, by_median
+from .optima import Optimum, Outcome
+from .questions import Questions, by_median
 
 MOST_OPTIMA = 10
 TYPICAL_UNITS = 3
@@ -21,18 +25,24 @@ Variables = dict[str, object]
 
 
 def dataset(
-    data: LifeData, outcome: Outcome, questions: Questions, estimates: Estimates
+    data: LifeData,
+    outcome: Outcome,
+    questions: Questions,
+    estimates: Estimates,
+    beyond: NDArray[np.bool_],
+    extras: Variables,
 ) -> xr.Dataset:
-    mixture = questions.mixture(questions.point)
+    mixture = questions.mixture()
     modes = [outcome.coordinates.specification.mode_of(k) for k in questions.order]
     return xr.Dataset(
         {
             **outcome.criteria(),
             "failures": data.failures,
             "survivors": data.survivors,
-            **_estimate_variables(questions, estimates, mixture),
+            **_estimate_variables(questions, estimates, beyond),
             **_evidence_variables(outcome),
             **_row_variables(data, mixture, modes),
+            **extras,
         },
         coords={
             "component": np.arange(1, len(mixture.components) + 1),
@@ -48,39 +58,45 @@ def dataset(
             "seed": outcome.search.seed,
             "schedule": "classic" if outcome.search.annealing.classic else "tuned",
             "interval_method": estimates.method,
+            "data_range": [questions.reach.first, questions.reach.last],
             "distribution": replace(mixture, time_unit=data.time_unit or "").to_json(),
             "store": outcome.store or "",
         },
     )
 
 
-def _estimate_variables(questions: Questions, estimates: Estimates, mixture: Mixture) -> Variables:
-    names = list(dict.fromkeys(name for c in mixture.components for name in c.parameters))
-    count, asked = len(mixture.components), len(questions.at)
-    rows = iter(np.column_stack([estimates.values, estimates.intervals]))
-    weights, parameters = np.empty((count, 3)), np.full((count, len(names), 3), np.nan)
-    for k, component in enumerate(mixture.components):
-        weights[k] = next(rows)
-        for name in component.parameters:
-            parameters[k, names.index(name)] = next(rows)
-    hazards, mttf, lives = np.split(np.array(list(rows)), len(questions.times) + np.arange(2))
+def _estimate_variables(
+    questions: Questions, estimates: Estimates, beyond: NDArray[np.bool_]
+) -> Variables:
+    names = list(dict.fromkeys(name for _, name in questions.names if name != "weight"))
+    table = np.column_stack([estimates.values, estimates.intervals, beyond])
+    parameters = np.full((len(questions.order), 1 + len(names), 4), np.nan)
+    for row, (k, name) in zip(table, questions.names, strict=False):
+        parameters[questions.order.index(k), ["weight", *names].index(name)] = row
+    reliability, curve = np.split(table[questions.hazards], [len(questions.at)])
+    reliability[:, :3], curve[:, :3] = np.exp(-reliability[:, [0, 2, 1]]), -np.expm1(-curve[:, :3])
     found = {
-        "weight": (("component",), weights),
-        "parameters": (("component", "parameter"), parameters),
-        "reliability": (("time",), np.exp(-hazards[:asked, [0, 2, 1]])),
-        "curve": (("curve_time",), -np.expm1(-hazards[asked:])),
-        "mttf": ((), mttf[0]),
-        "b_life": (("percent",), lives),
+        "weight": (("component",), parameters[:, 0]),
+        "parameters": (("component", "parameter"), parameters[:, 1:]),
+        "reliability": (("time",), reliability),
+        "curve": (("curve_time",), curve),
+        "mttf": ((), table[questions.lives][0]),
+        "b_life": (("percent",), table[questions.lives][1:]),
     }
     variables: Variables = {"parameter": names}
     for name, (dims, values) in found.items():
         variables[name] = dims, values[..., 0]
-        variables[f"{name}_interval"] = (*dims, "bound"), values[..., 1:]
+        variables[f"{name}_interval"] = (*dims, "bound"), values[..., 1:3]
+        variables[f"{name}_beyond_data"] = dims, values[..., 3] == 1
     return variables
 
 
 def _evidence_variables(outcome: Outcome) -> Variables:
-    listed = [*outcome.regular[:MOST_OPTIMA], *outcome.set_aside]
+    listed = [*outcome.regular[:MOST_OPTIMA], *outcome.set_aside][: outcome.restarts]
+
+    def is_higher(optimum: Optimum) -> bool:
+        return optimum.verdict == Verdict.REGULAR and optimum.loglik > outcome.best.loglik
+
     return {
         "restarts": outcome.restarts,
         "restarts_at_best": outcome.best.restarts,
@@ -88,6 +104,7 @@ def _evidence_variables(outcome: Outcome) -> Variables:
         "optimum_loglik": ("optimum", [optimum.loglik for optimum in listed]),
         "optimum_restarts": ("optimum", [optimum.restarts for optimum in listed]),
         "optimum_verdict": ("optimum", [REASONS[optimum.verdict] for optimum in listed]),
+        "optimum_note": ("optimum", [bumps.REASON if is_higher(o) else "" for o in listed]),
         "optimum_components": (
             "optimum",
             [_described(outcome.coordinates.components(o.point)) for o in listed],
@@ -108,11 +125,15 @@ def _described(components: list[Component]) -> str:
     return " + ".join(one(components[k]) for k in by_median(components))
 
 
-def candidate_variables(outcomes: list[Outcome]) -> Variables:
+def candidate_variables(outcomes: list[Outcome], covered: list[Outcome]) -> Variables:
     rows = [outcome.criteria() | {"parameters": outcome.parameters} for outcome in outcomes]
     names = [outcome.coordinates.specification.name for outcome in outcomes]
     columns = {f"candidate_{key}": ("candidate", [row[key] for row in rows]) for key in rows[0]}
-    return columns | {"candidate": ("candidate", names)}
+    in_bounds = [any(outcome.search is other.search for other in covered) for outcome in outcomes]
+    return columns | {
+        "candidate": ("candidate", names),
+        "candidate_in_bounds": ("candidate", in_bounds),
+    }
 
 
 def _row_variables(data: LifeData, mixture: Mixture, modes: list[str]) -> Variables:

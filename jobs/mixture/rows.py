@@ -101,4 +101,6 @@ def _stepped(group: Group, rough: bool) -> list[Group]:
     if group.kind != INTERVAL or group.component == UNKNOWN:
         return [group]
     steps = _ROUGH_STEPS if rough else _STEPS
-    return [group._replace(table=_in_steps(row, steps)) for row in group.table.T]
+    spans, which = np.unique(group.table[:2], axis=1, return_inverse=True)  # whatever their entries
+    table = np.vstack([spans, *(np.bincount(which, row) for row in group.table[2:])])
+    return [group._replace(table=_in_steps(row, steps)) for row in table.T]

@@ -4,19 +4,22 @@ import dataclasses
 import math
 import os
 
+import numpy as np
+
 from ...cluster.pool import Pool
 from ...cluster.storage.layout import Variable
-from ...cluster.storage.store import Location
+from ...cluster.storage.store import Arrays, Location
 from ...inputs.life.data import LifeData
 from ...kernels.likelihoods.structures import Verdict
-from ..shared.campaign import Campaign, restart_layout
+from ..shared.campaign import TRACES_RETURNED, Campaign, restart_layout
 from ..shared.recipes import recipe
 from .families import IMMORTAL
 from .optima import Outcome, sort_out
-from .restarts import Search, run_restarts
+from .restarts import Search, restarts_from, run_restarts
 
 _MOST_ROWS_SAVED = 20_000
 _ENOUGH_AT_BEST = 24
+_SECONDS_HERE = 0.15  # a shorter round takes longer to send to workers than to run
 
 
 _ROUGH_GROWTH, _MOST_GROWTH, _MOST_BY_DEFAULT = 4, 32, 8192
@@ -33,7 +36,7 @@ def first_round(search: Search) -> int:
 
 def search_here(search: Search, restarts: int) -> Outcome:
     """For a task that is already on a worker."""
-    return sort_out(search, run_restarts(search, {"restart": slice(0, restarts)}))
+    return sort_out(search, restarts_from(search, 0, restarts))
 
 
 def search_on(
@@ -43,18 +46,36 @@ def search_on(
     restarts: int | None,
     out: Location | None = None,
     overwrite: bool = False,
+    earlier: Outcome | None = None,
 ) -> Outcome:
-    """Without `restarts`, doubles them until the search has settled."""
-    campaign = _campaign(search, data, out, overwrite)
+    """Without `restarts`, doubles them until the search has settled. `earlier` is its beginning."""
+    campaign, results = None, earlier.results if earlier else {}
     first = size = restarts or first_round(search)
     most = (
         size if restarts or search.annealing.classic else min(size * _MOST_GROWTH, _MOST_BY_DEFAULT)
     )
     while True:
-        outcome = sort_out(search, campaign.grow(pool, size))
+        wanted = size - len(results.get("loglik", ()))
+        if out is None and wanted * search.seconds_a_restart < _SECONDS_HERE:
+            results = _grown_here(search, results, size)
+        else:
+            campaign = campaign or _campaign(search, data, out, overwrite)
+            results = campaign.grow(pool, size)
+        outcome = sort_out(search, results)
         if size >= most or _has_settled(outcome, first):
-            return outcome._replace(store=campaign.location)
+            return outcome._replace(store=campaign.location if campaign else None)
         size *= 2
+
+
+def _grown_here(search: Search, results: Arrays, size: int) -> Arrays:
+    if (done := len(results.get("loglik", ()))) >= size:
+        return results
+    return {
+        name: np.concatenate([results.get(name, more[:0]), more])[
+            : TRACES_RETURNED if name.startswith("trace_") else size
+        ]
+        for name, more in restarts_from(search, done, size).items()
+    }
 
 
 def _has_settled(outcome: Outcome, first: int) -> bool:

@@ -1,4 +1,4 @@
-"""How many components, and which: ranking by BIC, and a bootstrap test for one more."""
+"""How many components, and which: ranking by BIC."""
 
 import itertools
 from collections.abc import Iterator, Sequence
@@ -11,20 +11,17 @@ from ...errors import InputError
 from ...inputs.life.data import LifeData
 from ...kernels.likelihoods.regularity import LEAST_FAILURES
 from ...kernels.likelihoods.structures import MAX_COMPONENTS
-from .diagnosis import distinct_failures, is_all_left_censored
-from .distribution import Mixture
-from .families import IMMORTAL, PARAMETERS
+from . import bumps
+from .diagnosis import distinct_failures
+from .families import IMMORTAL
 from .optima import Outcome
 from .problem import pose
-from .replicate import replicate
 from .restarts import Annealing, Search
-from .search import first_round, search_here, search_on
+from .search import first_round, search_on
 from .specification import Specification, known_modes, with_modes
 
 USUAL_FAMILIES = ("weibull", "lognormal", IMMORTAL)
-MAX_SIMULATED_FAILURES = 100_000
-_ALWAYS_TRIED = 3
-_IN_THE_RUNNING = 6
+_ALIKE, _BUMPS_HANDICAP, _NEAR = 2, 4, 6  # in BIC
 
 
 class Auto(NamedTuple):
@@ -37,7 +34,7 @@ class Auto(NamedTuple):
 
 def _candidates(size: int, auto: Auto, data: LifeData) -> Iterator[Specification]:
     """The models with `size` components that can fail."""
-    chosen = auto.families or (tuple(PARAMETERS) if size == 1 else USUAL_FAMILIES)
+    chosen = auto.families or USUAL_FAMILIES
     failing = [family for family in dict.fromkeys(chosen) if family != IMMORTAL]
     if not failing:
         raise InputError("--families needs a family that can fail. Add weibull or lognormal.")
@@ -48,13 +45,17 @@ def _candidates(size: int, auto: Auto, data: LifeData) -> Iterator[Specification
         itertools.combinations_with_replacement(failing, size - named),
     ):
         yield with_modes(Specification((*first, *rest), auto.competing), data)
-        usual = auto.families or {*first, *rest} <= set(USUAL_FAMILIES)
-        if may_be_immortal and usual and size < MAX_COMPONENTS:
+        if may_be_immortal and size < MAX_COMPONENTS:
             yield with_modes(Specification((*first, *rest, IMMORTAL)), data)
 
 
-def bic(outcome: Outcome) -> float:
+def _bic(outcome: Outcome) -> float:
     return round(outcome.criteria()["bic"], 6) if outcome.regular else np.inf
+
+
+def fails_before_zero(outcome: Outcome) -> bool:
+    is_signed = outcome.regular and "normal" in outcome.coordinates.specification.families
+    return bool(is_signed and outcome.coordinates.mixture(outcome.best.point).cdf(0.0) >= 1e-3)
 
 
 def rank_candidates(
@@ -65,96 +66,84 @@ def rank_candidates(
     seed: int,
     restarts: int | None,
 ) -> list[Outcome]:
-    """Best first; those with no regular optimum last.
+    """Best first; those with a negative B0.1 life, and then those with no regular optimum, last.
 
-    Without `most`, sizes beyond three are tried for as long as the largest so far wins.
+    Without `most`, one more component is tried for as long as the largest model is about the best.
     """
+
+    def searched(search: Search, size: int | None, earlier: Outcome | None = None) -> Outcome:
+        outcome = search_on(pool, search, data, restarts or size, earlier=earlier)
+        return bumps.ranked(outcome, data, breadth)
+
+    breadth = bumps.breadth_of(data)
     outcomes: list[Outcome] = []
     named = min(len(known_modes(data)), MAX_COMPONENTS)
     most = auto.most or named or None
     for size in range(min(named or 1, most or 1), (most or MAX_COMPONENTS) + 1):
         if outcomes and distinct_failures(data) < LEAST_FAILURES * size:
             break
+        to_beat = min(map(_bic, outcomes), default=np.inf)
+        # A quarter of a round rules most models out.
         searches = (Search(pose(data, s), annealing, seed) for s in _candidates(size, auto, data))
-        latest = [search_on(pool, s, data, restarts or first_round(s)) for s in searches]
-        improved = min(map(bic, latest)) < min(map(bic, outcomes), default=np.inf)
+        latest = [searched(search, first_round(search) // 4) for search in searches]
+        leads = min(map(_bic, latest)) <= to_beat
+        latest = [
+            searched(o.search, first_round(o.search), o)
+            if leads or _bic(o) < to_beat + _NEAR
+            else o
+            for o in latest
+        ]
         outcomes += latest
-        if most is None and size >= _ALWAYS_TRIED and not improved:
+        if most is None and size > 1 and min(map(_bic, latest)) >= to_beat + _ALIKE * (size == 2):
             break
-    # One round is enough to rule a model out; those in the running get the full search.
-    cutoff = min(map(bic, outcomes)) + _IN_THE_RUNNING
-    outcomes = [
-        search_on(pool, o.search, data, None) if bic(o) < cutoff and not restarts else o
-        for o in outcomes
-    ]
-    return sorted(outcomes, key=bic)
+    cutoff = min((_bic(o) for o in outcomes if not fails_before_zero(o)), default=np.inf)
+    outcomes = [searched(o.search, None, o) if _bic(o) < cutoff + _ALIKE else o for o in outcomes]
+    outcomes.sort(key=lambda o: (not o.regular, fails_before_zero(o), _bic(o)))
+    return _past_a_bump(outcomes, data)
 
 
-def _with_one_more(specification: Specification, family: str | None) -> Specification:
-    if len(specification.families) == MAX_COMPONENTS:
-        raise InputError(
-            f"--test-extra needs a fit of under {MAX_COMPONENTS} components. Fit fewer."
+def _size(outcome: Outcome) -> int:
+    return sum(family != IMMORTAL for family in outcome.coordinates.specification.families)
+
+
+def _past_a_bump(ranked: list[Outcome], data: LifeData) -> list[Outcome]:
+    """A model that leads narrowly, and by what may be a bump, yields to a smaller one."""
+    best = ranked[0]
+    for i, other in enumerate(ranked):
+        is_close = _bic(other) < _bic(best) + _BUMPS_HANDICAP and not fails_before_zero(other)
+        if is_close and _size(other) < _size(best):
+            return [other, *ranked[:i], *ranked[i + 1 :]] if bumps.suspects(best, data) else ranked
+    return ranked
+
+
+def near_rivals(ranked: list[Outcome]) -> list[Outcome]:
+    """The other models that the data cannot rule out.
+
+    One with more parameters must also earn them by AIC, or every fit would have the bounds of its
+    extensions. But an exponential claims that nothing wears out, so a free shape always counts.
+    """
+    best, families = ranked[0], ranked[0].coordinates.specification.families
+
+    def is_near(other: Outcome) -> bool:
+        if "exponential" in families and len(other.coordinates.model.forms) == len(families):
+            return other.best.loglik > best.best.loglik or _bic(other) < _bic(best) + _NEAR
+        earns = (
+            other.parameters <= best.parameters or other.criteria()["aic"] < best.criteria()["aic"]
         )
-    if any("weight" in limits for limits in specification.limits):
-        raise InputError("--test-extra needs free weights. Remove their limits.")
-    family = family or next(f for f in reversed(specification.families) if f != IMMORTAL)
-    if family == IMMORTAL and (specification.competing or IMMORTAL in specification.families):
-        raise InputError(
-            "--extra-family: this model cannot take an immortal share. Choose another family."
-        )
-    return specification._replace(families=(*specification.families, family))
+        return earns and _bic(other) < _bic(best) + _NEAR
+
+    return [o for o in ranked[1:] if o.regular and not fails_before_zero(o) and is_near(o)]
 
 
-def _statistic(data: LifeData, models: Sequence[Specification], seed: int) -> float:
-    """Twice the gain in log-likelihood; 0 if the larger has nothing regular, NaN if the smaller."""
-    if not data.failures or is_all_left_censored(data):
-        return np.nan
-    searches = (Search(pose(data, model), seed=seed) for model in models)
-    smaller, larger = (search_here(search, first_round(search)).regular for search in searches)
-    if not smaller:
-        return np.nan
-    return max(2 * (larger[0].loglik - smaller[0].loglik), 0.0) if larger else 0.0
-
-
-def _null_statistics(
-    plan: tuple[LifeData, Mixture, Sequence[Specification], int], numbers: range
-) -> list[float]:
-    data, fitted, models, seed = plan
-    return [
-        _statistic(
-            replicate(data, fitted, np.random.default_rng([seed, n, 1]), models[0].modes),
-            models,
-            seed,
-        )
-        for n in numbers
-    ]
-
-
-def extra_component_test(
-    pool: Pool, data: LifeData, outcome: Outcome, family: str | None, replicates: int
-) -> dict[str, str | float]:
-    """McLachlan's (1987) parametric bootstrap: the usual chi-square does not hold for mixtures."""
-    larger = _with_one_more(outcome.coordinates.specification, family)
-    if data.mode is not None and data.count[data.mode != ""].sum() > data.failures - LEAST_FAILURES:
-        raise InputError(
-            f"--test-extra needs {LEAST_FAILURES} failures of unknown mode for one more component "
-            "to explain. Leave it out, or leave out --mode-column."
-        )
-    if data.failures > MAX_SIMULATED_FAILURES:
-        raise InputError(
-            f"--test-extra takes up to {MAX_SIMULATED_FAILURES:,} failures. Compare by BIC instead."
-        )
-    coordinates, seed = outcome.coordinates, outcome.search.seed
-    models = coordinates.specification, larger
-    # The real data get the same search as each repeat, or the test would lean toward rejection.
-    observed = _statistic(data, models, seed)
-    plan = data, coordinates.mixture(outcome.best.point), models, seed
-    parts = pool.map(_null_statistics, plan, range(replicates), label="Testing", seconds=0.2)
-    null = np.array([x for part in parts for x in part if not np.isnan(x)])
-    p_value = (1 + (null >= observed - 1e-9).sum()) / (1 + len(null)) if observed >= 0 else np.nan
-    return {
-        "extra_components": larger.name,
-        "extra_statistic": observed,
-        "extra_p_value": p_value,
-        "extra_replicates": len(null),
-    }
+def warnings(ranked: list[Outcome]) -> Iterator[str]:
+    remarks: dict[str, list[str]] = {}
+    for other in ranked[1:]:
+        if fails_before_zero(other):
+            remark = "Passed over, since they give negative lives"
+        elif _bic(other) < _bic(ranked[0]):
+            remark = "Better by BIC, but passed over, since the gain may come of a chance bump"
+        else:
+            remark = f"Within {_ALIKE} of the chosen BIC, and so about as likely"
+        if _bic(other) < _bic(ranked[0]) + _ALIKE:
+            remarks.setdefault(remark, []).append(other.coordinates.specification.name)
+    yield from (f"{remark}: {'; '.join(names)}." for remark, names in remarks.items())

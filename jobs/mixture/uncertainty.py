@@ -1,6 +1,4 @@
-"""Intervals on parameters, reliability, B-lives and MTTF: Wald's, or by the bootstrap."""
-
-from typing import NamedTuple
+"""Wald's intervals, and the bootstrap's."""
 
 import numpy as np
 from scipy.special import expit, logit
@@ -10,16 +8,11 @@ from ...inputs.life.data import LifeData
 from ...kernels.arrays import Floats
 from ...kernels.likelihoods.search import polish_all
 from ...kernels.likelihoods.structures import Verdict, new_work
-from ..shared.source import Source
-from .distribution import Mixture
-from .families import Component
-from .optima import Outcome
-from .problem import Problem
+from .families import IMMORTAL
+from .questions import Questions
 from .rows import rows_of
 
-WALD = "Wald, on log and logit scales"
 _STEP = 1e-5
-_CURVE_POINTS = 120
 _SCALES = {
     "log": (np.log, np.exp),
     "logit": (logit, expit),
@@ -28,77 +21,24 @@ _SCALES = {
 }
 
 
-class Questions(NamedTuple):
-    """The quantities to estimate, as one vector: parameters, cumulative hazards, MTTF, B-lives."""
-
-    problem: Problem
-    point: Floats
-    order: list[int]
-    at: Floats
-    curve: Floats
-    """Times to draw the curve at."""
-    percents: Floats
-
-    @property
-    def times(self) -> Floats:
-        return np.append(self.at, self.curve)
-
-    @property
-    def shares(self) -> Floats:
-        return self.percents / 100
-
-    def mixture(self, point: Floats) -> Mixture:
-        return self.problem.coordinates.mixture(point, self.order)
-
-    def answers(self, point: Floats, lives: Floats | None = None) -> Floats:
-        mixture = self.mixture(point)
-        parameters = [x for c in mixture.components for x in (c.weight, *c.parameters.values())]
-        lives = mixture.ppf(self.shares) if lives is None else lives
-        return np.concatenate([parameters, -mixture.logsf(self.times), [mixture.mean()], lives])
-
-    def scales(self, answers: Floats) -> list[str]:
-        special = {"weight": "logit", "mu": "plain", "x0": "floored"}
-        components = self.mixture(self.point).components
-        names = [special.get(name, "log") for c in components for name in ("weight", *c.parameters)]
-        lives = answers[-1 - len(self.shares) :]
-        return [
-            *names,
-            *["log"] * len(self.times),
-            *("log" if life > 0 else "plain" for life in lives),
-        ]
+def _scales(questions: Questions, values: Floats) -> tuple[list[str], Floats]:
+    """Each answer's scale, and its origin: no life is under a given failure-free time."""
+    specification = questions.problem.coordinates.specification
+    special = {"weight": "logit", "mu": "plain", "x0": "floored"}
+    onsets = {
+        k: specification.limits_of(k).get("x0", (0.0, 0.0))[0]
+        for k, family in enumerate(specification.families)
+        if family != IMMORTAL
+    }
+    scales = [special.get(name, "log") for _, name in questions.names]
+    scales += ["log"] * len(questions.times)
+    origins = np.zeros(len(values))
+    origins[: len(questions.names)] = [onsets[k] if n == "t50" else 0 for k, n in questions.names]
+    origins[questions.lives] = min(onsets.values())
+    return scales + ["log" if life > 0 else "plain" for life in values[questions.lives]], origins
 
 
-def by_median(components: list[Component]) -> list[int]:
-    return sorted(range(len(components)), key=lambda k: components[k].median())
-
-
-def questions_about(
-    source: Source, outcome: Outcome, at: list[float], percents: Floats
-) -> Questions:
-    data, point = source.rows, outcome.best.point
-    failures = data.middle[~data.survived]
-    seen = (
-        data.end[~data.survived]
-        if source.population
-        else np.where(data.survived, data.start, data.end)
-    )
-    margin = min((seen.max() / failures.min()) ** 0.05, 2.0) * 1.02
-    # Half of the curve's points follow the failures, so that a steep component is drawn smoothly.
-    even = np.geomspace(failures.min() / margin, seen.max() * margin, _CURVE_POINTS // 2)
-    curve = np.unique([*even, *np.quantile(failures, np.linspace(0, 1, _CURVE_POINTS // 2))])
-    order = by_median(outcome.coordinates.components(point))
-    return Questions(outcome.search.problem, point, order, np.array(at, float), curve, percents)
-
-
-class Estimates(NamedTuple):
-    values: Floats
-    intervals: Floats
-    """NaN where a quantity is fixed, on a limit or infinite."""
-    method: str
-    warnings: list[str]
-
-
-def wald(questions: Questions, z: float) -> Estimates:
+def wald(questions: Questions, z: float) -> Floats:
     problem, work = questions.problem, new_work()
     polish_all(problem.coordinates.model.record(), problem.rows, np.array([questions.point]), work)
     free = work["free"][work["free"] >= 0]
@@ -106,7 +46,7 @@ def wald(questions: Questions, z: float) -> Estimates:
     covariance = np.linalg.inv(-work["hessian"][np.ix_(free, free)] * np.outer(unit, unit))
     values = questions.answers(questions.point)
     lives = values[-len(questions.shares) :]
-    density = questions.mixture(questions.point).pdf(lives)
+    density = questions.mixture().pdf(lives)
     with np.errstate(all="ignore"):
         slopes = np.zeros((len(values), len(free)))
         for column, j in enumerate(free):
@@ -116,13 +56,9 @@ def wald(questions: Questions, z: float) -> Estimates:
                 # A B-life moves by the change in the CDF over the density.
                 shift = (questions.mixture(moved).cdf(lives) - questions.shares) / density
                 slopes[:, column] += sign * questions.answers(moved, lives - shift) / (2 * _STEP)
-        intervals = np.array(
-            [
-                _interval(*each, covariance, z)
-                for each in zip(values, slopes, questions.scales(values), strict=True)
-            ]
-        )
-    return Estimates(values, intervals, WALD, [])
+        scales, origins = _scales(questions, values)
+        each = zip(values - origins, slopes, scales, strict=True)
+        return np.array([_interval(*one, covariance, z) for one in each]) + origins[:, None]
 
 
 def _interval(value: float, slope: Floats, scale: str, covariance: Floats, z: float) -> Floats:
@@ -150,26 +86,18 @@ def _reweighted_answers(plan: tuple[Questions, LifeData, int], replicates: range
 
 
 def bootstrap(
-    pool: Pool, questions: Questions, data: LifeData, replicates: int, confidence: float, seed: int
-) -> Estimates:
-    """Each unit gets a random weight (Xu, Gotwalt, Hong, King and Meeker, 2020).
+    pool: Pool, questions: Questions, data: LifeData, replicates: int, tail: float, seed: int
+) -> tuple[Floats, int]:
+    """Percentiles, and the number of fits behind them.
 
-    Unlike resampling, that never loses the few failures of a heavily censored test.
+    Each unit gets a random weight (Xu, Gotwalt, Hong, King and Meeker, 2020). Unlike resampling,
+    that never loses the few failures of a heavily censored test.
     """
     plan, values = (questions, data, seed), questions.answers(questions.point)
     parts = pool.map(_reweighted_answers, plan, range(replicates), label="Bootstrap", seconds=5e-3)
     samples = np.concatenate([part.reshape(-1, len(values)) for part in parts])
-    lost, intervals, warnings = replicates - len(samples), np.full((len(values), 2), np.nan), []
-    if lost <= replicates / 2:
-        tails = (1 - confidence) / 2, (1 + confidence) / 2
-        intervals = np.quantile(samples, tails, axis=0, method="inverted_cdf").T
-        intervals[(samples == samples[0]).all(axis=0)] = np.nan
-    if lost > 0.02 * replicates:
-        effect = "may be too narrow" if lost <= replicates / 2 else "are left out"
-        warnings.append(
-            f"{lost} of {replicates} bootstrap fits had no regular optimum, "
-            f"so the intervals {effect}."
-        )
-    return Estimates(
-        values, intervals, f"random-weight bootstrap percentiles, {len(samples)} fits", warnings
-    )
+    if len(samples) < replicates / 2:
+        return np.full((len(values), 2), np.nan), len(samples)
+    intervals = np.quantile(samples, (tail, 1 - tail), axis=0, method="inverted_cdf").T
+    intervals[(samples == samples[0]).all(axis=0)] = np.nan
+    return intervals, len(samples)

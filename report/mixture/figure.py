@@ -11,6 +11,7 @@ from ...inputs.life.data import LifeData
 from ...jobs.shared.empirical import plotting_positions
 from ..shared import drawing
 from ..shared.drawing import panels, short_name, time_axis
+from .text import claim
 
 _PAPERS = {"Weibull": lambda p: np.log(-np.log1p(-p)), "Lognormal": ndtri}
 _TICKS = np.array([1e-7, 1e-6, 1e-5, 1e-4, 1e-3, 2e-3, 5e-3, 0.01, 0.02, 0.05,
@@ -19,7 +20,9 @@ _TICKS = np.array([1e-7, 1e-6, 1e-5, 1e-4, 1e-3, 2e-3, 5e-3, 0.01, 0.02, 0.05,
 
 def draw(fit: xr.Dataset) -> drawing.Canvas:
     figure, axes = panels(
-        f"{short_name(fit.attrs['source'])}: {', '.join(fit['family'].values)}", 2, rows=2
+        f"{short_name(fit.attrs['source'])}: {', '.join(fit['family'].values)}",
+        2,
+        rows=2 if fit["failures"] else 1,
     )
     start, end, count = (fit[name].values.astype(float) for name in ("start", "end", "count"))
     entry = fit["entry"].values if "entry" in fit else None
@@ -30,11 +33,12 @@ def draw(fit: xr.Dataset) -> drawing.Canvas:
         method += ", from the fit at the first entry"
     for panel, paper in zip(axes, _PAPERS, strict=False):
         _paper(panel, paper, fit, time, share, method)
-    _density(axes[2], fit, data)
+    if fit["failures"]:
+        _density(axes[2], fit, data)
+        _convergence(axes[3], fit)
     for panel in axes[:3]:
         time_axis(panel, fit.attrs["time_unit"])
         panel.legend(fontsize="small")
-    _convergence(axes[3], fit)
     return figure
 
 
@@ -49,16 +53,18 @@ def _paper(
     def height(p: np.ndarray | float) -> np.ndarray:
         return _PAPERS[paper](np.clip(p, 1e-15, 1 - 1e-15))
 
-    label = f"{fit.attrs['confidence']:.0%} band"
-    panel.fill_between(
-        fit["curve_time"], *height(fit["curve_interval"].values.T), alpha=0.25, label=label
-    )
-    panel.plot(fit["curve_time"], height(fit["curve"].values), label="fit")
+    band, curve = fit["curve_interval"].values.T, fit["curve"].values
+    label = f"{claim(fit)} bounds" + " on life" * (fit.attrs["sided"] != "both")
+    panel.fill_between(fit["curve_time"], *height(band), alpha=0.25, label=label)
+    line, label = (curve, "fit") if fit["failures"] else (band[1], "bound")
+    panel.plot(fit["curve_time"], height(line), label=label)
     inside = share < 1 - 1e-12
     heights = height(share[inside])
-    panel.plot(time[inside], heights, "k.", markersize=4, label=method)
     if inside.any():
-        panel.set_ylim(heights.min() - 0.7, heights.max() + 0.5)
+        panel.plot(time[inside], heights, "k.", markersize=4, label=method)
+    else:
+        heights = height(line)
+    panel.set_ylim(heights.min() - 0.7, heights.max() + 0.5)
     low, high = panel.get_ylim()
     ticks: list[float] = []
     for tick in _TICKS:
@@ -91,7 +97,7 @@ def _convergence(panel: drawing.Axes, fit: xr.Dataset) -> None:
     panel.plot(
         fit["trace_level"].T, fit["trace_energy"].T + best, color="C0", alpha=0.35, linewidth=0.8
     )
-    panel.axhline(0, color="k", linestyle="--", linewidth=1, label="best regular optimum")
+    panel.axhline(0, color="k", linestyle="--", linewidth=1, label="the answer")
     panel.set_yscale("symlog", linthresh=1)
     panel.set_ylim(bottom=min(float(fit["trace_energy"].min()) + best, 0) - 0.3)
     panel.set(

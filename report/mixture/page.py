@@ -12,13 +12,32 @@ from ..shared.pages import Page, Section
 from ..shared.reading import data_read
 from ..shared.wording import number, percent
 from .figure import draw
-from .text import blocks, each_component, units_to_analyse
+from .text import BEYOND, blocks, bounds, claim, each_component, units_to_analyse
 
 _ROWS_IN_A_REPORT = 200
+_ONLY_A_CLUSTER = (
+    "A component is a statistical cluster. Only physical analysis shows that it is a mechanism."
+)
+
+
+def _lives(fit: xr.Dataset) -> str:
+    sentences = []
+    for name, p in (("1%", 1), ("10%", 10), ("Half", 50)):
+        one = fit.sel(percent=p)
+        life, is_beyond = float(one["b_life"]), one["b_life_beyond_data"].item()
+        limits = bounds(fit, one["b_life_interval"].values, lambda time: number(time, 4))
+        when = (
+            f"{number(life, 4)} ({limits})" if np.isfinite(life) else f"an unknown time ({limits})"
+        )
+        if life == np.inf and not is_beyond:
+            sentences.append(f"Under {name.lower()} ever fail.")
+            break
+        sentences.append(f"{name} fail by {when}{f', {BEYOND}' * is_beyond}.")
+    return " ".join(sentences)
 
 
 def _answers(fit: xr.Dataset) -> list[tuple[str, str]]:
-    unit = " " + (fit.attrs["time_unit"] or "(in the data's unit of time)")
+    unit, (first, last) = fit.attrs["time_unit"] or "the data's unit", fit.attrs["data_range"]
     parts, components = [], jobs.load_distribution(fit).components  # type: ignore[attr-defined]
     for one, component in zip(each_component(fit), components, strict=True):
         share = (
@@ -26,25 +45,19 @@ def _answers(fit: xr.Dataset) -> list[tuple[str, str]]:
             if fit.attrs["competing"]
             else f"holds {percent(one['weight'], 3)} of the units"
         )
-        life = (
-            "that never fail"
-            if component.family == "immortal"
-            else f"with a median life of {number(component.median(), 3)}"
-        )
+        if component.family == "immortal":
+            life = (
+                f"that outlast {number(last)}" if one["weight_beyond_data"] else "that never fail"
+            )
+        else:
+            is_beyond = not first <= component.median() <= last
+            life = (
+                f"with a median life of {number(component.median(), 3)}{f' ({BEYOND})' * is_beyond}"
+            )
         parts.append(f"Component {int(one['component'])} ({component.family}) {share}, {life}.")
-    lives = {
-        name: float(fit["b_life"].sel(percent=p))
-        for name, p in (("1%", 1), ("10%", 10), ("half", 50))
-    }
-    reached = ", ".join(
-        f"{name} by {number(life, 3)}" for name, life in lives.items() if life < np.inf
-    )
     answers = [
-        ("What is in the data", " ".join(parts)),
-        (
-            "How long units last",
-            f"They fail: {reached}{unit}." if reached else "Under 1% ever fail.",
-        ),
+        ("What is in the data", " ".join(parts) if fit["failures"] else "No unit failed."),
+        ("How long units last", f"{_lives(fit)} Times are in {unit}; bounds are {claim(fit)}."),
     ]
     if fit.sizes["component"] > 1 and "line" in fit:
         rows = units_to_analyse(fit).rows
@@ -57,14 +70,12 @@ def _answers(fit: xr.Dataset) -> list[tuple[str, str]]:
 
 
 def build(fit: xr.Dataset) -> Page:
-    doubts = [
-        "A component is a statistical cluster. Only physical analysis shows that it is a "
-        "mechanism.",
-        *fit.attrs["warnings"],
-    ]
+    doubts = ([_ONLY_A_CLUSTER] if fit["failures"] else []) + fit.attrs["warnings"]
     evidence = Section(
         "The fit",
-        "The best optimum in which no component has collapsed onto a few failures.",
+        "The best optimum in which no component has collapsed onto a few failures."
+        if fit["failures"]
+        else "The distribution at the lower bound.",
         draw(fit),
         list(blocks(fit))[1:],
     )

@@ -1,6 +1,6 @@
 """A mixture fit, as JSON and as tables."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
 import numpy as np
@@ -22,6 +22,37 @@ _SCALARS = (
     "restarts_at_best",
     "mttf",
 )
+BEYOND = "beyond the data"
+_SIDES = {"both": "two-sided", "lower": "one-sided lower", "upper": "one-sided upper"}
+
+
+def claim(fit: xr.Dataset) -> str:
+    return f"{percent(fit.attrs['confidence'])} {_SIDES[fit.attrs['sided']]}"
+
+
+def _ends(fit: xr.Dataset, interval: Iterable[float], may_be_zero: bool = False) -> list[float]:
+    """NaN for an open end. A share or an x0 may be 0, but a life or a scale only tends to it."""
+    low, high = map(float, interval)
+    is_open = fit.attrs["sided"] == "upper" or low == -np.inf or (low == 0 and not may_be_zero)
+    return [
+        np.nan if is_open else low,
+        np.nan if fit.attrs["sided"] == "lower" or high == np.inf else high,
+    ]
+
+
+def bounds(
+    fit: xr.Dataset,
+    interval: Iterable[float],
+    show: Callable[[float], str] = number,
+    may_be_zero: bool = False,
+) -> str:
+    given = list(map(float, interval))
+    low, high = _ends(fit, given, may_be_zero or show is percent)
+    if np.isnan(given).all():
+        return "-"
+    if np.isnan(low):
+        return "not bounded" if np.isnan(high) else f"under {show(high)}"
+    return f"over {show(low)}" if np.isnan(high) else f"{show(low)} to {show(high)}"
 
 
 def each_component(fit: xr.Dataset) -> Iterator[xr.Dataset]:
@@ -52,8 +83,15 @@ def document(fit: xr.Dataset) -> dict[str, Any]:
                 "weight": one["weight"],
                 "parameters": by_label(one["parameters"]),
                 "intervals": {
-                    "weight": one["weight_interval"],
-                    **by_label(one["parameters_interval"]),
+                    "weight": _ends(fit, one["weight_interval"].values, True),
+                    **{
+                        name: _ends(fit, ends, name == "x0")
+                        for name, ends in by_label(one["parameters_interval"]).items()
+                    },
+                },
+                "beyond_data": {
+                    "weight": one["weight_beyond_data"],
+                    **by_label(one["parameters_beyond_data"]),
                 },
                 "failures_explained": one["failures_explained"],
                 "typical_units": _typical(fit, one),
@@ -61,8 +99,25 @@ def document(fit: xr.Dataset) -> dict[str, Any]:
             for one in each_component(fit)
         ],
         "b_lives": by_label(fit["b_life"]),
-        "intervals": {"mttf": fit["mttf_interval"], "b_lives": by_label(fit["b_life_interval"])},
-        "at": records(fit, "time"),
+        "intervals": {
+            "mttf": _ends(fit, fit["mttf_interval"].values),
+            "b_lives": {
+                k: _ends(fit, ends) for k, ends in by_label(fit["b_life_interval"]).items()
+            },
+        },
+        "beyond_data": {
+            "mttf": fit["mttf_beyond_data"],
+            "b_lives": by_label(fit["b_life_beyond_data"]),
+        },
+        "at": [
+            {
+                "time": row["time"],
+                "reliability": row["reliability"],
+                "reliability_interval": _ends(fit, row["reliability_interval"], True),
+                "beyond_data": row["reliability_beyond_data"],
+            }
+            for row in records(fit, "time")
+        ],
         "optima": [optimum for optimum in optima if optimum["verdict"] == "regular"],
         "set_aside": [optimum for optimum in optima if optimum["verdict"] != "regular"],
     }
@@ -86,13 +141,19 @@ def blocks(fit: xr.Dataset) -> Iterator[Block]:
     criteria = ", ".join(
         f"{label} {fixed(fit[label.lower()], 2)}" for label in ("BIC", "AIC", "AICc")
     )
-    yield (
-        f"{model}: {', '.join(fit['family'].values)}. Log-likelihood {fixed(fit['loglik'], 5)}, "
-        f"{criteria}"
-    )
+    families, loglik = ", ".join(fit["family"].values), fixed(fit["loglik"], 5)
+    if fit["failures"]:
+        yield f"{model}: {families}. Log-likelihood {loglik}, {criteria}"
+    else:
+        yield f"No failures: bounds for a {families} of the given shape."
     yield _parameters(fit)
     yield _lives(fit)
-    yield f"Intervals: {percent(fit.attrs['confidence'])}, {fit.attrs['interval_method']}."
+    yield f"Intervals: {claim(fit)}; {fit.attrs['interval_method']}."
+    ends = np.append(fit["b_life_interval"], fit["mttf_interval"])
+    if fit.attrs["sided"] == "both" and np.isin(abs(ends), (0, np.inf)).any():
+        yield "Where an interval is only 'over' or 'under', the data leave its other end open."
+    if not fit["restarts"]:
+        return
     if fit.sizes["component"] > 1 and "line" in fit:
         yield units_to_analyse(fit)
     if "cause_share" in fit:
@@ -114,24 +175,47 @@ def _candidates(fit: xr.Dataset) -> Table:
             c["candidate"],
             str(c["parameters"]),
             *(fixed(c[key], 2) for key in ("loglik", "bic", "aicc")),
+            "yes" * c["in_bounds"],
         ]
         for c in records(fit, "candidate", "candidate_")
     ]
-    rows = [row if row[2] != "-" else [*row[:2], "no regular optimum", "", ""] for row in rows]
-    return Table(("Candidate", "Parameters", "Log-likelihood", "BIC", "AICc"), rows)
+    rows = [row if row[2] != "-" else [*row[:2], "no regular optimum", "", "", ""] for row in rows]
+    return Table(
+        ("Candidate", "Parameters", "Log-likelihood", "BIC", "AICc", "In the bounds"), rows
+    )
+
+
+def _marked(headers: tuple[str, ...], rows: list[tuple[str, ...]], text_columns: int = 1) -> Table:
+    """The last cell of each row is its mark, which gets a column if there is any."""
+    width = len(headers) + any(row[-1] for row in rows)
+    return Table((*headers, "")[:width], [row[:width] for row in rows], text_columns)
 
 
 def _parameters(fit: xr.Dataset) -> Table:
-    rows, unit = [], fit.attrs["time_unit"]
+    rows: list[tuple[str, ...]] = []
+    unit = fit.attrs["time_unit"]
     for one in each_component(fit):
         family, lines = one["family"].item(), []
         if fit.sizes["component"] > 1 and not fit.attrs["competing"]:
-            lines.append(("weight", percent(one["weight"]), span(one["weight_interval"], percent)))
-        for name, value in by_label(one["parameters"]).items():
-            is_time = name not in ("beta", "shape", "sigma") or family == "normal"
-            label = f"{name} ({unit})" if unit and is_time else name
+            interval = bounds(fit, one["weight_interval"].values, percent)
             lines.append(
-                (label, number(value, 6), span(one["parameters_interval"].sel(parameter=name)))
+                (
+                    "weight",
+                    percent(one["weight"]),
+                    interval,
+                    BEYOND * one["weight_beyond_data"].item(),
+                )
+            )
+        for row in records(one, "parameter") if family != "immortal" else ():
+            name = row["parameter"]
+            is_time = name not in ("beta", "shape", "sigma") or family == "normal"
+            lines.append(
+                (
+                    f"{name} ({unit})" if unit and is_time else name,
+                    number(row["parameters"], 6),
+                    bounds(fit, row["parameters_interval"], may_be_zero=name == "x0"),
+                    BEYOND * row["parameters_beyond_data"],
+                )
             )
         explained = (
             f"{float(one['failures_explained']):,.1f} failures" if family != "immortal" else ""
@@ -139,25 +223,43 @@ def _parameters(fit: xr.Dataset) -> Table:
         mode = f" ({one['component_mode'].item()})".removesuffix(" ()") if "mode" in fit else ""
         heads = [f"{int(one['component'])} {family}{mode}", f"  {explained}", "", ""]
         rows += [(head, *line) for head, line in zip(heads, lines, strict=False)]
-    return Table(("Component", "Parameter", "Estimate", "Interval"), rows, text_columns=2)
+    return _marked(("Component", "Parameter", "Estimate", claim(fit)), rows, text_columns=2)
 
 
 def _lives(fit: xr.Dataset) -> Table:
     unit = f" {fit.attrs['time_unit']}".rstrip()
+
+    def life(label: str, value: float, interval: Iterable[float], beyond: bool) -> tuple[str, ...]:
+        text = number(value) + unit * bool(np.isfinite(value))
+        # A test cannot show that a life is infinite.
+        text = "unknown" if beyond and value == np.inf else text
+        return label, text, bounds(fit, interval) if text != "infinite" else "-", BEYOND * beyond
+
     rows = [
-        (f"B{row['percent']:g} life", number(row["b_life"]) + unit, span(row["b_life_interval"]))
+        life(
+            f"B{row['percent']:g} life",
+            row["b_life"],
+            row["b_life_interval"],
+            row["b_life_beyond_data"],
+        )
         for row in records(fit, "percent")
     ]
-    rows.append(("MTTF", number(fit["mttf"]) + unit, span(fit["mttf_interval"])))
-    for row in records(fit, "time"):
-        rows.append(
-            (
-                f"R({number(row['time'])}{unit})",
-                percent(row["reliability"]),
-                span(row["reliability_interval"], percent),
-            )
+    rows.append(
+        life(
+            "MTTF",
+            *(fit[f"mttf{part}"].values.tolist() for part in ("", "_interval", "_beyond_data")),
         )
-    return Table(("Whole population", "Estimate", "Interval"), rows)
+    )
+    rows += [
+        (
+            f"R({number(row['time'])}{unit})",
+            percent(row["reliability"]),
+            bounds(fit, row["reliability_interval"], percent),
+            BEYOND * row["reliability_beyond_data"],
+        )
+        for row in records(fit, "time")
+    ]
+    return _marked(("Whole population", "Estimate", claim(fit)), rows)
 
 
 def units_to_analyse(fit: xr.Dataset) -> Table:
@@ -207,7 +309,9 @@ def _verdict_on_extra(fit: xr.Dataset) -> str:
 def _optima(fit: xr.Dataset) -> Table:
     rows = [
         (
-            o["components"] if o["verdict"] == "regular" else f"set aside: {o['verdict']}",
+            o["components"] + ": narrow, may be chance" * bool(o["note"])
+            if o["verdict"] == "regular"
+            else f"set aside: {o['verdict']}",
             fixed(o["loglik"], 4),
             str(o["restarts"]),
         )

@@ -76,7 +76,9 @@ def test_the_classic_schedule_cools_and_stops_as_published(fit):
 @pytest.mark.parametrize("seed", [0, 1, 2, 3, 4, 6])
 def test_generated_mixtures_against_an_independent_search(seed, fit):
     families, data = generate(seed)
-    assert fit(data, families)["loglik"] >= best_regular(families, data, starts=12) - 1e-4 > -np.inf
+    result = fit(data, families)
+    highest = result["optimum_loglik"][result["optimum_verdict"] == "regular"].max()
+    assert highest >= best_regular(families, data, starts=12) - 1e-4 > -np.inf
 
 
 @pytest.mark.parametrize(
@@ -106,7 +108,7 @@ def test_single_families_against_scipy(family, peer, fixed, fit):
 def test_wald_intervals_are_the_closed_forms(fit):
     life = np.random.default_rng(0).lognormal(3, 0.5, 80)
     result, z = (
-        fit(life, "lognormal", confidence=0.9, at=15),
+        fit(life, "lognormal", confidence=0.9, at=15, interval="wald"),
         stats.norm.ppf(0.95) * np.array([-1, 1]),
     )
     mu, sigma = np.log(life).mean(), np.log(life).std()
@@ -122,7 +124,10 @@ def test_wald_intervals_are_the_closed_forms(fit):
 def test_the_bootstrap_agrees_with_wald_on_a_large_test(fit):
     rng = np.random.default_rng(1)
     data = censored(np.append(20 * rng.weibull(1, 600), 300 * rng.weibull(6, 1400)), 320)
-    wald, boot = (fit(data, "weibull,weibull", at=100, bootstrap=n) for n in (None, 300))
+    wald, boot = (
+        fit(data, "weibull,weibull", at=100, **how)
+        for how in ({"interval": "wald"}, {"bootstrap": 300})
+    )
     assert "Wald" in wald.attrs["interval_method"] and "bootstrap" in boot.attrs["interval_method"]
     for name in ("weight", "parameters", "reliability", "b_life", "mttf"):
         np.testing.assert_allclose(
@@ -167,7 +172,7 @@ def test_a_tiny_defective_share_among_millions(fit):
     assert result["weight"][0] == pytest.approx(4e-6, rel=1e-3) and result["mttf"] == np.inf
     shape, _, scale = stats.weibull_min.fit(life, floc=0)
     np.testing.assert_allclose(result["parameters"][0], [scale, shape], rtol=1e-3)
-    assert warned(result, "Over 99%")
+    assert warned(result, "outlast 2000") and result["mttf_beyond_data"]
 
 
 def test_the_limits_give_way_to_a_narrow_component_with_dozens_of_failures(fit):

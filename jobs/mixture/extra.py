@@ -1,0 +1,92 @@
+"""A bootstrap test for one more component."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ...cluster.pool import Pool
+from ...errors import InputError
+from ...inputs.life.data import LifeData
+from ...kernels.likelihoods.regularity import LEAST_FAILURES
+from ...kernels.likelihoods.structures import MAX_COMPONENTS
+from .diagnosis import is_all_left_censored
+from .distribution import Mixture
+from .families import IMMORTAL
+from .optima import Outcome
+from .problem import pose
+from .replicate import replicate
+from .restarts import Search
+from .search import first_round, search_here
+from .specification import Specification
+
+MAX_SIMULATED_FAILURES = 100_000
+
+
+def _with_one_more(specification: Specification, family: str | None) -> Specification:
+    if len(specification.families) == MAX_COMPONENTS:
+        raise InputError(
+            f"--test-extra needs a fit of under {MAX_COMPONENTS} components. Fit fewer."
+        )
+    if any("weight" in limits for limits in specification.limits):
+        raise InputError("--test-extra needs free weights. Remove their limits.")
+    family = family or next(f for f in reversed(specification.families) if f != IMMORTAL)
+    if family == IMMORTAL and (specification.competing or IMMORTAL in specification.families):
+        raise InputError(
+            "--extra-family: this model cannot take an immortal share. Choose another family."
+        )
+    return specification._replace(families=(*specification.families, family))
+
+
+def _statistic(data: LifeData, models: Sequence[Specification], seed: int) -> float:
+    """Twice the gain in log-likelihood; 0 if the larger has nothing regular, NaN if the smaller."""
+    if not data.failures or is_all_left_censored(data):
+        return np.nan
+    searches = (Search(pose(data, model), seed=seed) for model in models)
+    smaller, larger = (search_here(search, first_round(search)).regular for search in searches)
+    if not smaller:
+        return np.nan
+    return max(2 * (larger[0].loglik - smaller[0].loglik), 0.0) if larger else 0.0
+
+
+def _null_statistics(
+    plan: tuple[LifeData, Mixture, Sequence[Specification], int], numbers: range
+) -> list[float]:
+    data, fitted, models, seed = plan
+    return [
+        _statistic(
+            replicate(data, fitted, np.random.default_rng([seed, n, 1]), models[0].modes),
+            models,
+            seed,
+        )
+        for n in numbers
+    ]
+
+
+def extra_component_test(
+    pool: Pool, data: LifeData, outcome: Outcome, family: str | None, replicates: int
+) -> dict[str, str | float]:
+    """McLachlan's (1987) parametric bootstrap: the usual chi-square does not hold for mixtures."""
+    larger = _with_one_more(outcome.coordinates.specification, family)
+    if data.mode is not None and data.count[data.mode != ""].sum() > data.failures - LEAST_FAILURES:
+        raise InputError(
+            f"--test-extra needs {LEAST_FAILURES} failures of unknown mode for one more component "
+            "to explain. Leave it out, or leave out --mode-column."
+        )
+    if data.failures > MAX_SIMULATED_FAILURES:
+        raise InputError(
+            f"--test-extra takes up to {MAX_SIMULATED_FAILURES:,} failures. Compare by BIC instead."
+        )
+    coordinates, seed = outcome.coordinates, outcome.search.seed
+    models = coordinates.specification, larger
+    # The real data get the same search as each repeat, or the test would lean toward rejection.
+    observed = _statistic(data, models, seed)
+    plan = data, coordinates.mixture(outcome.best.point), models, seed
+    parts = pool.map(_null_statistics, plan, range(replicates), label="Testing", seconds=0.2)
+    null = np.array([x for part in parts for x in part if not np.isnan(x)])
+    p_value = (1 + (null >= observed - 1e-9).sum()) / (1 + len(null)) if observed >= 0 else np.nan
+    return {
+        "extra_components": larger.name,
+        "extra_statistic": observed,
+        "extra_p_value": p_value,
+        "extra_replicates": len(null),
+    }
