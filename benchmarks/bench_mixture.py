@@ -1,6 +1,7 @@
-"""Two Weibulls on the gate-oxide data, on one core, beside SciPy and `reliability`."""
+"""Mixtures and single fits with their bounds, on one core, beside SciPy and two libraries."""
 
 import numpy as np
+import surpyval
 from harness import EXAMPLES, one_core, race, report, seconds
 from reliability.Fitters import Fit_Weibull_Mixture
 from scipy import optimize
@@ -28,6 +29,32 @@ def dual_annealing_seconds_a_success(failures, survivors, runs=20):
     )
     successes = sum(abs(value + OPTIMUM) < 1e-3 for value in values)
     return spent / max(successes, 1), f"{successes} of {runs}"
+
+
+def single_fit_with_bounds(client, units):
+    """Ours also bounds the whole curve. surpyval's parameter bounds are its slowest part."""
+    life = 1000 * np.random.default_rng(0).weibull(2, units)
+    time, survived = np.minimum(life, 830), life > 830
+    data = {"time": time, "status": np.where(survived, "S", "F")}
+
+    def peer(everything):
+        fit = surpyval.Weibull.fit(time, survived.astype(int))
+        if everything:
+            fit.param_cb("alpha", method="lr"), fit.param_cb("beta", method="lr")
+            fit.mean_cb(method="lr")
+        fit.cb([300], method="lr")
+        return fit.quantile_cb([0.001, 0.01, 0.1, 0.5], method="lr")
+
+    def ours():
+        return jobs.fit_mixture(data, "weibull", at=300, client=client)["b_life_interval"]
+
+    np.testing.assert_allclose(ours(), peer(False), rtol=0.01)
+    times = race({"ours": ours, "all": lambda: peer(True), "lives": lambda: peer(False)}, 3)
+    report(
+        f"one Weibull with likelihood bounds, {units} units",
+        f"{1e3 * times['ours']:.1f} ms; surpyval {times['all'] / times['ours']:.0f}x ours, "
+        f"or {times['lives'] / times['ours']:.0f}x for the B-lives and R alone",
+    )
 
 
 def main(client):
@@ -72,4 +99,6 @@ def main(client):
 
 if __name__ == "__main__":
     with one_core() as running:
+        for units in (15, 77, 231):
+            single_fit_with_bounds(running, units)
         main(running)
