@@ -221,15 +221,8 @@ def test_a_narrow_bump_is_ranked_lower_or_named(fit):
 
 
 def test_auto_does_not_take_a_narrow_lead_by_a_bump(fit):
-    life = [
-        *stats.weibull_min(2, scale=1000).ppf((np.arange(11) + 0.5) / 11),
-        600,
-        610,
-        620,
-        630,
-        640,
-        650,
-    ]
+    broad = stats.weibull_min(2, scale=1000).ppf((np.arange(11) + 0.5) / 11)
+    life = [*broad, *range(600, 690, 15)]
     result = fit(life, max_components=2)
     assert result.sizes["component"] == 1 and result["candidate_bic"].min() < result["bic"]
     assert warned(result, "passed over, since the gain") and result["candidate_in_bounds"][1]
