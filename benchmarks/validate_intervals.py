@@ -2,7 +2,7 @@
 
     validate_intervals.py [auto|mixtures|bumps|profile] [--tests N] [--seed S] [--only WORD...]
 
-`--only` keeps the rows whose names have all the words. The whole takes about half an hour.
+`--only` keeps the rows whose names have all the words. The whole takes about a quarter of an hour.
 """
 
 import argparse
@@ -67,7 +67,7 @@ def fits(name, parts, units, design, *components, **options):
     rng = np.random.default_rng([OPTIONS.seed, zlib.crc32(name.encode())])
     for data in itertools.islice(life_tests(parts, units, *design, rng), OPTIONS.tests):
         try:
-            yield jobs.fit_mixture(data, *components, **options)
+            yield jobs.fit_mixture(data, *components, client=CLIENT, **options)
         except jobs.InputError:
             yield None
 
@@ -148,5 +148,6 @@ if __name__ == "__main__":
     parser.add_argument("--seed", type=int, default=2027)
     parser.add_argument("--only", nargs="+", default=[])
     OPTIONS = parser.parse_args()
-    for part in [parts[OPTIONS.part]] if OPTIONS.part else parts.values():
-        part()
+    with jobs.connect() as CLIENT:
+        for part in [parts[OPTIONS.part]] if OPTIONS.part else parts.values():
+            part()

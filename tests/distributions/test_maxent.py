@@ -309,10 +309,9 @@ def test_a_mixture_on_a_store_is_the_fit_to_every_device(write, client, tmp_path
         jobs.fit_mixture(data, "weibull,weibull", competing=True, restarts=16, client=client)
         for data in (tmp_path / "s", population["lifetime"].values)
     )
-    assert (
-        binned["loglik"] == pytest.approx(float(whole["loglik"]), abs=1e-5)
-        and binned.attrs["warnings"] == []
-    )
+    assert binned["loglik"] == pytest.approx(float(whole["loglik"]), abs=1e-5)
+    assert binned.attrs["warnings"] == whole.attrs["warnings"]
+    np.testing.assert_allclose(binned["b_life_interval"], whole["b_life_interval"], rtol=1e-3)
     np.testing.assert_allclose(binned["parameters"], whole["parameters"], rtol=1e-5)
     expected = [
         whole["membership"].values[population["cause"] == code].sum(axis=0) / 30_000
