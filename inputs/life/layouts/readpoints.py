@@ -53,6 +53,7 @@ def from_read_points(table: Table, times: Times, reading: Reading) -> Lives:
         times.read("start", 0.0) if "start" in table.roles else None,
         counts(table, "failures", blank=0.0),
         counts(table, "removed", blank=0.0) if "removed" in table.roles else None,
+        counts(table, "size", blank=0.0) if "size" in table.roles else np.zeros(len(table)),
     )
     if tally.reading == SEPARATE:
         parts = [tally.as_own_samples()]
@@ -123,6 +124,8 @@ class _Tally:
     failures: Floats
     others: Floats | None
     """The units taken out at each read point, or else those still good."""
+    sizes: Floats
+    """Filled in sample by sample, where no column gives them."""
 
     @property
     def is_cumulative(self) -> bool:
@@ -184,14 +187,15 @@ class _Tally:
 
     def as_one_sample(self, rows: Indices, size: int | None) -> Lives:
         table, found = self.table, self.failures[rows]
-        sizes = np.zeros(len(table))
+        sizes = self.sizes
         removed = None if self.others is None else self.others[rows]
         if removed is not None and self._are_good(rows):
-            sizes[rows], removed = removed + found, None
+            sizes[rows] = sizes[rows] if "size" in table.roles else removed + found
+            removed = None
         elif size is None and "size" not in table.roles:
             sizes[rows] = self._size_from_removals(found, removed)
         if "size" in table.roles:
-            sizes = _filled_down(table, counts(table, "size", blank=0.0), rows)
+            _fill_down(table, sizes, rows)
         elif size is not None:
             sizes[rows] = size
         is_sized = "size" in table.roles or (self.others is not None and removed is None)
@@ -263,14 +267,13 @@ class _Tally:
         return _failed_and_survived(rows, since, self.time, self.failures, good)
 
 
-def _filled_down(table: Table, sizes: Floats, rows: Indices) -> Floats:
+def _fill_down(table: Table, sizes: Floats, rows: Indices) -> None:
     """A sample size may be written on a sample's first row alone."""
     if not sizes[rows[1:]].any() and all(table.cells("size")[row] == "" for row in rows[1:]):
         sizes[rows] = sizes[rows[0]]
     for row in rows:
         if not sizes[row] and table.cells("size")[row] in ("", "-"):
             raise table.error(row, "size", "Give the units on test.")
-    return sizes
 
 
 def _failed_and_survived(

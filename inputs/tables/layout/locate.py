@@ -181,6 +181,8 @@ def _best_header(grid: Grid, top: list[Row], valued: list[bool], score: Score) -
     for at, (_, cells) in enumerate(top):
         if below_data and any(h.sureness or h.known == len(h.headings) for h in headers.values()):
             break
+        if all(is_comment(row) for _, row in top[at : at + 4]):
+            continue  # only the last lines of a long comment could be headings
         if (not valued[at] or _heads_read_points(cells)) and not is_rule(cells):
             header = _header_at(grid, top, valued, at, score)
             is_plausible = header.fitting and not below_data and not is_comment(cells)
