@@ -106,10 +106,10 @@ def _starts_data(cells: list[Cell]) -> bool:
 def _account_for_titles(table: Table, found: Found, titles: list[Row], stop: int) -> None:
     below = next((value_shape(cells) for _, cells in found.top[stop:] if not is_comment(cells)), [])
     doubtful = []
+    is_alone = sum(looks_like_data(other) for _, other in titles) == 1
     for line, cells in titles:
         # A row of settings under its own names is no data.
         is_settings = len(cells) > 1 and line > titles[0][0] and value_shape(cells) != below
-        is_alone = sum(looks_like_data(other) for _, other in titles) == 1
         if found.header and looks_like_data(cells) and not (is_settings and is_alone):
             raise table.refusal(
                 f"line {line}: has data above the headings. Move it, or give --skip-lines {line}"
