@@ -44,7 +44,17 @@ class Drawn:
 Value = float | Drawn | Formula
 
 
+def is_fit(raw: object) -> bool:
+    return isinstance(raw, dict) and "fit" in raw and "dist" not in raw
+
+
 def read_value(raw: Any, source: str, place: str) -> Value:
+    if isinstance(raw, dict) and any(map(is_fit, (raw, *raw.values()))):
+        raise InputError(
+            f"{source}: {place}: is still to be fitted. Give a number, or find it with `wearout "
+            "calibrate DATA --device FILE --save FILE`, which fits values of [parameters] and "
+            "of mechanisms."
+        )
     return _read_drawn(raw, source, place) if isinstance(raw, dict) else _read(raw, source, place)
 
 

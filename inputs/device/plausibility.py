@@ -75,7 +75,7 @@ def _doubts(device: Device) -> list[str]:
     def draw(term: Term) -> Floats:
         return sample(graph.tape([term]), 0, 0, _SAMPLE)[0]
 
-    for scope, formula, floor in () if device.cryogenic else _temperatures(device):
+    for scope, formula, floor in () if device.cryogenic else temperatures(device):
         kelvin = np.sort(draw(lower_formula(device, graph, formula, scope, lowered.values)))
         if kelvin[_SAMPLE // 20] < floor:
             raise _looks_like_celsius(device, scope, formula, kelvin[_SAMPLE // 20])
@@ -112,7 +112,7 @@ def _looks_like_celsius(device: Device, scope: str, formula: Formula, value: flo
     )
 
 
-def _temperatures(device: Device) -> Iterator[tuple[str, Formula, float]]:
+def temperatures(device: Device) -> Iterator[tuple[str, Formula, float]]:
     """Expressions that must be in kelvin, with their scope and their lowest believable value."""
     for mechanism in device.mechanisms:
         if mechanism.model is None:

@@ -52,7 +52,13 @@ def load_device(path: FilePath, overrides: Mapping[str, Any] | None = None) -> D
 
 
 def parse_device(text: str, source: str, warnings: tuple[str, ...] = ()) -> Device:
-    file = validate(_DeviceFile, parse_toml(text, source), source)
+    return device_from(parse_toml(text, source), text, source, warnings)
+
+
+def device_from(
+    content: dict[str, Any], text: str, source: str, warnings: tuple[str, ...] = ()
+) -> Device:
+    file = validate(_DeviceFile, content, source)
     if not 1 <= len(file.mechanisms) <= MAX_MECHANISMS:
         raise InputError(
             f"{source}: has {len(file.mechanisms)} mechanisms. "
