@@ -1,0 +1,1 @@
+"""Tests at several stresses: their laws, their legs, and drifting parameters."""

@@ -1,0 +1,130 @@
+"""The laws that `--stress` names, and the conditions that `--use` gives."""
+
+import keyword
+import math
+import re
+import unicodedata
+from collections.abc import Container, Mapping
+from typing import NamedTuple
+
+from ...errors import InputError
+from ...kernels.arrays import Floats
+from ...kernels.formulas.formula import CONSTANTS, FUNCTIONS
+from ..arguments import suggestion
+from ..device.plausibility import COLDEST_KELVIN
+from ..tables.columns.others import OtherColumns
+from ..tables.units import UNIT, Unit, split_unit
+
+LAWS = ("arrhenius", "power", "exponential", "area", "arrhenius_c", "arrhenius_k")
+CONSTANT_OF = {"arrhenius": "Ea", "power": "n", "exponential": "gamma"}
+ZERO_CELSIUS = 273.15
+_KELVIN = {"C": "({} + 273.15)", "K": "{}", "F": "(({} + 459.67) / 1.8)"}
+
+
+class Stress(NamedTuple):
+    name: str
+    """In formulas."""
+    law: str
+    unit: Unit | None
+    use: float
+    reference: float
+    """The least value in the test."""
+
+    def factor(self, constant: str) -> str:
+        """Of the life."""
+        if self.law == "arrhenius" and self.unit:
+            return f"exp({constant} / (k_B * {_KELVIN[self.unit.name].format(self.name)}))"
+        if self.law == "power":
+            return f"{self.name}**-{constant}"
+        return f"exp(-{constant} * {self.name})"
+
+
+def identifier(heading: str, taken: Container[str] = ()) -> str:
+    """A heading as a name for formulas."""
+    name = re.sub(r"\W+", "_", unicodedata.normalize("NFKC", heading)).strip("_")
+    name = name if name.isidentifier() else f"stress_{re.sub(r'[^0-9A-Za-z_]', '', name)}"
+    while name in taken or name in (*CONSTANTS, *FUNCTIONS) or keyword.iskeyword(name):
+        name += "_"
+    return name
+
+
+def check_laws(laws: Mapping[str, str], use: Mapping[str, object]) -> None:
+    for heading, law in laws.items():
+        if law not in LAWS:
+            raise InputError(f"--stress {heading}: '{law}' is no law. {suggestion(law, LAWS)}")
+    for heading in use.keys() - laws.keys():
+        cure = suggestion(heading, laws) if laws else f"Give --stress {heading}=LAW too."
+        raise InputError(f"--use {heading}: no --stress has that name. {cure}")
+    if missing := [heading for heading in laws if heading not in use]:
+        raise InputError(
+            f"--use: {missing[0]} has no value in use, so there is nothing to extrapolate to. "
+            f"Give --use {missing[0]}=VALUE, in the column's unit."
+        )
+    if list(laws.values()).count("area") > 1:
+        raise InputError("--stress: two columns are the area. Multiply them into one.")
+
+
+def read_stress(
+    others: OtherColumns, heading: str, law: str, use: float | str, taken: Container[str]
+) -> tuple[Stress, Floats]:
+    """With its value in each row."""
+    place, unit = f"--stress {heading}", others.unit(heading)
+    law, _, stated = law.partition("_")
+    if law == "arrhenius":
+        if unit and (unit.kind != "temperature" or stated.upper() not in ("", unit.name)):
+            raise InputError(f"{place}: the column is in {unit.name}. Correct the law or heading.")
+        unit = unit or UNIT[stated.upper() or "C"]
+    values = others.numbers(heading, unit.name if unit and law == "arrhenius" else None)
+    in_use = quantity(use, unit, f"--use {heading}")
+    if law == "arrhenius" and unit and not stated:
+        _check_temperatures(heading, unit, values, in_use)
+    lowest = UNIT["K"].to(unit, 0 * values[:1])[0] if law == "arrhenius" and unit else 0
+    if law != "exponential" and (least := min(values.min(), in_use)) <= lowest:
+        cure = "Correct it" if law != "power" else "Give its size, or choose the exponential law"
+        raise InputError(f"{place}: a value is {least:g}, which this law cannot take. {cure}.")
+    return Stress(identifier(heading, taken), law, unit, in_use, float(values.min())), values
+
+
+def _check_temperatures(heading: str, unit: Unit, values: Floats, use: float) -> None:
+    for place, value in (
+        (f"the coolest leg of '{heading}'", values.min()),
+        (f"--use {heading}", use),
+    ):
+        if unit.name == "C" and value >= ZERO_CELSIUS:
+            raise InputError(
+                f"{place} is {value:g}, which is read as Celsius and looks like kelvin. Give the "
+                "column and --use in Celsius, or both in kelvin under a heading such as temp_k. "
+                f"If it really is that hot, give --stress {heading}=arrhenius_c."
+            )
+        if unit.name == "K" and value < COLDEST_KELVIN:
+            raise InputError(
+                f"{place} is {value:g}, which is read as kelvin and looks like Celsius. Give "
+                f"kelvin. If it really is that cold, give --stress {heading}=arrhenius_k."
+            )
+
+
+def quantity(given: float | str, unit: Unit | None, place: str) -> float:
+    """A number in `unit`, or a text such as '55 C' in another unit of its kind."""
+    text, own = split_unit(str(given).strip())
+    try:
+        number = float(text)
+    except ValueError:
+        number = math.nan
+    if not math.isfinite(number) or (own and (not unit or own.kind != unit.kind)):
+        wanted = f"a number in {unit.name}" if unit else "a plain number"
+        raise InputError(f"{place} is {str(given)[:60]}. Give {wanted}.")
+    return (
+        number
+        if not own or not unit
+        else (number * own.scale + own.offset - unit.offset) / unit.scale
+    )
+
+
+def constants_of(stresses: list[Stress]) -> dict[str, str]:
+    """Each law's constant, by the stress's name. Laws of one kind are told apart by that name."""
+    laws = [stress.law for stress in stresses]
+    return {
+        s.name: CONSTANT_OF[s.law] + f"_{s.name}" * (laws.count(s.law) > 1)
+        for s in stresses
+        if s.law != "area"
+    }

@@ -1,0 +1,100 @@
+"""A step-stress profile: a row for each step, with its times and its stresses."""
+
+from collections.abc import Collection
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...errors import InputError
+from ...kernels.arrays import Floats, Ints
+from ..htol import columns
+from ..life.data import LifeData
+from ..tables.cells import text_of, words
+from ..tables.columns.measures import measure
+from ..tables.columns.others import OtherColumns, close_account
+from ..tables.headings import Role
+from ..tables.layout.load import open_table
+from ..tables.options import Source
+from ..tables.table import Table
+from ..tables.units import LIFE_KINDS, Unit
+
+MAX_STEPS = 60
+GROUP = "profile"
+"""The heading, in both tables, that says which staircase a unit was on."""
+_ROLES = {
+    "from": Role("from, start, begin", r"^(from|start|begin)\b", LIFE_KINDS),
+    "to": Role("to, end, until", r"^(to|end|until)\b", LIFE_KINDS),
+    "duration": Role("duration, dwell, length", r"^(duration|dwell)\b", LIFE_KINDS),
+}
+
+
+@dataclass(frozen=True)
+class Profile:
+    table: Table
+    others: OtherColumns
+
+    @property
+    def has_groups(self) -> bool:
+        return any(words(heading) == GROUP for heading in self.others.headings)
+
+    def has(self, heading: str) -> bool:
+        column = None if heading.isdecimal() else self.table.find_column(heading, "--stress")
+        return column in self.table.free_columns()
+
+    def follow(self, data: LifeData, unit: Unit | None) -> tuple[Floats, Ints]:
+        """For each row of the data, its steps' edges in `unit`, and their rows of this table."""
+        own = np.array(self._groups(self.others, len(self.table)))
+        names, group = np.unique(self._groups(data.others, len(data.count)), return_inverse=True)
+        for name in set(names) - set(own):
+            raise self.table.refusal(
+                f"has no steps for the {GROUP} '{name}' of the data. Add them."
+            )
+        times = {role: measure(self.table, role, LIFE_KINDS, unit)[0] for role in self.table.roles}
+        rows = [np.flatnonzero(own == name) for name in names]
+        if (most := max(map(len, rows))) > MAX_STEPS:
+            raise self.table.refusal(f"has over {MAX_STEPS} steps. Join those of one stress.")
+        edges = [np.pad(self._edges(times, some), (0, most - len(some)), "edge") for some in rows]
+        padded = [np.pad(some, (0, most - len(some)), "edge") for some in rows]
+        return np.array(edges)[group], np.array(padded)[group]
+
+    def _groups(self, others: OtherColumns | None, count: int) -> list[str]:
+        texts = others.texts(GROUP) if others and self.has_groups else [""] * count
+        return [text_of(text).casefold() for text in texts]
+
+    def _edges(self, times: dict[str, Floats], rows: Ints) -> Floats:
+        starts = times["from"][rows] if "from" in times else None
+        if "to" in times:
+            ends = times["to"][rows]
+        elif "duration" in times:
+            ends = times["duration"][rows].cumsum()
+        else:
+            ends = np.append(times["from"][rows[1:]], 1e300)
+        edges = np.append(0, ends)
+        wrong = np.diff(edges) <= 0
+        wrong |= False if starts is None else ~np.isclose(starts, edges[:-1], rtol=1e-9, atol=0)
+        if wrong.any():
+            raise self.table.refusal(
+                f"line {self.table.lines[rows[wrong.argmax()]]}: the steps must begin at 0 and "
+                f"follow one another. Correct the times, or name each staircase in a column "
+                f"'{GROUP}', here and in the data."
+            )
+        return edges
+
+    def warnings(self, modelled: Collection[str]) -> list[str]:
+        names = [*filter(self.has, modelled), *[GROUP] * self.has_groups]
+        used = [self.table.column_named(name, "--stress") for name in names]
+        return list(close_account(self.table, used, pools=False).warnings)
+
+
+def read_profile(source: Source) -> Profile:
+    schema = columns.schema_of(_ROLES, tuple(_ROLES), {})
+    table = open_table(source, {}, schema.score)
+    table.require_rows()
+    columns.choose_columns(table, schema)
+    if not table.roles:
+        raise InputError(
+            f"{table.place}: has no times among {table.listed_headings()}. Give each step's "
+            "from and to, or its duration."
+        )
+    columns.settle_decimal(table, schema, {})
+    return Profile(table, OtherColumns(table, np.arange(len(table)), None))
