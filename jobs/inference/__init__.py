@@ -1,0 +1,1 @@
+"""Maximum likelihood on a formula graph, for `calibrate` and `drift`: optima, bounds and draws."""

@@ -1,0 +1,129 @@
+"""Terms of a graph with their gradients and Hessians, at many points at once."""
+
+import functools
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from ...kernels.arrays import Floats, Ints
+from ...kernels.formulas.derivatives import derivatives
+from ...kernels.formulas.graph import Graph, Term
+from ...kernels.formulas.grids import evaluate_grid
+from ...kernels.formulas.tape import Tape
+
+_NUMBERS_AT_ONCE = 500_000
+Columns = Mapping[str, Floats]
+
+
+class Jet(NamedTuple):
+    """A row for each point."""
+
+    value: Floats
+    gradient: Floats
+    hessian: Floats
+
+
+@functools.cache
+def _pairs(size: int) -> tuple[Ints, Ints, Ints]:
+    """The upper triangle's rows and columns, and each entry's place in it."""
+    i, j = np.triu_indices(size)
+    place = np.empty((size, size), np.int64)
+    place[i, j] = place[j, i] = np.arange(len(i))
+    return i, j, place
+
+
+def jet_of(packed: Floats, size: int) -> Jet:
+    """From an expression's outputs of order 2, each over the points."""
+    rows = packed.T
+    return Jet(rows[:, 0], rows[:, 1 : 1 + size], rows[:, 1 + size + _pairs(size)[2]])
+
+
+class Board(Graph):
+    """A graph whose first `size` inputs are a point's coordinates. The others have names."""
+
+    def __init__(self, size: int) -> None:
+        super().__init__()
+        self.size = size
+        self.names: dict[str, int] = {}
+
+    def named(self, name: str) -> Term:
+        return self.input(self.names.setdefault(name, self.size + len(self.names)))
+
+
+class Expression:
+    """Its outputs are the terms; from order 1 their gradients; at order 2 their Hessians."""
+
+    def __init__(self, board: Board, terms: Sequence[Term]) -> None:
+        self.board, self.terms = board, list(terms)
+        self._tapes: dict[int, Tape] = {}
+
+    def tape(self, order: int) -> Tape:
+        if order not in self._tapes:
+            board, outputs = self.board, self.terms.copy()
+            slopes = [derivatives(board, self.terms, i) for i in range(board.size if order else 0)]
+            outputs += [term for by_one in slopes for term in by_one]
+            for i in range(board.size if order == 2 else 0):
+                outputs += derivatives(board, [term for by in slopes[i:] for term in by], i)
+            self._tapes[order] = board.tape(outputs)
+        return self._tapes[order]
+
+    def at(self, points: Floats, columns: Columns, order: int = 0) -> Floats:
+        """Over (output, point, ...). The columns broadcast to (point, ...)."""
+        shape = np.broadcast(*columns.values()).shape if columns else ()
+        shape = (len(points), *shape[1:])
+        coordinates = points.T.reshape(-1, len(points), *[1] * (len(shape) - 1))
+        inputs = [*coordinates, *(columns.get(name, np.nan) for name in self.board.names)]
+        return evaluate_grid(self.tape(order), inputs, shape)  # type: ignore[arg-type]
+
+
+@dataclass(frozen=True)
+class Total:
+    """A logarithm, summed over counted rows. With `log_weights`, each row is an integral."""
+
+    expression: Expression
+    columns: Columns
+    """Each over (row, node), where either may be 1."""
+    counts: Floats
+    log_weights: Floats | None = None
+
+    def __call__(self, points: Floats, order: int, settings: Columns | None = None) -> Floats:
+        """Over (output, point). `settings` are named inputs with a value for each point."""
+        outputs = len(self.expression.tape(order).outputs)
+        nodes = 1 if self.log_weights is None else self.log_weights.shape[1]
+        height = max(1, min(len(self.counts), _NUMBERS_AT_ONCE // (outputs * nodes)))
+        width = max(1, _NUMBERS_AT_ONCE // (outputs * nodes * height))
+        total = np.zeros((outputs, len(points)))
+        for top in range(0, len(self.counts), height):
+            rows = slice(top, top + height)
+            columns = {name: _part(x, rows)[None] for name, x in self.columns.items()}
+            columns[""] = self.counts[None, rows, None]
+            for left in range(0, len(points), width):
+                some = slice(left, left + width)
+                own = {name: x[some, None, None] for name, x in (settings or {}).items()}
+                values = self.expression.at(points[some], columns | own, order)
+                if self.log_weights is not None:
+                    values = _mixed(values, _part(self.log_weights, rows), points.shape[1], order)
+                total[:, some] += values[..., 0] @ self.counts[rows]
+        return total
+
+
+def _part(column: Floats, rows: slice) -> Floats:
+    return column if len(column) == 1 else column[rows]
+
+
+def _mixed(values: Floats, log_weights: Floats, size: int, order: int) -> Floats:
+    """The logarithm of a weighted sum over the last axis, and its derivatives."""
+    logs = np.nan_to_num(values[0] + log_weights, nan=-np.inf, neginf=-np.inf)
+    top = logs.max(axis=-1, keepdims=True)
+    shares = np.exp(logs - top)
+    total = shares.sum(axis=-1, keepdims=True)
+    (i, j, _), slopes = _pairs(size), values[1 : 1 + size]
+    if order == 2:
+        values[1 + size :] += slopes[i] * slopes[j]
+    mixed = np.where(shares > 0, values * shares, 0).sum(axis=-1, keepdims=True) / total
+    mixed[0] = top + np.log(total)
+    if order == 2:
+        mixed[1 + size :] -= mixed[1 + i] * mixed[1 + j]
+    return mixed
