@@ -1,0 +1,1 @@
+"""`calibrate`: the constants of a device, from tests at several stresses."""

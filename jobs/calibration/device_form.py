@@ -1,0 +1,194 @@
+"""The device form: which mechanisms a test was of, and which columns stand for which values."""
+
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from ...errors import InputError
+from ...inputs.accelerated.laws import ZERO_CELSIUS, quantity
+from ...inputs.accelerated.legs import headings_of, legs_of
+from ...inputs.accelerated.steps import Profile
+from ...inputs.arguments import suggestion
+from ...inputs.device.device import Device, scope_of
+from ...inputs.device.fits import Template, read_template
+from ...inputs.device.plausibility import temperatures
+from ...inputs.life.data import LifeData
+from ...inputs.life.read import Reading
+from ...inputs.schema import read_toml_text
+from ...inputs.tables.cells import words
+from ...inputs.tables.columns.others import OtherColumns
+from ...inputs.tables.headings import parse
+from ...inputs.tables.options import Source, several
+from ...inputs.tables.units import UNIT, Unit
+from ...inputs.text import FilePath
+from ...inputs.values import Drawn, canonical
+from ...kernels.formulas.formula import Formula
+from .experiment import (
+    TIME_UNITS,
+    Experiment,
+    addresses_named,
+    narrowed,
+    read_rows,
+    require_named,
+    staircases,
+)
+
+_PLAIN_UNITS = {"voltage": "V", "current": "A", "power": "W", "energy": "eV", "frequency": "Hz"}
+
+
+class Request(NamedTuple):
+    device: FilePath
+    mechanisms: Sequence[str]
+    columns: Mapping[str, str]
+    test: Mapping[str, float | str]
+    use: Mapping[str, float | str]
+    name: str | None
+
+
+def device_experiment(
+    source: Source, reading: Reading, profile: Profile | None, request: Request
+) -> Experiment:
+    warnings: list[str] = []
+    template = read_template(read_toml_text(request.device, warnings), str(request.device))
+    tested = _tested(template, request.mechanisms)
+    device = narrowed(template.device, tested, {})
+    found = [*headings_of(source, reading), *(profile.others.headings if profile else ())]
+    headings = _headings(template, device, found, reading, request)
+    data = read_rows(source, reading, [*headings.values()], profile)
+    unit = device.time_unit
+    if data.time_unit and data.time_unit not in TIME_UNITS:
+        warnings.append(f"The data are in {data.time_unit}, each of which was taken as 1 {unit}.")
+    data, edges, steps = staircases(data, profile, unit)
+    columns: dict[str, np.ndarray] = {}
+    for name, heading in headings.items():
+        is_stepped = profile is not None and profile.has(heading)
+        others = profile.others if profile and is_stepped else data.others
+        assert others
+        values = _numbers(others, heading, _unit_of(device, name))
+        columns[name] = values[steps] if is_stepped else values
+    for name, value in request.test.items():
+        require_named(device, name, "--test")
+        columns[name] = np.full(
+            len(data.count), quantity(value, _unit_of(device, name), f"--test {name}")
+        )
+    use = {
+        address: quantity(value, _unit_of(device, name), f"--use {name}")
+        for name, value in request.use.items()
+        for address in require_named(device, name, "--use")
+    }
+    addresses = {name: addresses_named(device, name) for name in columns}
+    legs = legs_of(_with_modes(data, template.device, tested, warnings), columns, edges)
+    name = request.name or "_".join(tested)
+    experiment = Experiment(template, tested, legs, addresses, use, unit, name, {}, (*warnings,))
+    _check_conditions(experiment)
+    return experiment
+
+
+def _tested(template: Template, given: Sequence[str]) -> tuple[str, ...]:
+    device, open_ = template.device, {fit.address for fit in template.fits}
+    names = [m.name for m in device.mechanisms]
+    for name in given:
+        if name not in names:
+            raise InputError(f"--mechanism: there is no '{name}'. {suggestion(name, names)}")
+    with_fits = [m.name for m in device.mechanisms if open_ & {*device.addresses_used_by(m)}]
+    if not set(with_fits) & set(chosen := given or with_fits):
+        raise InputError(f"--mechanism: it has no value to fit. These do: {', '.join(with_fits)}.")
+    groups = {m.one_of for m in device.mechanisms if m.name in chosen} - {None}
+    return tuple(m.name for m in device.mechanisms if m.name in chosen or m.one_of in groups)
+
+
+def _headings(
+    template: Template, device: Device, found: list[str], reading: Reading, request: Request
+) -> dict[str, str]:
+    """By the name of the value that each stands for."""
+    for name in request.columns:
+        require_named(device, name, "--column")
+    named = [x for key, x in reading.items() if key.endswith("_column")]
+    spoken_for = {*request.columns.values(), *several(reading.get("ignore")), *named}
+    headings, open_ = dict(request.columns), {fit.address for fit in template.fits}
+    for heading in found:
+        name = re.sub(r"\s*[(\[].*[)\]]\s*$", "", heading).strip()
+        is_free = not {heading, name} & spoken_for and name not in (*request.columns, *request.test)
+        if (
+            is_free
+            and addresses_named(device, name)
+            and headings.setdefault(name, heading) != heading
+        ):
+            raise InputError(f"Two columns stand for {name}. Choose with --column {name}=HEADING.")
+    for name in (*headings, *request.test, *request.use):
+        if open_ & {*addresses_named(device, name)}:
+            raise InputError(
+                f"{device.source}: {name} is to be fitted, but a column or an option gives it too. "
+                f"Rename one, or give --ignore {name}."
+            )
+    return headings
+
+
+def _unit_of(device: Device, name: str) -> Unit | None:
+    """By its name, as temp_c; or kelvin, if it or what follows from it must be that."""
+    if unit := parse(name).unit:
+        return unit
+    own, waiting = set(addresses_named(device, name)), list[str]()
+    for scope, formula, _ in temperatures(device):
+        waiting += device.inputs_of(formula, scope).values() if _is_kelvin(formula) else ()
+    for address in waiting:
+        value = device.values[address]
+        if isinstance(value, Drawn) or (isinstance(value, Formula) and _is_kelvin(value)):
+            waiting += device.inputs_of(value, scope_of(address)).values()
+    return UNIT["K"] if own & set(waiting) else None
+
+
+def _is_kelvin(formula: Formula) -> bool:
+    """Whether the temperatures that it reads are, as it adds no 273."""
+    return not re.search(r"\b273\.", formula.canonical)
+
+
+def _numbers(others: OtherColumns, heading: str, unit: Unit | None) -> np.ndarray:
+    own = others.unit(heading)
+    if own and (not unit or unit.kind != own.kind):
+        unit = UNIT.get(_PLAIN_UNITS.get(own.kind, ""))
+    values = others.numbers(heading, unit.name if unit and unit.name in UNIT else None)
+    if own == UNIT["C"] and unit == UNIT["K"] and values.min() >= 2 * ZERO_CELSIUS:
+        raise InputError(
+            f"'{heading}' is at least {values.min() - ZERO_CELSIUS:g}, which is read as Celsius "
+            "and looks like kelvin. Give the column in kelvin, under a heading that ends in (K)."
+        )
+    return values
+
+
+def _with_modes(
+    data: LifeData, device: Device, tested: Sequence[str], warnings: list[str]
+) -> LifeData:
+    """A failure by a mechanism that is not under test only ends that unit's watch."""
+    if data.mode is None:
+        return data
+    names = {words(m.name): m.name for m in device.mechanisms} | {"": ""}
+    for mode in {*data.mode.tolist()}:
+        if words(mode) not in names:
+            cure = suggestion(mode, [m.name for m in device.mechanisms])
+            raise InputError(f"{data.source}: the mode '{mode}' is no mechanism's name. {cure}")
+    modes = np.array([names[words(mode)] for mode in data.mode.tolist()])
+    if (foreign := ~np.isin(modes, [*tested, ""])).any():
+        warnings.append(
+            f"{data.count[foreign].sum():,.0f} failures by {', '.join(np.unique(modes[foreign]))} "
+            "count as survivors until they were last seen working."
+        )
+    if not (~foreign & ~data.survived).any():
+        raise InputError(f"{data.source}: no failure is by {' or '.join(tested)}. Check the modes.")
+    return replace(data, end=np.where(foreign, np.inf, data.end), mode=np.where(foreign, "", modes))
+
+
+def _check_conditions(experiment: Experiment) -> None:
+    """What differs among the phases has no one value that the test could be assumed to share."""
+    given = {address for some in experiment.addresses.values() for address in some}
+    phases, base = experiment.device.phases, experiment.device.values
+    for address in (address for address in experiment.on_test.values if address not in given):
+        if len({repr(canonical(phase.values.get(address, base[address]))) for phase in phases}) > 1:
+            raise InputError(
+                f"{experiment.device.source}: {address} differs among the phases, and the data do "
+                f"not say what it was in the test. Give a column of that name, --column "
+                f"{address}=HEADING, or --test {address}=VALUE."
+            )
