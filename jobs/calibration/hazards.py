@@ -1,0 +1,173 @@
+"""Mechanisms as terms: each one's law, and what they do together at a given exposure."""
+
+import functools
+import math
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+from ...errors import InputError
+from ...inputs.device.device import Device, Mechanism
+from ...inputs.device.draws import lower_formula
+from ...inputs.distributions import LogNormal, LogNormalByMean, Weibull
+from ...inputs.values import Drawn
+from ...kernels.formulas.chances import FromHazard
+from ...kernels.formulas.derivatives import ZERO, log_normal_density, plus, times
+from ...kernels.formulas.formula import Formula, term_of
+from ...kernels.formulas.graph import Graph, Term, constant, negate
+from ...kernels.formulas.logarithms import log_of, log_sum
+from ...kernels.formulas.tape import Op
+from ..inference.jets import Board
+
+_TINY = constant(1e-150)
+"""The square of its reciprocal, which a second derivative holds, is still finite."""
+_ONE = constant(1)
+
+
+class Law(NamedTuple):
+    """A mechanism in one condition. Sharpness is Weibull's beta, or 1 / sigma."""
+
+    life: Term
+    sharpness: Term
+    copies: Term
+    share: Term | None
+    is_weibull: bool
+
+    def logs(self, board: Board) -> "Law":
+        life, sharpness, copies = (log_of(board, term, board.size) for term in self[:3])
+        return self._replace(life=life, sharpness=sharpness, copies=copies)
+
+
+def scatter_of(device: Device, mechanism: Mechanism) -> Drawn:
+    address = f"{mechanism.name}.scatter"
+    scatter, place = device.values.get(address), f"{device.source}: mechanisms.{mechanism.name}"
+    if (
+        not isinstance(scatter, Drawn)
+        or scatter.kind not in (Weibull, LogNormal, LogNormalByMean)
+        or {"low", "high"} & scatter.fields.keys()
+        or scatter.per
+        or scatter.uncertain
+        or any(address in pair for pair in device.correlations)
+    ):
+        raise InputError(
+            f"{place}: to be calibrated it needs a Weibull or lognormal scatter of each device's "
+            'own, without limits, such as scatter = { dist = "weibull", scale = 1, shape = '
+            "{ fit = true } }."
+        )
+    return scatter
+
+
+def law_of(device: Device, mechanism: Mechanism, board: Board, values: Mapping[str, Term]) -> Law:
+    scatter, name = scatter_of(device, mechanism), mechanism.name
+    fields = {
+        key: lower_formula(device, board, x, name, values)
+        if isinstance(x, Formula)
+        else constant(x)
+        for key, x in scatter.fields.items()
+        if not isinstance(x, list)
+    }
+    if scatter.kind is LogNormalByMean:
+        variance = board.apply(Op.LOG1P, term_of(board, "(sd / mean)**2", **fields))
+        fields["median"] = term_of(board, "mean * exp(-0.5 * v)", mean=fields["mean"], v=variance)
+        fields["sigma"] = board.apply(Op.SQRT, variance)
+    is_weibull = scatter.kind is Weibull
+    life = lower_formula(device, board, mechanism.life, name, values)
+    copies, share = (device.setting(mechanism, word) for word in ("copies", "share"))
+    return Law(
+        board.multiply(life, fields["scale" if is_weibull else "median"]),
+        fields["shape"] if is_weibull else board.reciprocal(fields["sigma"]),
+        values[copies] if copies else _ONE,
+        values[share] if share else None,
+        is_weibull,
+    )
+
+
+def log_median(graph: Graph, logs: Law) -> Term:
+    """Of the first of the copies to fail."""
+    hazard = plus(graph, constant(math.log(math.log(2))), negate(logs.copies))
+    z = hazard if logs.is_weibull else FromHazard(graph, graph.exp(hazard)).score()
+    return plus(graph, logs.life, times(graph, z, graph.exp(negate(logs.sharpness))))
+
+
+class Wear(NamedTuple):
+    hazard: Term
+    """Cumulative."""
+    log_hazard: Term
+    log_rates: dict[str, Term]
+    """Each mechanism's part of the hazard's rate."""
+
+
+def wear_alone(graph: Graph, name: str, logs: Law, log_exposure: Term, log_pace: Term) -> Wear:
+    """The exposure is the share of the life that is spent, and the pace its rate."""
+    z = times(graph, graph.exp(logs.sharpness), log_exposure)
+    if logs.is_weibull:
+        log_hazard = log_slope = plus(graph, z, logs.copies)
+        hazard = graph.exp(graph.apply(Op.MIN, log_hazard, constant(50)))
+    else:
+        z = term_of(graph, "max(min(z, 3000), -3000)", z=z)
+        own, early = (graph.apply(Op.LOG_NORMAL_CDF, x) for x in (negate(z), z))
+        hazard = times(graph, graph.exp(logs.copies), negate(own))
+        log_own = term_of(graph, "where(z < -8, early, log(-own))", z=z, early=early, own=own)
+        log_hazard = plus(graph, log_own, logs.copies)
+        log_slope = _sum(graph, [log_normal_density(graph, z), negate(own), logs.copies])
+    rate = _sum(graph, [log_slope, logs.sharpness, log_pace, negate(log_exposure)])
+    return Wear(hazard, log_hazard, {name: rate})
+
+
+def wear_together(
+    graph: Graph, mechanisms: Sequence[Mechanism], laws: Sequence[Law], alone: Sequence[Wear]
+) -> Wear:
+    groups: dict[tuple[str, str], list[tuple[Term | None, Wear]]] = {}
+    for m, law, wear in zip(mechanisms, laws, alone, strict=True):
+        groups.setdefault((m.one_of, "") if m.one_of else ("", m.name), []).append(
+            (law.share, wear)
+        )
+    each = [_of_group(graph, members) for members in groups.values()]
+    rates = {name: rate for wear in each for name, rate in wear.log_rates.items()}
+    return Wear(
+        _sum(graph, [wear.hazard for wear in each]),
+        log_sum(graph, [wear.log_hazard for wear in each]),
+        {m.name: rates[m.name] for m in mechanisms},
+    )
+
+
+def _of_group(graph: Graph, members: list[tuple[Term | None, Wear]]) -> Wear:
+    """A device has one of them, or if there is only one, perhaps none."""
+    given = [share for share, _ in members if share is not None]
+    if not given:
+        return members[0][1]
+    rest = plus(graph, _ONE, negate(_sum(graph, given)))
+    weights = [log_floored(graph, rest if share is None else share) for share, _ in members]
+    lasting, failed = [log_floored(graph, rest)] * (len(members) == 1), []
+    for weight, (_, wear) in zip(weights, members, strict=True):
+        own = graph.apply(Op.LOG, graph.apply(Op.ONE_MINUS_EXP, wear.hazard))
+        failed.append(graph.add(weight, unless_tiny(graph, wear.log_hazard, own)))
+        lasting.append(graph.subtract(weight, wear.hazard))
+    log_failed = log_sum(graph, failed)
+    hazard = term_of(
+        graph,
+        "where(least < -1e-9, nan, where(log_failed < -10, -few, -most))",
+        least=graph.least([*given, rest]),
+        nan=math.nan,
+        log_failed=log_failed,
+        few=graph.apply(Op.LOG1P, negate(graph.exp(log_failed))),
+        most=log_sum(graph, lasting),
+    )
+    rates = {
+        name: _sum(graph, [rate, weight, negate(wear.hazard), hazard])
+        for weight, (_, wear) in zip(weights, members, strict=True)
+        for name, rate in wear.log_rates.items()
+    }
+    return Wear(hazard, unless_tiny(graph, log_failed, graph.apply(Op.LOG, hazard)), rates)
+
+
+def unless_tiny(graph: Graph, log: Term, otherwise: Term) -> Term:
+    """A tiny chance and its hazard are the same, and only their logarithm may be in range."""
+    return term_of(graph, "where(x < -35, x, otherwise)", x=log, otherwise=otherwise)
+
+
+def log_floored(graph: Graph, term: Term) -> Term:
+    return graph.apply(Op.LOG, graph.apply(Op.MAX, term, _TINY))
+
+
+def _sum(graph: Graph, terms: Sequence[Term]) -> Term:
+    return functools.reduce(functools.partial(plus, graph), terms, ZERO)
