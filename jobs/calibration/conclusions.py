@@ -1,0 +1,95 @@
+"""From the best optimum to bounds and joint draws."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ...cluster.pool import Pool
+from ...kernels.arrays import Floats, Ints
+from ..inference.answers import Questions
+from ..inference.climb import covariances
+from ..inference.draws import joint_draws
+from ..inference.lives import Lives
+from ..inference.profile import Bounds, Coordinates, Joined, Profiler
+from .likelihood import Likelihood
+from .model import Model, varying
+from .search import Fitted, search
+from .use import Accelerations, Use
+
+_MOST_ACCELERATIONS = 12
+_FINEST, _FINE_ENOUGH = 3, 0.01
+
+
+class Conclusions(NamedTuple):
+    use: Use
+    bounds: Bounds
+    """On the coordinates, the B-lives, the times, and then the accelerations."""
+    accelerations: Floats
+    """Logarithms, over (leg, mechanism)."""
+    bounded: Ints
+    """Those of them, flattened, that have bounds."""
+    covariance: Floats
+    draws: Floats
+
+
+def fit_finely(model: Model, seed: int, restarts: int | None, pool: Pool) -> tuple[Fitted, float]:
+    """Integrals over varying values get more nodes until they settle. Also their last change."""
+    while True:
+        fitted = search(Likelihood(model), seed, restarts, pool)
+        if not varying(model.on_test):
+            return fitted, 0.0
+        model = replace(model, fineness=model.fineness + 1)
+        error = abs(Likelihood(model).values(fitted.best.point[None])[0] - fitted.best.loglik)
+        if error < _FINE_ENOUGH or model.fineness == _FINEST:
+            return fitted, error
+
+
+def conclude(fitted: Fitted, questions: Questions, bounds_accelerations: bool) -> Conclusions:
+    model, best, space = fitted.model, fitted.best.point, fitted.space
+    use, count = Use(model), len(model.experiment.legs.levels)
+    legs, mechanisms = np.divmod(np.arange(count * model.count), model.count)
+    every = Accelerations(model, mechanisms, legs)
+    logs = every.values(best)
+    bounded = np.arange(len(logs) * (bounds_accelerations and bool(model.experiment.legs.names)))
+    if len(bounded) > _MOST_ACCELERATIONS:
+        by_leg = logs.reshape(count, -1)
+        ends = np.array([by_leg.argmin(axis=0), by_leg.argmax(axis=0)])
+        bounded = np.unique(ends * model.count + np.arange(model.count))
+    lives = Lives(use, questions.percents, questions.times)
+    quantities = Joined([Coordinates(space), lives, every.only(bounded)])
+
+    def counts(points: Floats, which: Ints) -> NDArray[np.bool_]:
+        """A mechanism's own quantity means nothing once the labels have swapped."""
+        shared = [i for i, a in enumerate(model.addresses) if all(a in x for x in model.moving)]
+        is_common = np.isin(which, [*shared, *range(*quantities.edges[1:3])])
+        is_alike = [fitted.labelling(x) == (*range(model.count),) for x in points]
+        return fitted.is_regular(points) & (is_common | is_alike)
+
+    others = fitted.nearby(questions.z**2 / 2 + 3)
+    profiler = Profiler(fitted.likelihood, space, quantities, fitted.best.loglik, questions.z)
+    bounds = _with_own_limits(model, profiler.bounds(best, others, counts))
+    covariance = covariances(fitted.likelihood(best[None]).hessian[0], space.basis)
+    draws = np.empty((0, model.size))
+    if questions.draws and not bounds.runs_away[: model.size].any():
+        draws = joint_draws(
+            fitted.likelihood.values,
+            space,
+            np.array([best, *others]),
+            covariance,
+            questions.draws,
+            questions.seed,
+            is_rugged=model.count > 1 or not np.isfinite(bounds.ends[: model.size]).all(),
+        )
+    return Conclusions(use, bounds, logs.reshape(count, -1), bounded, covariance, draws)
+
+
+def _with_own_limits(model: Model, bounds: Bounds) -> Bounds:
+    """An end that reaches the user's limit is that limit, not open."""
+    box = np.array(model.box).T
+    given = np.array([(fit.low, fit.high) for fit in model.experiment.fits])
+    is_own = np.isclose(model.natural(box.T).T, given, atol=0) & np.isinf(bounds.ends[: model.size])
+    bounds.ends[: model.size][is_own] = box[is_own]
+    bounds.runs_away[: model.size] &= np.isinf(bounds.ends[: model.size]).any(axis=1)
+    return bounds
