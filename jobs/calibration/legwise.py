@@ -1,0 +1,107 @@
+"""Each leg against the model: alone, in its shape, and as the one that breaks the law."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.optimize import minimize_scalar
+from scipy.special import chdtrc
+
+from ...kernels.arrays import Floats, Ints
+from ..inference.climb import Space, Summit, climb
+from .likelihood import Likelihood
+from .search import Fitted
+
+MOST_LEGS = 40
+_SHIFTS = np.array([40.0, 4.0])
+"""How far a leg's own log life and log sharpness may lie from the model's."""
+
+
+class Test(NamedTuple):
+    statistic: float = np.nan
+    freedom: int = 0
+
+    @property
+    def p_value(self) -> float:
+        return float(chdtrc(self.freedom, max(self.statistic, 0))) if self.freedom > 0 else np.nan
+
+
+class Legwise(NamedTuple):
+    own: Floats
+    """Over (leg, 2): what the leg alone adds to the model's log life and log sharpness."""
+    p_values: Floats
+    """That the leg follows the law of the others."""
+    without: Floats
+    """Over (leg, coordinate): the optimum when that leg's life is free."""
+    lack_of_fit: Test = Test()
+    common_shape: Test = Test()
+
+    @classmethod
+    def unknown(cls, legs: int, size: int) -> "Legwise":
+        return cls(np.full((legs, 2), np.nan), np.full(legs, np.nan), np.full((legs, size), np.nan))
+
+
+def check_legs(fitted: Fitted) -> Legwise:
+    model, legs = fitted.model, fitted.likelihood.legs
+    count, data = len(legs.levels), legs.data
+    found = Legwise.unknown(count, model.size)
+    if legs.steps is not None or not 2 <= count <= MOST_LEGS:
+        return found
+    shifted, every = _Shifted(fitted), np.arange(count)
+    distinct = np.bincount(legs.leg, ~data.survived, count)
+    slopes = model.traits_at(fitted.best.point[None], model.columns(every), 1)[1:, :, 0, 0]
+    laws = _rank(slopes)
+    # A leg that alone settles some constant cannot disagree with the others.
+    spare = np.array([leg for leg in every if _rank(np.delete(slopes, leg, axis=-1)) == laws], int)
+    if len(spare):
+        summit = shifted.fit(spare, frees_model=True)
+        found.p_values[spare] = chdtrc(1, 2 * shifted.gains(summit).clip(min=0))
+        found.without[spare] = summit.points[:, :-2]
+    if model.count > 1 or not (shaped := np.flatnonzero(distinct >= 2)).size:
+        return found
+    has_shape = bool(model.shaping)
+    alone = shifted.fit(shaped, sharpness=None if has_shape else 0.0)
+    found.own[shaped] = alone.points[:, -2:]
+    if 2 * len(shaped) < np.count_nonzero(distinct):
+        return found
+    gain, thin = shifted.gains(alone).sum(), np.flatnonzero(distinct == 1)
+    gain_of_thin = shifted.gains(shifted.fit(thin)).sum() if len(thin) else 0
+    freedom = len(shaped) * (1 + has_shape) + len(thin) - model.size
+    found = found._replace(lack_of_fit=Test(2 * (gain + gain_of_thin), freedom))
+    if has_shape and len(shaped) > 1:
+        common = minimize_scalar(
+            lambda x: -shifted.gains(shifted.fit(shaped, sharpness=x)).sum(),
+            bounds=(found.own[shaped, 1].min() - 1e-6, found.own[shaped, 1].max() + 1e-6),
+            options={"xatol": 1e-3},
+        )
+        found = found._replace(common_shape=Test(2 * (gain + common.fun), len(shaped) - 1))
+    return found
+
+
+def _rank(slopes: Floats) -> int:
+    flat = np.nan_to_num(slopes.reshape(len(slopes), -1), posinf=0, neginf=0)
+    return np.linalg.matrix_rank(flat / (np.linalg.norm(flat, axis=1)[:, None] + 1e-300), 1e-8)
+
+
+class _Shifted:
+    def __init__(self, fitted: Fitted) -> None:
+        self._fitted, self._likelihood = fitted, Likelihood(fitted.model, is_shifted=True)
+        self._basis = np.eye(fitted.model.size + 2)
+        self._basis[:-2, :-2] = fitted.space.basis
+
+    def fit(self, legs: Ints, frees_model: bool = False, sharpness: float | None = 0.0) -> Summit:
+        """Each leg in turn gets a life of its own, and a shape too unless `sharpness` is given."""
+        best, space = self._fitted.best.point, self._fitted.space
+        low, high = (space.low, space.high) if frees_model else (best, best)
+        low, high = np.append(low, -_SHIFTS), np.append(high, _SHIFTS)
+        if sharpness is not None:
+            low[-1] = high[-1] = sharpness
+        starts = np.tile(np.append(best, [0, 0]), (len(legs), 1))
+        return climb(
+            lambda points, own: self._likelihood(points, legs[own].astype(float)),
+            starts,
+            Space(low, high, self._basis),
+            tolerance=1e-7,
+        )
+
+    def gains(self, summit: Summit) -> Floats:
+        return summit.jet.value - self._fitted.best.loglik

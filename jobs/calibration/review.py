@@ -1,0 +1,128 @@
+"""The checks that an expert would make, as variables of the result and as warnings."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ...kernels.arrays import Floats
+from ..inference.answers import Questions, Variables
+from ..inference.lives import Lives
+from ..inference.profile import Profiler
+from .legwise import Legwise, check_legs
+from .rivals import Extra, rival_laws, with_one_more
+from .search import Fitted
+from .use import Use
+
+_ALPHA = 0.01
+"""Several tests are made, and their p-values are large-sample ones."""
+_ALIKE, _DISAGREES = 3.0, 2.0
+"""A drop in the log-likelihood, and a ratio of lives."""
+
+
+@dataclass
+class Review:
+    legwise: Legwise
+    variables: Variables = field(default_factory=dict)
+    warnings: list[str] = field(default_factory=list)
+
+
+def unreviewed(fitted: Fitted) -> Review:
+    return Review(Legwise.unknown(len(fitted.likelihood.legs.levels), fitted.model.size))
+
+
+def review(fitted: Fitted, use: Use, questions: Questions) -> Review:
+    found = Review(check_legs(fitted))
+    b10 = _b10(use, fitted.best.point)
+    tests = {"lack_of_fit": found.legwise.lack_of_fit, "common_shape": found.legwise.common_shape}
+    for name, test in tests.items():
+        found.variables[f"{name}_statistic"] = (), test.statistic
+        found.variables[f"{name}_freedom"] = (), test.freedom
+        found.variables[f"{name}_p_value"] = (), test.p_value
+    found.warnings += _doubts_of_legs(fitted, found.legwise, use)
+    _add_rivals(found, fitted, questions, b10)
+    _add_extras(found, [*with_one_more(fitted, questions.seed)])
+    return found
+
+
+def _b10(use: Use, point: Floats) -> float:
+    return float(np.exp(Lives(use, [10.0], []).values(point)[0]))
+
+
+def _doubts_of_legs(fitted: Fitted, legwise: Legwise, use: Use) -> Iterator[str]:
+    chances, legs = legwise.p_values, fitted.likelihood.legs
+    tried = np.isfinite(chances).sum()
+    if tried and (least := np.nanmin(chances)) * tried < 5 * _ALPHA:
+        # With one leg to spare, freeing any of them fits alike.
+        suspects = np.flatnonzero(chances < 2 * least)
+        lives = ", or ".join(
+            f"{_b10(use, legwise.without[leg]):.3g} without {legs.label(leg)}"
+            for leg in suspects[:4]
+        )
+        yield (
+            f"A leg breaks the law of the others (p = {min(least * tried, 1):.2g}, allowing for "
+            f"{tried} legs). B10 in use is {_b10(use, fitted.best.point):.3g} with all legs, and "
+            f"{lives}. If another mechanism took over there, leave it out with --where."
+        )
+    elif (chance := legwise.lack_of_fit.p_value) < _ALPHA:
+        yield f"The legs alone fit better than the model does (p = {chance:.2g}). Doubt its laws."
+    if (chance := legwise.common_shape.p_value) < _ALPHA:
+        yield (
+            f"The legs differ in shape (p = {chance:.2g}), which often means a second mechanism. "
+            "Add a component, or in a device file let the shape depend on the stress."
+        )
+
+
+def _add_rivals(found: Review, fitted: Fitted, questions: Questions, b10: float) -> None:
+    rivals = [*rival_laws(fitted)]
+    lives, ends = np.empty(len(rivals)), np.empty((len(rivals), 2))
+    for i, (_, _, own) in enumerate(rivals):
+        asked = Lives(Use(own.model), [10.0], [])
+        profiler = Profiler(own.likelihood, own.space, asked, own.best.loglik, questions.z)
+        bounds = profiler.bounds(own.best.point)
+        lives[i] = np.nan if bounds.runs_away[0] else np.exp(bounds.estimates[0])
+        ends[i] = np.exp(bounds.ends[0])
+    heights = np.array([rival.fitted.best.loglik for rival in rivals])
+    found.variables |= {
+        "rival_stress": ("rival", np.array([rival.stress for rival in rivals], str)),
+        "rival_law": ("rival", np.array([rival.law for rival in rivals], str)),
+        "rival_loglik": ("rival", heights),
+        "rival_b10": ("rival", lives),
+        "rival_b10_interval": (("rival", "bound"), ends),
+    }
+    is_open = (heights > fitted.best.loglik - _ALIKE) & (
+        abs(np.log(lives / b10)) > np.log(_DISAGREES)
+    )
+    for stress in dict.fromkeys(
+        rival.stress for rival, flag in zip(rivals, is_open, strict=True) if flag
+    ):
+        answers = ", ".join(
+            f"{life:.3g} by the {rival.law} law"
+            for rival, life, height in zip(rivals, lives, heights, strict=True)
+            if rival.stress == stress and height > fitted.best.loglik - _ALIKE
+        )
+        found.warnings.append(
+            f"Other laws for {stress} fit as well or better, and disagree in use: B10 is "
+            f"{answers}. "
+            "The bounds take the chosen law to be right; only physics or a milder leg can say."
+        )
+
+
+def _add_extras(found: Review, extras: list[Extra]) -> None:
+    lives = [_b10(Use(x.fitted.model), x.fitted.best.point) if x.gain else np.nan for x in extras]
+    found.variables |= {
+        "extra_kind": ("extra", np.array([x.kind for x in extras], str)),
+        "extra_gain": ("extra", np.array([x.gain for x in extras], float)),
+        "extra_bic_gain": ("extra", np.array([x.bic_gain for x in extras], float)),
+        "extra_called_for": ("extra", np.array([x.bic_gain > 0 for x in extras], bool)),
+        "extra_b10": ("extra", np.array(lives, float)),
+    }
+    if extras and extras[i := int(np.argmax([x.bic_gain for x in extras]))].bic_gain > 0:
+        cure = (
+            "with --competing" if extras[i].kind == "competing" else "or a mechanism with a share"
+        )
+        found.warnings.append(
+            f"The data call for one more mechanism ({extras[i].kind}): it gains "
+            f"{extras[i].gain:.1f} in log-likelihood, and puts B10 in use at {lives[i]:.3g}. The "
+            f"bounds here leave that out. Add a component, {cure}."
+        )

@@ -1,0 +1,138 @@
+"""Other models that the same data may allow: another law for a stress, or one more mechanism."""
+
+import contextlib
+import copy
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from ...errors import InputError
+from ...inputs.device.device import scope_of
+from ...inputs.device.fits import MAX_FITS, table_of, template_from
+from ...inputs.device.plausibility import temperatures
+from ...inputs.tables.headings import parse
+from ..inference.climb import climb
+from .experiment import Experiment
+from .likelihood import Likelihood
+from .model import Model, Warp
+from .search import BATCH, REGULAR, Fitted, search
+from .starts import Starts, Targets
+
+LAW_NAMES = {1: "exponential (E)", 0: "power", -1: "reciprocal (1/E)"}
+EXTRA_KINDS = ("competing", "in some units")
+_MOST_MECHANISMS, _FEWEST_FAILURES = 3, 6
+
+
+class Rival(NamedTuple):
+    stress: str
+    law: str
+    fitted: Fitted
+
+
+def rival_laws(fitted: Fitted) -> Iterator[Rival]:
+    """For each stress that has one of the three laws, all of them; the model's own first."""
+    model = fitted.model
+    for name, levels in model.experiment.legs.columns.items():
+        if not np.ptp(levels) or levels.min() <= 0 or (power := _power_of(fitted, name)) is None:
+            continue
+        yield Rival(name, LAW_NAMES[power], fitted)
+        for rival in sorted(LAW_NAMES.keys() - {power}):
+            warp = Warp(name, power, rival, math.sqrt(levels.min() * levels.max()))
+            with contextlib.suppress(InputError):  # as when the bent stress leaves its range
+                yield Rival(name, LAW_NAMES[rival], _refit(fitted, replace(model, warp=warp)))
+
+
+def _power_of(fitted: Fitted, name: str) -> int | None:
+    """Of the stress, in which every log life is a straight line. None for temperature and area."""
+    model, device = fitted.model, fitted.model.on_test
+    heated = {a for s, x, _ in temperatures(device) for a in device.inputs_of(x, s).values()}
+    unit = parse(name).unit
+    is_hot = heated & {*model.experiment.addresses[name]} or (unit and unit.kind == "temperature")
+    if is_hot or "area" in name.lower():
+        return None
+    levels = model.experiment.legs.columns[name]
+    grid = np.linspace(levels.min(), levels.max(), 5)
+    logs = model.log_lives(fitted.best.point, model.columns(np.zeros(5, int)) | {f"={name}": grid})
+    for power in LAW_NAMES:
+        slopes = np.diff(logs) / np.diff(grid**power if power else np.log(grid))
+        if abs(slopes).max() > 0 and np.ptp(slopes, axis=1).max() < 1e-7 * abs(slopes).max():
+            return power
+    return None
+
+
+def _refit(fitted: Fitted, model: Model) -> Fitted:
+    likelihood = Likelihood(model)
+    if model.count == 1:
+        return search(likelihood)
+    starts, best = Starts(likelihood), fitted.best
+    traits = fitted.starts.traits(best.point[None])
+    start = starts.matching(Targets(traits, np.ones_like(traits)), best.point[None])
+    summit = climb(lambda points, _: likelihood(points), start, starts.space)
+    optimum = best._replace(point=summit.points[0], loglik=float(summit.jet.value[0]))
+    return Fitted(likelihood, starts, [optimum])
+
+
+class Extra(NamedTuple):
+    kind: str
+    fitted: Fitted
+    gain: float
+    """In the log-likelihood; 0 if no regular optimum was found."""
+    bic_gain: float
+    """Above 0 it calls for the mechanism."""
+
+
+def with_one_more(fitted: Fitted, seed: int) -> Iterator[Extra]:
+    model, data = fitted.model, fitted.likelihood.legs.data
+    unknown = ~data.survived & (data.mode is None or data.mode == "")
+    if model.count > _MOST_MECHANISMS or data.count[unknown].sum() < _FEWEST_FAILURES:
+        return
+    for kind in EXTRA_KINDS:
+        with contextlib.suppress(InputError):  # these legs cannot settle so many constants
+            larger = replace(model, experiment=_enlarged(model.experiment, kind))
+            if larger.size <= MAX_FITS:
+                found = search(Likelihood(larger), seed, BATCH * (3 - min(model.count, 2)))
+                gain = max(found.best.loglik - fitted.best.loglik, 0) * (
+                    found.best.verdict == REGULAR
+                )
+                penalty = (larger.size - model.size) * math.log(data.failures)
+                yield Extra(kind, found, gain, 2 * gain - penalty)
+
+
+def _enlarged(experiment: Experiment, kind: str) -> Experiment:
+    """With a twin of the last mechanism that has fit values, which gets constants of its own."""
+    content = copy.deepcopy({k: x for k, x in experiment.template.content.items() if k != "joint"})
+    device, fits = experiment.device, experiment.fits
+    open_ = {fit.address for fit in fits}
+    last = [m for m in experiment.mechanisms if open_ & {*device.addresses_used_by(m)}][-1]
+    name = "one more"
+    while name in content["mechanisms"]:
+        name += "_"
+    twin = content["mechanisms"][name] = copy.deepcopy(content["mechanisms"][last.name])
+    scatter = device.values[f"{last.name}.scatter"]
+    for formula in (last.life, scatter):
+        for key, address in device.inputs_of(formula, last.name).items():
+            if address in open_ and not scope_of(address):
+                twin[key] = table_of(content, address)[key]
+    share = device.values.get(device.setting(last, "share") or "", 0.0)
+    for key in ("one_of", "accumulates", "share", *device.inputs_of(share, last.name)):
+        twin.pop(key, None)
+    twin |= {"share": {"fit": True}} if kind == EXTRA_KINDS[1] else {}
+
+    def twinned(address: str) -> list[str]:
+        own = address.removeprefix(f"{last.name}.")
+        return [address, *[f"{name}.{own}"] * (own != address and own in twin)]
+
+    for phase in content.get("phases", {}).values():
+        phase |= {name: phase[last.name]} if last.name in phase else {}
+        phase["idle"] = [*phase.get("idle", ()), *[name] * (last.name in phase.get("idle", ()))]
+    content.pop("htol", None)
+    return replace(
+        experiment,
+        template=template_from(content, device.text, device.source),
+        tested=(*experiment.tested, name),
+        addresses={k: [b for a in x for b in twinned(a)] for k, x in experiment.addresses.items()},
+        use={b: x for a, x in experiment.use.items() for b in twinned(a)},
+    )
