@@ -1,0 +1,98 @@
+"""What the figure draws: each leg's curve and that of use, life against stress, and residuals."""
+
+import numpy as np
+
+from ...kernels.arrays import Floats, Ints
+from ..inference.answers import Variables
+from ..inference.lives import over_times
+from .conclusions import Conclusions
+from .search import Fitted
+
+_POINTS, _MOST_CURVES, _MOST_DRAWS = 80, 16, 400
+
+
+def residual_hazards(fitted: Fitted) -> Floats:
+    """Each row's entry, start and end as cumulative hazards, which should be exponential."""
+    data, point = fitted.likelihood.legs.data, fitted.best.point
+    rows, entry = np.arange(len(data.count)), 0 * data.start if data.entry is None else data.entry
+    times = np.concatenate([entry, data.start, np.where(data.survived, data.start, data.end)])
+    found = fitted.likelihood.hazards(point, times, np.tile(rows, 3)).reshape(3, -1)
+    found[2, data.survived] = np.inf
+    return found
+
+
+def expected_failures(hazards: Floats) -> Floats:
+    """For each unit, the hazard that it met, whose sum a right model matches with the failures."""
+    entry, start, end = hazards
+    width = np.where(np.isfinite(end), end - start, 0)
+    return start - entry + np.where(width > 1e-9, 1 - width / np.expm1(width), 0)
+
+
+def curve_variables(
+    fitted: Fitted, conclusions: Conclusions, use: Floats, level: float
+) -> Variables:
+    legs, point = fitted.likelihood.legs, fitted.best.point
+    data, (groups, firsts) = legs.data, _groups(fitted)
+    lives = conclusions.bounds.estimates[fitted.model.size :][:4]
+    seen = np.log(np.append(data.middle[data.middle > 0], data.end[~data.survived]))
+    span = np.append(seen, lives[abs(lives) < 100])
+    times = np.exp(np.linspace(seen.min() - 1, seen.max() + 0.3, _POINTS))
+    far = np.linspace(span.min() - 1, span.max() + 1, 2 * _POINTS)
+    firsts = firsts[: len(firsts) * (len(firsts) <= _MOST_CURVES)]
+    hazards = np.empty(0)
+    if len(firsts):
+        hazards = fitted.likelihood.hazards(
+            point, np.tile(times, len(firsts)), firsts.repeat(_POINTS)
+        )
+    labels = [
+        f"staircase {k + 1}" if legs.steps else legs.label(legs.leg[row])
+        for k, row in enumerate(firsts)
+    ]
+    return {
+        "row_curve": ("row", groups),
+        "curve_label": ("curve", np.array(labels, str)),
+        "curve_time": ("curve_point", times),
+        "curve_failed": (("curve", "curve_point"), -np.expm1(-hazards.reshape(-1, _POINTS))),
+        "use_time": ("use_point", np.exp(far)),
+        "use_failed": ("use_point", -np.expm1(-np.exp(over_times(conclusions.use, point, far)))),
+        **_against_stress(fitted, conclusions.draws[:_MOST_DRAWS], use, level),
+    }
+
+
+def _groups(fitted: Fitted) -> tuple[Ints, Ints]:
+    """Each row's leg or staircase, and the first row of each."""
+    legs = fitted.likelihood.legs
+    keys = np.hstack([legs.steps.legs, legs.steps.ends]) if legs.steps else legs.leg[:, None]
+    _, firsts, groups = np.unique(keys, axis=0, return_index=True, return_inverse=True)
+    return groups, firsts
+
+
+def _against_stress(fitted: Fitted, draws: Floats, use: Floats, level: float) -> Variables:
+    """Along each stress, with the others as in the leg of most failures. Rows are moved to it."""
+    model, legs, point = fitted.model, fitted.likelihood.legs, fitted.best.point[None]
+    count, data = len(legs.names), legs.data
+    home = int(np.bincount(legs.leg, data.count * ~data.survived).argmax())
+    causes, rows = fitted.likelihood.memberships(point[0]).argmax(axis=0), np.arange(len(legs.leg))
+    own = model.traits_at(point, model.columns(legs.leg))[0, :, 0, 0]
+    grids, moved = np.empty((count, _POINTS)), np.empty((count, len(rows)))
+    lines = np.full((count, model.count, _POINTS, 3), np.nan)
+    for i, (name, levels) in enumerate(legs.columns.items()):
+        reach = np.append(levels, use[i][np.isfinite(use[i])])
+        is_wide = 0 < 10 * reach.min() < reach.max()
+        grids[i] = (np.geomspace if is_wide else np.linspace)(reach.min(), reach.max(), _POINTS)
+        others = model.columns(np.array([home]))
+        logs = model.traits_at(np.vstack([point, draws]), others | {f"={name}": grids[i]})[0, :, 0]
+        lines[i, ..., 0] = logs[:, 0]
+        if len(draws):
+            ends = np.quantile(logs[:, 1:], [(1 - level) / 2, (1 + level) / 2], axis=1)
+            lines[i, ..., 1:] = np.moveaxis(ends, 0, -1)
+        there = model.traits_at(point, others | {f"={name}": levels[legs.leg]})[0, :, 0, 0]
+        moved[i] = data.middle * np.exp((there - own)[causes, rows])
+    return {
+        "row_cause": ("row", causes),
+        "row_moved": (("stress", "row"), moved if legs.steps is None else np.nan * moved),
+        "line_home": ("stress", legs.levels[home]),
+        "line_stress": (("stress", "curve_point"), grids),
+        "line_median": (("stress", "mechanism", "curve_point"), np.exp(lines[..., 0])),
+        "line_interval": (("stress", "mechanism", "curve_point", "bound"), np.exp(lines[..., 1:])),
+    }

@@ -1,0 +1,233 @@
+"""A calibration as a Dataset."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+import xarray as xr
+
+from ...kernels.arrays import Floats
+from ..inference.answers import (
+    Questions,
+    Variables,
+    constant_variables,
+    life_variables,
+    open_ends,
+    part,
+)
+from ..inference.profile import one_sided
+from .conclusions import Conclusions
+from .conditions import confounding, distances, in_use
+from .curves import curve_variables, expected_failures, residual_hazards
+from .review import Review
+from .search import REGULAR, Fitted
+
+_MOST_OPTIMA, _FEW_FAILURES, _FAR, _RARE = 12, 10, 3.0, 0.25
+
+
+def dataset(fitted: Fitted, found: Conclusions, review: Review, questions: Questions) -> xr.Dataset:
+    model, best = fitted.model, fitted.best
+    experiment, use, hazards = model.experiment, in_use(model), residual_hazards(fitted)
+    data, labels = experiment.legs.data, [*map(experiment.label, model.addresses)]
+    variables = constant_variables(found.bounds, model.natural, found.covariance, questions.sided)
+    variables |= life_variables(found.bounds, model.size, questions)
+    variables |= _legs(fitted, found, review, hazards, questions) | _stresses(fitted, use)
+    variables |= _mechanisms(fitted, found, variables, questions) | _optima(fitted)
+    variables |= _beyond(fitted, variables, questions) | review.variables
+    variables |= curve_variables(fitted, found, use, questions.confidence)
+    variables |= {
+        "loglik": ((), best.loglik),
+        "aic": ((), 2 * model.size - 2 * best.loglik),
+        "bic": ((), math.log(data.units) * model.size - 2 * best.loglik),
+        "failures": ((), data.failures),
+        "survivors": ((), data.survivors),
+        "draws": (("draw", "parameter"), model.natural(found.draws)),
+        "row_leg": ("row", experiment.legs.leg),
+        "row_count": ("row", data.count),
+        "row_times": (
+            ("edge", "row"),
+            [0 * data.start if data.entry is None else data.entry, data.start, data.end],
+        ),
+        "row_hazards": (("edge", "row"), hazards),
+    }
+    warnings = [*data.warnings, *experiment.warnings, *open_ends(found.bounds, labels)]
+    warnings += [*_doubts(fitted, variables), *review.warnings]
+    coords = questions.coords | {
+        "parameter": labels,
+        "mechanism": list(experiment.tested),
+        "stress": np.array(experiment.legs.names, str),
+    }
+    attrs = (
+        data.describe()
+        | questions.attrs
+        | {
+            "name": experiment.name,
+            "time_unit": experiment.time_unit,
+            "addresses": model.addresses,
+            "is_weibull": any(map(model.is_weibull, range(model.count))),
+            "phases": [phase.name.removeprefix("phases.") for phase in experiment.device.phases],
+            "untested": [
+                m.name for m in experiment.device.mechanisms if m.name not in experiment.tested
+            ],
+            "warnings": warnings,
+        }
+    )
+    return xr.Dataset(variables, coords, attrs)
+
+
+def _legs(
+    fitted: Fitted, found: Conclusions, review: Review, hazards: Floats, questions: Questions
+) -> Variables:
+    model, legs = fitted.model, fitted.likelihood.legs
+    data, count = legs.data, len(legs.levels)
+    traits = model.traits_at(fitted.best.point[None], model.columns(np.arange(count)))[
+        0, 0, :2, 0
+    ].T
+    traits = traits if model.count == 1 else np.nan * traits
+    sign = 1 if model.is_weibull(0) else -1
+    logs, ends = found.accelerations.ravel().copy(), np.full((found.accelerations.size, 2), np.nan)
+    logs[found.bounded], own = part(found.bounds, len(found.bounds.ends) - len(found.bounded), None)
+    ends[found.bounded] = one_sided(own, questions.sided, -np.inf, np.inf)
+    if found.bounds.runs_away[: model.size].any():
+        logs[np.isnan(ends[:, 0])] = np.nan
+    expected = np.bincount(legs.leg, data.count * expected_failures(hazards), count)
+    return {
+        "leg_label": ("leg", np.array([legs.label(leg) for leg in range(count)], str)),
+        "leg_levels": (("leg", "stress"), legs.levels),
+        "leg_units": ("leg", np.bincount(legs.leg, data.count, count)),
+        "leg_failures": ("leg", np.bincount(legs.leg, data.count * ~data.survived, count)),
+        "leg_expected": ("leg", expected if legs.steps is None else np.nan * expected),
+        "leg_median": ("leg", np.exp(traits[:, 0])),
+        "leg_shape": ("leg", np.exp(sign * traits[:, 1])),
+        "leg_own_median": ("leg", np.exp(_own_medians(fitted, traits, review.legwise.own))),
+        "leg_own_shape": ("leg", np.exp(sign * (traits + review.legwise.own)[:, 1])),
+        "leg_p_value": ("leg", review.legwise.p_values),
+        "leg_acceleration": (("leg", "mechanism"), np.exp(logs).reshape(count, -1)),
+        "leg_acceleration_interval": (
+            ("leg", "mechanism", "bound"),
+            np.exp(ends).reshape(count, -1, 2),
+        ),
+    }
+
+
+def _own_medians(fitted: Fitted, traits: Floats, own: Floats) -> Floats:
+    """A new shape turns about the scale of one copy, from which the median lies off."""
+    if not np.isfinite(own).any():
+        return own[:, 0]
+    lives = fitted.model.log_lives(fitted.best.point, fitted.model.columns(np.arange(len(own))))[0]
+    return lives + own[:, 0] + (traits[:, 0] - lives) * np.exp(-own[:, 1])
+
+
+def _stresses(fitted: Fitted, use: Floats) -> Variables:
+    failing = _failing_levels(fitted)
+    return {
+        "stress_tested": (
+            ("stress", "bound"),
+            np.array([failing.min(axis=0), failing.max(axis=0)]).T,
+        ),
+        "stress_use": (("stress", "bound"), np.array([use.min(axis=1), use.max(axis=1)]).T),
+        "stress_distance": ("stress", distances(failing, use)),
+    }
+
+
+def _failing_levels(fitted: Fitted) -> Floats:
+    legs = fitted.likelihood.legs
+    return legs.levels if legs.steps else legs.levels[np.unique(legs.leg[~legs.data.survived])]
+
+
+def _mechanisms(
+    fitted: Fitted, found: Conclusions, variables: Variables, questions: Questions
+) -> Variables:
+    """Use is judged by the last time, or else by B1."""
+    time = max(questions.times, default=variables["b_life"][1][questions.percents.index(1)])
+    shares = np.full(fitted.model.count, np.nan)
+    if 0 < time < np.inf:
+        shares = found.use.causes(fitted.best.point, time)
+    return {
+        "failures_explained": ("mechanism", fitted.best.failures),
+        "share_in_use": ("mechanism", shares),
+        "judged_at": ((), time),
+    }
+
+
+def _optima(fitted: Fitted) -> Variables:
+    some, total = fitted.optima[:_MOST_OPTIMA], sum(x.restarts for x in fitted.optima)
+    return {
+        "restarts": ((), total),
+        "restarts_at_best": ((), fitted.best.restarts),
+        "optimum_loglik": ("optimum", [x.loglik for x in some]),
+        "optimum_verdict": ("optimum", [x.verdict for x in some]),
+        "optimum_restarts": ("optimum", [x.restarts for x in some]),
+        "optimum_parameters": (
+            ("optimum", "parameter"),
+            fitted.model.natural(np.array([x.point for x in some])),
+        ),
+    }
+
+
+def _beyond(fitted: Fitted, variables: Variables, questions: Questions) -> Variables:
+    """At stresses where nothing failed, after the test's end, or rarer than one unit."""
+    data = fitted.likelihood.legs.data
+    is_outside = bool((variables["stress_distance"][1] > 0).any())
+    last = np.where(data.survived, data.start, data.end).max()
+    shares = {
+        "b_life": np.array(questions.percents) / 100,
+        "reliability": variables["ppm"][1] / 1e6,
+    }
+    times = {"b_life": variables["b_life"][1], "reliability": np.array(questions.times)}
+    return {
+        f"{name}_beyond_data": (
+            dim,
+            is_outside | ~(times[name] <= last) | (shares[name] * data.units < 1),
+        )
+        for name, dim in (("b_life", "percent"), ("reliability", "time"))
+    }
+
+
+def _doubts(fitted: Fitted, variables: Variables) -> Iterator[str]:
+    model, best, legs = fitted.model, fitted.best, fitted.likelihood.legs
+    failing = _failing_levels(fitted)
+    if best.verdict != REGULAR:
+        yield (
+            f"No regular optimum was found, and at this one {best.verdict}. Do not rely on it: "
+            "fit fewer mechanisms or constants, or give limits."
+        )
+    if model.count > 1 and best.restarts < 3:
+        yield f"Only {best.restarts} restarts reached the best optimum. Give more --restarts."
+    for name, low, high, distance in zip(
+        legs.names,
+        failing.min(axis=0),
+        failing.max(axis=0),
+        variables["stress_distance"][1],
+        strict=True,
+    ):
+        if low == high and np.ptp(legs.columns[name]):
+            yield (
+                f"Every failure is at {name} = {low:g}, so only the survivors elsewhere speak of "
+                "its law, and they bound it on one side. Run the other legs until they fail."
+            )
+        elif _FAR < distance < np.inf:
+            yield (
+                f"Use lies {distance:.1f} times as far from the test as the failing legs span in "
+                f"{name} ({low:g} to {high:g}). The answers rest on its law, which no data "
+                "check there."
+            )
+    yield from confounding(legs.names, failing)
+    for i, (fit, (low, high)) in enumerate(
+        zip(model.experiment.fits, np.array(model.box).T, strict=True)
+    ):
+        if min(best.point[i] - low, high - best.point[i]) < 1e-9:
+            yield f"{model.experiment.label(fit.address)} is held back by its limit."
+    for name, seen, share in zip(
+        model.experiment.tested, best.failures, variables["share_in_use"][1], strict=True
+    ):
+        if share > 0.5 and seen < _RARE * legs.data.failures:
+            yield (
+                f"{name} rules in use ({share:.0%} of failures) but is rare in the test "
+                f"({seen:.0f} of {legs.data.failures}). Test longer at a milder stress to "
+                "see more of it."
+            )
+        if seen < _FEW_FAILURES:
+            yield f"{name} rests on {seen:.0f} failures. With so few, its bounds are too narrow."
+    if loose := model.on_test.uncertain:
+        yield f"Taken as known, at their medians: {', '.join(loose)}. The bounds leave that out."

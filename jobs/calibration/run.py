@@ -1,0 +1,182 @@
+"""`calibrate`."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Unpack
+
+import numpy as np
+import xarray as xr
+
+from ...errors import InputError
+from ...inputs.accelerated.steps import read_profile
+from ...inputs.arguments import Count, Time, optional_count
+from ...inputs.device.device import scope_of
+from ...inputs.device.fits import MAX_FITS
+from ...inputs.tables.options import Source, several
+from ...inputs.text import FilePath
+from ..inference import saving
+from ..inference.answers import Questions
+from ..shared.compute import open_pool
+from ..shared.source import DataOptions, split_options
+from . import device_form, quick
+from .conclusions import conclude, fit_finely
+from .conditions import check_temperatures
+from .experiment import Experiment, narrowed
+from .model import Model
+from .result import dataset
+from .review import review, unreviewed
+
+_MOST_RESTARTS, _ROUGH = 100_000, 0.05
+
+
+def calibrate(
+    data: Source,
+    device: FilePath | None = None,
+    *,
+    stress: Mapping[str, str] | None = None,
+    use: Mapping[str, float | str] | None = None,
+    components: str | Sequence[str] | None = None,
+    competing: bool = False,
+    time_unit: str | None = None,
+    mechanism: str | Sequence[str] = (),
+    columns: Mapping[str, str] | None = None,
+    test: Mapping[str, float | str] | None = None,
+    profile: Source | None = None,
+    at: Time | Iterable[Time] = (),
+    b_life: Iterable[float] = (),
+    confidence: float = 0.95,
+    sided: str = "both",
+    checks: bool = True,
+    restarts: Count | None = None,
+    draws: Count = 1000,
+    seed: Count = 0,
+    name: str | None = None,
+    save: FilePath | None = None,
+    **options: Unpack[DataOptions],
+) -> xr.Dataset:
+    """The constants that make life data from several stresses likeliest, and the lives in use.
+
+    Parameters
+    ----------
+    data
+        A table of life data with a column for each stress: a file, or columns such as a DataFrame.
+    device
+        A device file with `fit` values. A column that bears the name of another value replaces it.
+    stress, components, competing, time_unit
+        Without a device: each column's law ("arrhenius", "power", "exponential" or "area"); the
+        families, such as "weibull,weibull"; whether every unit meets them all; and the unit of
+        times that state none.
+    use
+        Each stress in use. With a device, its own values and phases are the default.
+    mechanism, columns, test
+        With a device: the mechanisms under test, by default those with `fit` values; headings for
+        values, as {"T": "temp_c"}; and values that were the same throughout the test.
+    profile
+        A table of steps, for a step-stress test.
+    at, b_life
+        Times for the reliability, by default the file's mission; and percents failed for lives
+        besides B0.1, B1, B10 and B50.
+    confidence, sided
+        The level of the likelihood bounds; and "both", "lower" or "upper".
+    checks
+        Test the legs, rival laws and one more mechanism, and bound the accelerations.
+    restarts, draws, seed
+        Restarts for several mechanisms, by default doubled until they agree; the number of joint
+        draws; and the seed of both.
+    name, save
+        What to call the joint draws, and a new mechanism; and a file for the calibrated device. A
+        model that is there already keeps its comments and its other mechanisms.
+    **options
+        How to read the table, as for `fit_mixture`; and where to run, as for `connect`.
+
+    Returns
+    -------
+    xarray.Dataset
+        Estimates, each with an `_interval` over `bound`: `parameters`, and in use `b_life`,
+        `reliability`, `ppm` and `leg_acceleration`. An estimate that the data do not give is NaN.
+        The fit: `loglik`, `aic`, `bic`, `failures`, `survivors`, `standard_error`, `draws`,
+        `failures_explained`, `share_in_use`, `optimum_*`. The checks: `leg_*`, `stress_*`,
+        `lack_of_fit_*`, `common_shape_*`, `rival_*`, `extra_*`. For the figure: `row_*`,
+        `curve_*`, `use_*`, `line_*`. Attrs: `device_file`, the calibrated file's text, which is
+        empty if a constant has no estimate; `addresses`, `name`, `source`, `time_unit`,
+        `confidence`, `sided`, `seed`, `phases`, `untested`, `warnings`.
+
+    Examples
+    --------
+    >>> from wearout import jobs
+    >>> legs = jobs.write_example("oven-legs")
+    >>> fit = jobs.calibrate(legs, "new-chip.toml", checks=False, save="calibrated.toml")
+    >>> print(f"{fit['parameters'].sel(parameter='gate_oxide.Ea'):.2f}")
+    0.59
+    """
+    reading, compute = split_options(options)
+    questions = Questions.checked(b_life, confidence, sided, draws, seed)
+    restarts = optional_count(restarts, "--restarts", 1, _MOST_RESTARTS)
+    steps = None if profile is None else read_profile(profile)
+    if device is None:
+        _refuse({"--mechanism": mechanism, "--column": columns, "--test": test}, "needs --device")
+        laws = quick.Request(stress or {}, use or {}, components, competing, name, time_unit)
+        experiment = quick.quick_experiment(data, reading, steps, laws)
+    else:
+        given = {"--stress": stress, "--components": components, "--competing": competing}
+        _refuse(given | {"--time-unit": time_unit}, "is settled by the file of --device")
+        asked = device_form.Request(
+            device, several(mechanism), columns or {}, test or {}, use or {}, name
+        )
+        experiment = device_form.device_experiment(data, reading, steps, asked)
+    questions = questions.at(at, experiment.time_unit, experiment.device.mission)
+    with open_pool(**compute) as pool, np.errstate(all="ignore"):
+        model = _checked(Model(experiment), is_users=device is not None)
+        fitted, roughness = fit_finely(model, questions.seed, restarts, pool)
+        found = conclude(fitted, questions, checks)
+        has_estimates = not found.bounds.runs_away[: model.size].any()
+        reviewed = (
+            review(fitted, found.use, questions) if checks and has_estimates else unreviewed(fitted)
+        )
+        result = dataset(fitted, found, reviewed, questions)
+    if roughness > _ROUGH:
+        result.attrs["warnings"].append(
+            f"The integral over values that vary is good to only {roughness:.2g} in the "
+            "log-likelihood. Give what the test held fixed with --test."
+        )
+    return _with_file(result, experiment, save)
+
+
+def _refuse(options: Mapping[str, object], why: str) -> None:
+    for option in (option for option, value in options.items() if value):
+        raise InputError(f"{option} {why}. Leave it out.")
+
+
+def _checked(model: Model, is_users: bool) -> Model:
+    device = model.on_test
+    if model.size > MAX_FITS:
+        raise InputError(f"{device.source}: has over {MAX_FITS} values to fit. Fit them in turn.")
+    for cause, members in device.causes.items():
+        if len(members) > 1:
+            raise InputError(
+                f"{device.source}: {' and '.join(m.name for m in members)} add their damage in "
+                f"'{cause}', which a calibration cannot follow. Test one at a time, with "
+                "--mechanism."
+            )
+    for group, members in device.groups.items():
+        shares = [device.setting(member, "share") for member in members]
+        if all(shares) and set(shares) & set(model.addresses):
+            raise InputError(
+                f"{device.source}: one_of '{group}': shares that are fitted must add up to 1. "
+                "Leave one member's out, and it takes the rest."
+            )
+    if is_users:
+        check_temperatures(model)
+    return model
+
+
+def _with_file(result: xr.Dataset, experiment: Experiment, path: FilePath | None) -> xr.Dataset:
+    numbers = dict(
+        zip(result.attrs["addresses"], result["parameters"].values.tolist(), strict=True)
+    )
+    estimates = saving.Estimates(experiment.name, numbers, result["draws"].values)
+    device = experiment.device
+    shared = {
+        name: [a for a in narrowed(device, [name], {}).values if not scope_of(a)]
+        for name in experiment.tested
+    }
+    return saving.with_file(result, device, experiment.fits, shared, estimates, path)
