@@ -1,0 +1,1 @@
+"""What the views of `calibrate` and `drift` share."""

@@ -1,0 +1,160 @@
+"""Constants and lives in use, with their likelihood bounds, as JSON and as tables."""
+
+import math
+from collections.abc import Callable, Iterable, Iterator
+from functools import partial
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from ...inputs.arguments import SECONDS
+from ..shared.blocks import Block, Table, by_label, records
+from ..shared.wording import failed_share, familiar, number, percent
+
+short = partial(number, digits=3)
+_SIDES = {"both": "interval", "lower": "lower bound", "upper": "upper bound"}
+
+
+def level(result: xr.Dataset) -> str:
+    return f"{percent(result.attrs['confidence'])} {_SIDES[result.attrs['sided']]}"
+
+
+def open_ended(interval: Iterable[float], floor: float = 0.0) -> list[float]:
+    """For JSON, where an open end is null."""
+    return [math.nan if x == floor or math.isinf(x) else x for x in map(float, interval)]
+
+
+def span(
+    interval: Iterable[float], show: Callable[[float], str] = short, floor: float = 0.0
+) -> str:
+    given = [*map(float, interval)]
+    low, high = open_ended(given, floor)
+    if math.isnan(low) and math.isnan(high):
+        return "-" if math.isnan(given[0]) else "open"
+    if math.isnan(low) or math.isnan(high):
+        return f"at most {show(high)}" if math.isnan(low) else f"at least {show(low)}"
+    return f"{show(low)} to {show(high)}"
+
+
+def estimate(value: float, show: Callable[[float], str] = short) -> str:
+    return "no estimate" if math.isnan(value) else show(value)
+
+
+def duration(result: xr.Dataset, time: float) -> str:
+    unit = result.attrs["time_unit"]
+    return (familiar(time, unit) if unit in SECONDS else "") or f"{short(time)} {unit}".strip()
+
+
+def _share_failed(interval: Iterable[float]) -> str:
+    return span([math.inf if x == 1e6 else x / 1e6 for x in interval], _share)
+
+
+def _share(share: float) -> str:
+    return failed_share(float(f"{share:.3g}"))
+
+
+def document(result: xr.Dataset) -> dict[str, Any]:
+    sided = result.attrs["sided"]
+    asked = np.array([sided != "upper", sided != "lower"])
+    return {
+        **{key: value for key, value in result.attrs.items() if key != "device_file"},
+        **{name: result[name] for name in ("loglik", "aic", "bic")},
+        "parameters": by_label(result["parameters"]),
+        "standard_errors": by_label(result["standard_error"]),
+        "b_lives": by_label(result["b_life"]),
+        "intervals": {
+            "parameters": by_label(result["parameters_interval"]),
+            "b_lives": {k: open_ended(x) for k, x in by_label(result["b_life_interval"]).items()},
+        },
+        "beyond_data": {"b_lives": by_label(result["b_life_beyond_data"])},
+        "at": [
+            {key: row[key] for key in ("time", "reliability", "ppm")}
+            | {
+                "reliability_interval": np.where(asked, row["reliability_interval"], np.nan),
+                "ppm_interval": np.where(asked[::-1], row["ppm_interval"], np.nan),
+                "beyond_data": row["reliability_beyond_data"],
+            }
+            for row in records(result, "time")
+        ],
+        "stresses": prefixed(result, "stress"),
+    }
+
+
+def prefixed(result: xr.Dataset, dim: str) -> list[dict[str, Any]]:
+    """The variables that bear the dimension's name."""
+    names = [name for name in result.data_vars if str(name).startswith(f"{dim}_")]
+    return records(result[names], dim, f"{dim}_") if names else []
+
+
+def life_in_use(result: xr.Dataset) -> str:
+    if result.sizes["time"]:
+        row = records(result, "time")[-1]
+        bounds = f"{level(result)}: {_share_failed(row['ppm_interval'])}"
+        if result.attrs["sided"] != "both":
+            sure = percent(result.attrs["confidence"])
+            bounds = f"{_share_failed(row['ppm_interval'])}, with {sure} confidence"
+        share = "an unknown share" if math.isnan(row["ppm"]) else _share(row["ppm"] / 1e6)
+        return f"{share} fail by {duration(result, row['time'])} ({bounds})"
+    life, ends = (result[name].sel(percent=10).values for name in ("b_life", "b_life_interval"))
+    show = partial(duration, result)
+    when = "a time that the data do not settle" if np.isnan(life) else show(float(life))
+    return f"10% fail by {when} ({level(result)}: {span(ends, show)})"
+
+
+def constants_table(result: xr.Dataset) -> Table:
+    rows = [
+        (
+            row["parameter"],
+            estimate(row["parameters"], number),
+            span(row["parameters_interval"], partial(number, digits=4), -math.inf),
+        )
+        for row in records(result, "parameter")
+    ]
+    return Table(("Constant", "Estimate", level(result)), rows)
+
+
+def lives_table(result: xr.Dataset) -> Table:
+    unit, beyond = result.attrs["time_unit"], "beyond the data"
+    rows = [
+        (
+            f"B{row['percent']:g}" + f" ({unit})" * bool(unit),
+            estimate(row["b_life"], partial(number, digits=4)),
+            span(row["b_life_interval"]),
+            beyond * row["b_life_beyond_data"],
+        )
+        for row in records(result, "percent")
+    ]
+    rows += [
+        (
+            f"Failed by {duration(result, row['time'])}",
+            estimate(row["ppm"] / 1e6, _share),
+            _share_failed(row["ppm_interval"]),
+            beyond * row["reliability_beyond_data"],
+        )
+        for row in records(result, "time")
+    ]
+    where = "Over the mission" if result.attrs.get("phases") else "In use"
+    return Table((where, "Estimate", level(result), ""), rows)
+
+
+def stress_blocks(result: xr.Dataset, tested: str) -> Iterator[Block]:
+    def ends(values: list[float]) -> str:
+        return " to ".join(dict.fromkeys(number(x, 4) for x in values))
+
+    rows = [
+        (row["stress"], ends(row["tested"]), ends(row["use"]), _distance(row["distance"]))
+        for row in prefixed(result, "stress")
+    ]
+    if rows:
+        yield Table(("Stress", tested, "In use", "Use lies out by"), rows)
+
+
+def _distance(spans: float) -> str:
+    return "one level only" if math.isinf(spans) else f"{spans:.1f} spans" if spans else "inside"
+
+
+def saved(result: xr.Dataset) -> Iterator[str]:
+    if path := result.attrs["saved"]:
+        draws = f", with {result.sizes['draw']:,} joint draws for `wearout uncertainty`"
+        yield f"Saved {path}{draws * bool(result.sizes['draw'])}."
