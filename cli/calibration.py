@@ -1,0 +1,98 @@
+"""Commands that find a device's constants from tests at several stresses."""
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+from .. import jobs
+from . import options
+from .output import show
+
+
+def _pairs(flag: str, name: str, metavar: str, text: str) -> options.Decorator:
+    return click.option(
+        flag,
+        name,
+        multiple=True,
+        metavar=metavar,
+        callback=options.assignments,
+        help=f"{text} Repeatable.",
+    )
+
+
+_laws = options.together(
+    _pairs("--stress", "stress", "COLUMN=LAW", "A law: arrhenius, power, exponential or area."),
+    _pairs("--use", "use", "NAME=VALUE", "A stress in use."),
+    click.option(
+        "--time-unit", metavar="UNIT", help="Of times that state none: s, min, h, d or y."
+    ),
+)
+_questions = options.together(
+    options.at,
+    click.option(
+        "--b-life",
+        type=float,
+        multiple=True,
+        metavar="PERCENT",
+        help="One more B-life. Repeatable.",
+    ),
+    click.option(
+        "--confidence", type=float, default=0.95, show_default=True, help="Of the bounds."
+    ),
+    click.option(
+        "--sided",
+        type=click.Choice(["both", "lower", "upper"]),
+        default="both",
+        show_default=True,
+        help="Which bounds on constants, lives and reliability.",
+    ),
+    options.output_file("--save", (".toml",), "Write the calibrated device, or add to one."),
+    click.option("--name", metavar="NAME", help="Of the saved mechanism.  [default: the file's]"),
+    click.option("--draws", default="1000", metavar="N", help="Joint draws.  [default: 1000]"),
+    options.seed,
+)
+
+
+@click.command()
+@click.argument("data")
+@click.option("--device", metavar="FILE", help="A device file with { fit = true } values.")
+@_laws
+@click.option(
+    "--components",
+    metavar="LIST",
+    help="Such as weibull,weibull. Families: weibull, lognormal, exponential, immortal.  "
+    "[default: weibull, for each known mode]",
+)
+@click.option("--competing", is_flag=True, help="Every unit is exposed to every component.")
+@click.option(
+    "--mechanism",
+    multiple=True,
+    metavar="NAME",
+    help="With --device: one under test. Repeatable.  [default: those with fit values]",
+)
+@_pairs(
+    "--column", "columns", "VALUE=HEADING", "With --device: the column for a value, as T=temp_c."
+)
+@_pairs("--test", "test", "NAME=VALUE", "With --device: a value throughout the test.")
+@click.option("--profile", metavar="FILE", help="Steps of stress: from, to and the stresses.")
+@_questions
+@click.option(
+    "--checks/--no-checks", default=True, help="Test legs, rival laws, one more mechanism."
+)
+@options.restarts("until the best has settled")
+@options.plot("probability paper, residuals and life against stress")
+@options.report
+@options.life_data
+@options.compute
+@options.as_json
+def calibrate(as_json: bool, report: Path | None, plot: Path | None, **arguments: Any) -> None:
+    """Find a device's constants, and its life in use, from tests at several stresses.
+
+    DATA is a table of life data, as for `mixture`, with a column for each stress. Name their laws
+    with --stress and --use, or give a --device whose values the columns are named after.
+    """
+    show(jobs.calibrate(**arguments), as_json, plot, report)
+
+
+COMMANDS = (calibrate,)
