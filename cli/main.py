@@ -8,7 +8,7 @@ import sys
 import click
 
 from ..errors import InputError, RunError
-from . import catalogue, fitting, htol, population, studies, upkeep
+from . import calibration, catalogue, fitting, htol, population, studies, upkeep
 
 # What these report on a lost connection reaches the user as one error instead.
 _NOISY_LOGGERS = (
@@ -32,7 +32,7 @@ def wearout() -> None:
     """
 
 
-for module in (population, fitting, htol, studies, upkeep, catalogue):
+for module in (population, fitting, calibration, htol, studies, upkeep, catalogue):
     for command in module.COMMANDS:
         command.short_help = (command.help or "").partition("\n")[0]  # click would cut it short
         wearout.add_command(command)

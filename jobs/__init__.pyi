@@ -1,5 +1,6 @@
 # The public names, and where each lives. Python, mypy and editors all read this one list.
 from .anneal.minimize import minimize as minimize
+from .calibration.run import calibrate as calibrate
 from .catalogue.shipped import examples as examples
 from .catalogue.shipped import models as models
 from .catalogue.shipped import write_example as write_example

@@ -32,6 +32,8 @@ def _by_variables(names: set[str]) -> View[Any] | None:
         from .uncertainty import VIEW
     elif {"first_order", "total"} <= names:
         from .sensitivity import VIEW
+    elif {"leg_acceleration", "loglik"} <= names:
+        from .calibration import VIEW
     elif {"membership", "loglik"} <= names:
         from .mixture import VIEW
     elif {"multipliers", "loglik"} <= names:

@@ -11,7 +11,12 @@ from ...inputs.device.models import MODELS
 from ...inputs.text import FilePath
 from ..shared.files import write_whole
 
-_COMPANIONS = {"htol-measured": ("htol-current",), "electromigration": ("electromigration-bounds",)}
+_COMPANIONS = {
+    "htol-measured": ("htol-current",),
+    "electromigration": ("electromigration-bounds",),
+    "oven-legs": ("new-chip",),
+    "new-chip": ("oven-legs",),
+}
 
 
 def models(name: str | None = None) -> dict[str, dict[str, Any]]:

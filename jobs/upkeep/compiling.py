@@ -76,5 +76,6 @@ def _run_a_little_of_everything(scratch: Path, compute: Compute) -> None:
     many = {"time": list(range(1, 30_000))}  # these are searched on a thinned copy
     jobs.fit_mixture(many, "weibull,weibull", restarts=1, **compute)
     jobs.htol_sweep(plan, {"ea": [0.6, 0.7]}, **compute)
+    jobs.calibrate(jobs.write_example("oven-legs", scratch), scratch / "new-chip.toml", **compute)
     for objective in ("x**2", sum):
         jobs.minimize(objective, {"x": (0, 1)}, restarts=1, sweeps=1, **compute)

@@ -22,6 +22,7 @@ KINDS = {
     "simulate": ("Lives by cause", "Of earliest 1%"),
     "summarize": ("Hazard", "2,000 devices"),
     "uncertainty": ("What to measure next", "95% lower bound"),
+    "calibrate": ("Residuals (Cox-Snell)", "calibrate gate_oxide"),
     "sweep": ("Causes (% of devices)", "Main cause"),
     "sobol_indices": ("Share of the variance", "In all (total)"),
     "fit_mixture": ("Weibull paper", "What is in the data"),
@@ -55,6 +56,9 @@ def result_of(client, tmp_path_factory):
         "summarize": lambda: jobs.summarize(store, **on),
         "uncertainty": lambda: jobs.uncertainty(
             EXAMPLES / "automotive.toml", draws=20, samples=1000, **on
+        ),
+        "calibrate": lambda: jobs.calibrate(
+            EXAMPLES / "oven-legs.csv", EXAMPLES / "new-chip.toml", checks=False, draws=50
         ),
         "sweep": lambda: jobs.sweep(REFERENCE, {"T": [330, 350]}, samples=100, **on),
         "sobol_indices": lambda: jobs.sobol_indices(device, 64, **on),
