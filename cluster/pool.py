@@ -32,7 +32,7 @@ TASK_SECONDS = (0.5, 30.0)
 _TASK_SECONDS_A_THREAD = 0.02
 _LEAST_TASK_SECONDS, _LEAST_SECONDS_A_THREAD = 0.02, 0.002
 _MOST_ITEMS_A_TASK = 4096
-_MOST_IN_A_MERGE = 32
+_MOST_IN_A_MERGE, _THREADS_TO_BUNDLE = 32, 256
 
 
 class Pool(contextlib.ExitStack):
@@ -121,7 +121,15 @@ class Pool(contextlib.ExitStack):
         A straggler may be run again elsewhere, and the first to finish counts. Without `twins`,
         for functions with side effects, a part runs again only if the cluster has lost it.
         """
-        return self._results(cloudpickle.dumps((function, shared)), items, label, seconds, twins)
+        work = cloudpickle.dumps((function, shared))
+        if not twins or self.threads < _THREADS_TO_BUNDLE or is_embedded(self.census):
+            yield from self._results(work, items, label, seconds, twins)
+            return
+        # Fetching a result costs the scheduler several times as much as running its task.
+        merging = cloudpickle.dumps(list), _MOST_IN_A_MERGE
+        with contextlib.closing(self._results(work, items, label, seconds, True, merging)) as lists:
+            for results in lists:
+                yield from results
 
     def reduce(
         self,

@@ -108,7 +108,8 @@ class Watch:
                 if not free[address]:
                     del free[address]
                 if is_stranded:
-                    notify(f"Worker {min(taken)} is not working. Its tasks run again elsewhere.")
+                    who = self._census.describe_unfit().capitalize()
+                    notify(f"{who}. Its tasks run again elsewhere.", kind="twins")
 
     def _is_overdue(self, task: Task) -> bool:
         """Long tasks get one twin at most, for the task may be what is slow."""

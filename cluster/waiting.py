@@ -37,11 +37,11 @@ def span(seconds: float) -> str:
     return f"{seconds / 60:.0f} min" if seconds < 7200 else f"{seconds / 3600:.1f} h"
 
 
-def notify(text: str) -> None:
-    """A warning, unless the same was given within the last minute."""
-    now = time.monotonic()
-    if now - _said_at.get(text, -math.inf) > patience(60):
-        _said_at[text] = now
+def notify(text: str, kind: str = "") -> None:
+    """A warning, unless the same, or one of its kind, was given within the last minute."""
+    now, kind = time.monotonic(), kind or text
+    if now - _said_at.get(kind, -math.inf) > patience(60):
+        _said_at[kind] = now
         messages.warning("%s", text)
 
 

@@ -10,6 +10,7 @@ from hypothesis import HealthCheck, settings
 from support import REFERENCE, ROOT, contents
 
 from wearout import jobs
+from wearout.cluster import waiting
 from wearout.cluster.workers.clients import local_client
 
 settings.register_profile(
@@ -45,6 +46,7 @@ def write(tmp_path):
 @pytest.fixture
 def told():
     """What the user has been told so far. A local cluster would silence pytest's own caplog."""
+    waiting._said_at.clear()
     text, logger = io.StringIO(), logging.getLogger("wearout")
     logger.addHandler(handler := logging.StreamHandler(text))
     yield text.getvalue

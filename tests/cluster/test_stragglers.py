@@ -93,6 +93,12 @@ def test_without_twins_nothing_runs_twice_and_the_wait_has_an_end(pool, tmp_path
     assert len(runs(tmp_path)) == len(set(runs(tmp_path))) > 21
 
 
+def test_a_large_cluster_bundles_a_maps_results_unseen(pool, monkeypatch):
+    monkeypatch.setattr("wearout.cluster.pool._THREADS_TO_BUNDLE", 2)
+    parts = pool.map(lambda _, items: [*items], None, ITEMS, label="", seconds=100)
+    assert list(parts) == [[item] for item in ITEMS]
+
+
 def test_workers_combine_in_order_and_pass_errors_on(pool, tmp_path):
     def nested(parts):
         return [os.getpid(), *parts]
