@@ -95,8 +95,11 @@ def test_a_run_outlives_a_refusal_a_cancelled_successor_and_a_failed_prologue(
         )
     try:
         wait_for(lambda: chunks_done(tmp_path / "s"))
+        process.send_signal(signal.SIGSTOP)  # or the run might end before the blow lands
         partition("DRAIN")
         subprocess.run(["scancel", "--signal=KILL", "--full", *queued()], check=True)
+        wait_for(lambda: not queued())
+        process.send_signal(signal.SIGCONT)
         wait_for(lambda: "refused a job: sbatch: error" in said.read_text())
         partition("DOWN")
         (successor,) = wait_for(lambda: services.says("squeue", "-h", "-o", "%i", "-t", "PENDING"))
