@@ -1,0 +1,60 @@
+"""The options of a search, checked."""
+
+import math
+import os
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ...cluster.storage.store import Location
+from ...errors import InputError
+from ...kernels.arrays import Floats
+from .problem import Problem
+
+SEARCH = 2
+"""Stores record it. Those that do not were made by the first search, and go on with that."""
+
+
+@dataclass(frozen=True)
+class Settings:
+    seed: int
+    sweeps: int
+    parallel: int
+    x0: Floats | None
+    restarts: int | None
+    evaluations: int | None
+    target: float | None
+    seconds: float | None
+    timeout: float | None
+    started: float
+    out: Location | None
+    overwrite: bool
+
+    @property
+    def deadline(self) -> float:
+        return self.started + (self.seconds or math.inf)
+
+    def attrs(self, problem: Problem) -> dict[str, object]:
+        return {"seed": self.seed, "source": os.path.basename(problem.source), "search": SEARCH}
+
+
+def optional_seconds(value: float | None, name: str) -> float | None:
+    if not (value is None or (isinstance(value, int | float | np.number) and 0 < value < math.inf)):
+        raise InputError(f"{name} is {value!r}, and must be positive. Give a number of seconds.")
+    return None if value is None else float(value)
+
+
+def first_guess(x0: ArrayLike | None, problem: Problem) -> Floats | None:
+    if x0 is None:
+        return None
+    try:
+        guess = np.array(x0, float).reshape(len(problem.ranges))
+    except (TypeError, ValueError):
+        raise InputError(f"x0 needs a number for each of: {', '.join(problem.ranges)}.") from None
+    for x, (name, span) in zip(guess, problem.ranges.items(), strict=True):
+        if not span.low <= x <= span.high:
+            raise InputError(
+                f"x0 has {name} = {x:g}, outside {span.low:g} to {span.high:g}. Move it inside."
+            )
+    return guess
