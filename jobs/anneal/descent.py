@@ -1,0 +1,179 @@
+"""Quasi-Newton descent within the constraints: quick and exact where all is smooth.
+
+It is Powell's (1978) sequential quadratic programming. Each step tries several lengths at once,
+each with its own differences, so that it needs one batch of evaluations.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ...kernels.annealing.quadratic import limited_step
+from ...kernels.arrays import Floats
+from .model import EXCESS, VALUE
+from .restart import Method, Restart, Trials
+
+_DIFFERENCE = 3e-7
+_LENGTHS = np.array([1, 0.3, 2.5, 0.1, 0.55, 0.03, 6, 0.01])
+_INSIDE = 1e-11
+"""How far within an inequality to aim, so that rounding cannot leave the end outside."""
+_HOPE = 30
+
+
+class _Place(NamedTuple):
+    unit: Floats
+    levels: Floats
+    """The objective and then each excess, in typical sizes."""
+    slopes: Floats
+
+    @property
+    def is_sound(self) -> bool:
+        return bool((abs(self.levels) < 1e100).all() and (abs(self.slopes) < 1e100).all())
+
+
+def _times(matrix: Floats, vector: Floats) -> Floats:
+    """Not `@`, whose sums depend on the CPU."""
+    return (matrix * vector).sum(axis=-1)
+
+
+def _survey(restart: Restart, centres: Floats) -> Method[list[_Place]]:
+    smooth, scales = restart.space.smooth, restart.scales
+    count, each = len(smooth), np.arange(len(smooth))
+    up = np.minimum(centres[:, smooth] + _DIFFERENCE, 1)
+    down = np.maximum(centres[:, smooth] - _DIFFERENCE, 0)
+    units = np.repeat(centres[:, None], 2 * count + 1, axis=1)
+    units[:, 1 + each, smooth], units[:, 1 + count + each, smooth] = up, down
+    table = yield Trials(units.reshape(-1, centres.shape[1]), everywhere=True)
+    rows = np.hstack([table[:, [VALUE]], table[:, EXCESS]]).reshape(len(centres), 2 * count + 1, -1)
+    sizes = np.append(scales.value or 1.0, scales.excess)
+    with np.errstate(all="ignore"):
+        slopes = (rows[:, 1 : 1 + count] - rows[:, 1 + count :]) / (up - down)[..., None] / sizes
+        levels = rows[:, 0] / sizes
+    return [_Place(*parts) for parts in zip(centres, levels, slopes.swapaxes(1, 2), strict=True)]
+
+
+class _Descent:
+    def __init__(self, restart: Restart, start: _Place) -> None:
+        self.restart, self.smooth, self.equal = restart, restart.space.smooth, restart.scales.equal
+        self.weights, self.here = np.zeros(len(self.equal)), start
+        self.move_to(start)
+        self.forget()
+
+    def move_to(self, place: _Place) -> None:
+        self.here, self.steepness = place, abs(place.slopes[1:]).sum(axis=1)
+        self.margin = np.where(self.equal, 0, _INSIDE * self.steepness)
+        self.restart.slack = _INSIDE * self.steepness * self.restart.scales.excess
+
+    def forget(self) -> None:
+        self.is_fresh = True
+        self.inverse = np.eye(len(self.smooth)) * 0.05 / max(abs(self.here.slopes[0]).max(), 1e-30)
+
+    def step(self, gradient: Floats) -> tuple[Floats, Floats]:
+        """And the multipliers of the constraints."""
+        at, walls = self.here.unit[self.smooth], np.eye(len(self.smooth))
+        moves = self.steepness > 0  # a constraint on stepped variables alone is beyond our reach
+        size = np.where(moves, self.steepness, np.inf)
+        step, forces = limited_step(
+            self.inverse,
+            gradient.copy(),
+            np.vstack([self.here.slopes[1:] / size[:, None], walls, -walls]).copy(),
+            np.concatenate([(self.here.levels[1:] + self.margin) / size, at - 1, -at]),
+            np.append(self.equal, np.zeros(2 * len(at))),
+        )
+        return step, forces[: len(size)] / size
+
+    def along(self, step: Floats, lengths: Floats) -> Floats:
+        centres = np.repeat([self.here.unit], len(lengths), axis=0)
+        moved = centres[:, self.smooth] + lengths[:, None] * step
+        centres[:, self.smooth] = np.where(moved < 1e-13, 0, np.where(moved > 1 - 1e-13, 1, moved))
+        return centres
+
+    def gain(self, place: _Place) -> float:
+        """In the objective with its penalties."""
+        if not place.is_sound:
+            return -math.inf
+        before, after = (
+            np.where(self.equal, abs(x.levels[1:]), np.maximum(x.levels[1:] + self.margin, 0))
+            for x in (self.here, place)
+        )
+        return self.here.levels[0] - place.levels[0] + _times(self.weights, before - after)
+
+    def learn(self, place: _Place, multipliers: Floats, length: float) -> None:
+        """The BFGS update, damped where the step shows too little curvature."""
+        move, mix = (place.unit - self.here.unit)[self.smooth], np.append(1, multipliers)
+        change = _times((place.slopes - self.here.slopes).T, mix)
+        curvature = _times(move, change)
+        if self.is_fresh and curvature > 1e-100:
+            self.inverse = np.eye(len(move)) * curvature / _times(change, change)
+        elif curvature <= 1e-100 and not len(multipliers):
+            self.inverse = self.inverse * max(2 * length, 0.1)
+            return
+        bent = _times(self.inverse, change)
+        expected = _times(change, bent)
+        if curvature < 0.02 * expected and len(multipliers):
+            share = 0.98 * expected / (expected - curvature)
+            move, curvature = share * move + (1 - share) * bent, 0.02 * expected
+        if curvature > 1e-100:
+            cross = np.outer((1 + expected / curvature) / 2 * move - bent, move) / curvature
+            self.inverse, self.is_fresh = self.inverse + cross + cross.T, False
+        else:
+            self.inverse = self.inverse * max(2 * length, 0.1)
+
+    @property
+    def is_inside(self) -> bool:
+        excess = self.here.levels[1:]
+        broken = np.where(self.equal, abs(excess) - _INSIDE * self.steepness, excess)
+        return bool((broken[self.steepness > 0] <= 0).all())
+
+
+def descend(restart: Restart, start: Floats) -> Method[Floats]:
+    """Moves the continuous variables, and returns where it ended."""
+    count = len(restart.space.smooth)
+    if not count or not (first := (yield from _survey(restart, start[None]))[0]).is_sound:
+        return start
+    descent, gains, reach = _Descent(restart, first), list[float](), 1.0
+    lengths = _LENGTHS[: max(round(restart.width / (2 * count + 1) - 0.1), 1)]
+    for _ in range(60 + 30 * count):
+        with np.errstate(all="ignore"):
+            step, multipliers = descent.step(descent.here.slopes[0])
+        if not 1e-13 < abs(step).max() < math.inf:
+            break
+        descent.weights = np.maximum(
+            1.5 * abs(multipliers), (descent.weights + abs(multipliers)) / 2
+        )
+        places = yield from _survey(restart, descent.along(step, reach * lengths))
+        gain, chosen = max((descent.gain(place), -i) for i, place in enumerate(places))
+        restart.record(max(gain, 0) * restart.scales.value, float(gain > 0))
+        if not gain > 0:
+            reach *= 0.2 * lengths.min()
+            if reach < 1e-4 and (descent.is_fresh or abs(step).max() < 1e-7):
+                break
+            if reach < 1e-4:
+                reach = 1.0
+                descent.forget()
+            continue
+        with np.errstate(all="ignore"):
+            descent.learn(places[-chosen], multipliers, reach * lengths[-chosen])
+        descent.move_to(places[-chosen])
+        gains, reach = [*gains[-3:], gain], 1.0
+        level, hope = descent.here.levels[0], _HOPE * sum(gains) * restart.scales.value
+        if len(gains) > 3 and sum(gains) <= 2e-15 * abs(level):
+            break
+        if len(gains) > 3 and restart.is_hopeless(level * (restart.scales.value or 1.0), hope):
+            return descent.here.unit
+    return (yield from _restored(descent))
+
+
+def _restored(descent: _Descent) -> Method[Floats]:
+    """Newton's steps back to the constraints, for a descent that stalled outside them."""
+    for _ in range(8):
+        if descent.is_inside:
+            break
+        descent.inverse = np.eye(len(descent.smooth))
+        step, _ = descent.step(np.zeros(len(descent.smooth)))
+        (place,) = yield from _survey(descent.restart, descent.along(step, np.ones(1)))
+        if not place.is_sound:
+            break
+        descent.move_to(place)
+    return descent.here.unit

@@ -1,0 +1,85 @@
+"""A population that adapts to its valley. It needs no smoothness, so it also serves as a polish."""
+
+import math
+
+import numpy as np
+
+from ...kernels.annealing.evolution import breed, learn, new_population
+from ...kernels.arrays import Floats, Ints
+from .restart import Method, Restart, Trials
+
+_PENALTY = 4.0
+_FINEST = 2e-15
+_LEAST_SPREAD = 0.2
+"""Of a stepped variable, in steps."""
+_HOPE = 10
+"""A population may yet gain so many times the spread of its recent values."""
+
+
+def least_size(variables: int) -> int:
+    return 4 + 2 * variables.bit_length()
+
+
+def evolve(restart: Restart, start: Floats, spread: float, size: int) -> Method[Floats]:
+    """Returns the best trial of its last generation."""
+    space, scales = restart.space, restart.scales
+    least = _LEAST_SPREAD * space.steps / math.sqrt(max(np.count_nonzero(space.steps) / 2, 1))
+    population = new_population(start, np.full(space.size, spread), least, size)
+    window, tops, middles = 5 + 20 * space.size // size, list[float](), list[float]()
+    patience, misses = 40 + 100 * space.size // size + 2 * space.size, list[float]()
+    while True:
+        units, strayed = breed(population, restart.chances(size * space.size))
+        violations, values = _ranked(restart, (yield Trials(units)))
+        order = np.lexsort((values, violations))
+        top, feasible = order[0], int((violations == 0).sum())
+        tops.append(float(values[top]) if feasible else math.inf)
+        middles.append(float(values[order[feasible // 2]]) if feasible else math.inf)
+        misses.append(float(violations[top]))
+        restart.record(middles[-1] - tops[-1], feasible / size)
+        lesson = _with_penalty(violations, values, strayed) if strayed.any() else order
+        if not learn(population, lesson) or (len(space.smooth) and population.state[2] < _FINEST):
+            break
+        if len(tops) < window:
+            continue
+        low = min(tops[-window:])
+        reach = max(middles[-window:]) - low
+        if low == math.inf and min(misses[-window:]) == max(misses[-window:]):
+            break
+        # Only a leader needs every digit.
+        enough = 4e-16 * abs(low) if restart.leads else scales.same(low) / _HOPE
+        if reach <= enough < math.inf or restart.is_hopeless(low, _HOPE * reach):
+            break
+        if len(tops) % patience == 0 and all(_stalls(x, patience) for x in (tops, middles, misses)):
+            break
+        if not len(space.smooth) and low == max(tops[-3 * window :]) < math.inf:
+            break
+    return units[top]
+
+
+def _ranked(restart: Restart, table: Floats) -> tuple[Floats, Floats]:
+    """No trial lands on an equality, so the nearer ones count as on it."""
+    scales = restart.scales
+    violations, values = scales.judged(table)
+    if scales.equal.any() and len(restart.space.smooth):
+        known = np.sort(violations[values < np.inf])
+        if len(known) and (allowed := known[len(known) * 2 // 5]) < np.inf:
+            violations = np.where((violations <= allowed) & (values < np.inf), 0.0, violations)
+    return violations, values
+
+
+def _with_penalty(violations: Floats, values: Floats, strayed: Floats) -> Ints:
+    """The order of the trials, once they have paid for straying (after Hansen et al., 2009)."""
+    keys = [strayed]
+    for key, counts in ((values, violations == 0), (violations, violations > 0)):
+        seen = np.sort(key[counts & (key < np.inf)])
+        with np.errstate(all="ignore"):
+            spread = seen[len(seen) * 3 // 4] - seen[len(seen) // 4] if len(seen) else 0.0
+            keys.append(np.where(counts, key + _PENALTY * spread * strayed, key))
+    return np.lexsort(keys)
+
+
+def _stalls(history: list[float], span: int) -> bool:
+    if len(history) < 2 * span:
+        return False
+    earlier, later = sorted(history[-2 * span : -span]), sorted(history[-span:])
+    return later[span // 2] >= earlier[span // 2] or len(history) >= 100 * span

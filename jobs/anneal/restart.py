@@ -1,0 +1,123 @@
+"""One restart of the search, as its methods see it.
+
+A method is a generator. It yields trials, and is sent their evaluations, so that it can run
+beside the objective or far from it.
+"""
+
+import math
+from collections.abc import Generator
+from dataclasses import dataclass, field
+from typing import NamedTuple, TypeAlias, TypeVar
+
+import numpy as np
+
+from ...kernels.annealing.annealer import TRACE_FIELDS
+from ...kernels.annealing.evolution import exps, uniforms
+from ...kernels.arrays import Floats
+from ...kernels.maths.vmath import logs
+from .chains import TRACE_LENGTH
+from .model import FAILURE, VALUE
+from .space import Scales, Space
+
+
+class Trials(NamedTuple):
+    units: Floats
+    everywhere: bool = False
+    """Whether the objective is needed even where an inequality is broken."""
+
+
+End = TypeVar("End")
+Method: TypeAlias = Generator[Trials, Floats, End]
+
+
+class Found(NamedTuple):
+    """The best point so far. Any that meets the constraints beats all that do not."""
+
+    violation: float = math.inf
+    value: float = math.inf
+    unit: Floats = np.empty(0)
+    broken_by: float = math.nan
+    """In the constraints' own units."""
+
+    @property
+    def rank(self) -> tuple[float, float]:
+        return self.violation, self.value
+
+    @property
+    def feasible_value(self) -> float:
+        return math.inf if self.violation else self.value
+
+
+@dataclass
+class Restart:
+    space: Space
+    scales: Scales
+    seed: int
+    index: int
+    width: int
+    """The trials that a step should have, to keep its share of the workers busy."""
+    bar: float = math.inf
+    """The least value that other restarts have found."""
+    may_give_up: bool = True
+    best: Found = field(default_factory=Found)
+    slack: Floats | float = 0.0
+    """How nearly rounding lets each equality be met."""
+    evaluations: int = 0
+    undefined: int = 0
+    failed: int = 0
+    timed_out: int = 0
+    gave_up: bool = False
+    """Whether it stopped short of an optimum, which could not have been the best."""
+    _drawn: int = 0
+    _trace: list[tuple[float, float, float, float]] = field(default_factory=list)
+
+    def chances(self, *shape: int) -> Floats:
+        count = math.prod(shape)
+        self._drawn += count
+        # Compiled chains use the streams from 0 up.
+        return uniforms(self.seed, -1 - self.index, self._drawn - count, count).reshape(shape)
+
+    def between(self, low: float, high: float) -> float:
+        """A random number, uniform in its logarithm."""
+        a, b = logs(np.array([low, high], float))
+        return float(exps(a + self.chances(1) * (b - a))[0])
+
+    def note(self, units: Floats, table: Floats) -> None:
+        violations, values = self.scales.judged(table, self.slack)
+        self.evaluations += len(table)
+        if violations.any():
+            failures = table[:, FAILURE]
+            self.undefined += int(((violations == np.inf) & (failures == 0)).sum())
+            self.failed += int((failures > 0).sum())
+            self.timed_out += int((failures > 1).sum())
+            i = np.lexsort((values, violations))[0]
+        else:
+            i = values.argmin()
+        if violations[i] < np.inf and (violations[i], values[i]) < self.best.rank:
+            broken = self.scales.broken(table[[i]], self.slack).sum() if violations[i] else 0.0
+            self.best = Found(float(violations[i]), table[i, VALUE], units[i].copy(), float(broken))
+
+    @property
+    def leads(self) -> bool:
+        value = self.best.feasible_value
+        return self.bar == math.inf or value < self.bar - self.scales.same(self.bar)
+
+    def is_hopeless(self, value: float, reach: float) -> bool:
+        """Whether a method at `value`, which can hope to gain `reach`, had better give up."""
+        margin = self.scales.same(self.bar)
+        self.gave_up = self.may_give_up and self.bar + margin + reach < value < math.inf
+        return self.gave_up
+
+    def record(self, heat: float, ratio: float) -> None:
+        """A step. `heat` is a temperature, or how much the values of the trials differ."""
+        value = self.best.value if self.best.violation == 0 else math.nan
+        self._trace.append((len(self._trace), heat if heat < math.inf else math.nan, value, ratio))
+
+    @property
+    def trace(self) -> Floats:
+        """(field, entry)"""
+        trace, steps = np.full((len(TRACE_FIELDS), TRACE_LENGTH), np.nan), len(self._trace)
+        kept = min(steps, TRACE_LENGTH)
+        for entry in range(kept):
+            trace[:, entry] = self._trace[entry * (steps - 1) // max(kept - 1, 1)]
+        return trace
