@@ -1,0 +1,253 @@
+"""A lane: restarts of one kind, one after another.
+
+What it tries depends only on its own evaluations and on the news that reached it, which comes at
+fixed positions. So it is the same wherever it runs, and can be wound back and played again.
+"""
+
+import itertools
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ...kernels.annealing.evolution import breed, exps, learn, new_population
+from ...kernels.annealing.quadratic import limited_step
+from ...kernels.arrays import Floats
+from .descent import descend
+from .model import FAILURE, VALUE, Evaluated
+from .population import evolve, least_size
+from .restart import Found, Method, Restart, Trials
+from .settings import Settings
+from .space import Scales, Space
+from .wide_chain import anneal
+
+KINDS = DESCENT, LONE, CHAIN, POPULATION = range(4)
+_STEPS_A_SWEEP = 2
+_WARMTH, _SPREAD = (0.05, 0.4), (0.003, 0.1)
+_FAILURES_IN_DOUBT = 24
+
+
+@dataclass(frozen=True)
+class Plan:
+    space: Space
+    scales: Scales
+    settings: Settings
+    lanes: int
+    width: int
+    start: Floats
+    """Where the first restarts begin."""
+    works: Floats
+    """A point at which the objective is known to work."""
+
+
+class News(NamedTuple):
+    position: int
+    best: Found
+    disagree: bool
+
+
+class Outcome(NamedTuple):
+    index: int  # type: ignore[assignment]
+    kind: int
+    end: int
+    best: Found
+    is_settled: bool
+    """Whether it ran to an optimum, and not merely back to one that it was started beside."""
+    is_fresh: bool
+    """Whether it began without regard to the others."""
+    counts: tuple[int, int, int, int]
+    """Its evaluations, and those that were undefined, failed and timed out."""
+    trace: Floats
+
+
+def compile_methods() -> None:
+    """Here, and not in every local worker at once."""
+    one, population = np.ones(1), new_population(np.zeros(1), np.ones(1), np.zeros(1), 4)
+    breed(population, np.full(4, 0.5))
+    learn(population, np.arange(4))
+    limited_step(np.eye(1), exps(one), np.eye(1), one, one)
+
+
+def polish(restart: Restart, unit: Floats, has_evolved: bool = False) -> Method[None]:
+    """Descends; and if the result leads, lets a population see whether a kink stopped it."""
+    if not restart.gave_up:
+        unit = yield from descend(restart, unit)
+    if not (has_evolved or restart.gave_up) and restart.leads and len(restart.space.smooth):
+        size = max(least_size(restart.space.size), restart.width)
+        before, unit = restart.best.rank, (yield from evolve(restart, unit, 1e-6, size))
+        if len(restart.scales.equal) and (restart.best.rank < before or restart.scales.equal.any()):
+            yield from descend(restart, unit)
+        restart.gave_up = False
+
+
+@dataclass
+class Lane:
+    plan: Plan
+    number: int
+    news: list[News] = field(default_factory=list)
+    finished: list[Outcome] = field(default_factory=list)
+    position: int = 0
+    """Its evaluations so far."""
+    hit: int | None = None
+    """The position at which it met the target."""
+    message: str = ""
+    """About its first failure."""
+    latest_message: str = ""
+    failures_in_a_row: int = 0
+    _log: list[Floats] = field(default_factory=list)
+    """The evaluations that it may have to play again."""
+    _live: "_Live | None" = None
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A generator cannot travel."""
+        return vars(self) | {"_live": None}
+
+    @property
+    def kind(self) -> int:
+        return self.number % len(KINDS)
+
+    @property
+    def index(self) -> int:
+        """Of its present restart."""
+        return self.number + self.plan.lanes * len(self.finished)
+
+    @property
+    def is_done(self) -> bool:
+        return self.plan.settings.restarts is not None and self.index >= self.plan.settings.restarts
+
+    @property
+    def is_in_doubt(self) -> bool:
+        """So many evaluations have failed that the objective may have stopped working."""
+        return self.failures_in_a_row >= _FAILURES_IN_DOUBT
+
+    @property
+    def _looks_near_best(self) -> bool:
+        is_odd = len(self.finished) % 2 == 1
+        return is_odd and self.kind in (LONE, CHAIN) and self.plan.settings.restarts is None
+
+    @property
+    def _began(self) -> int:
+        return self.finished[-1].end if self.finished else 0
+
+    @property
+    def outcomes(self) -> list[Outcome]:
+        if self.position == self._began:
+            return self.finished
+        return [*self.finished, self._outcome(self._playing(), False)]
+
+    def hear(self, best: Found, disagree: bool) -> None:
+        """It can no longer be wound back beyond here."""
+        self._log = self._since(self._began)
+        self.news.append(News(self.position, best, disagree))
+
+    def ask(self, limit: int) -> Trials:
+        """The next trials, short of position `limit`."""
+        live = self._playing()
+        return live.trials._replace(units=live.trials.units[live.filled :][: limit - self.position])
+
+    def tell(self, evaluated: Evaluated) -> None:
+        live, table, target = self._playing(), evaluated.table, self.plan.settings.target
+        if target is not None and self.hit is None and (meets := table[:, VALUE] <= target).any():
+            meets &= self.plan.scales.judged(table, live.restart.slack)[0] == 0
+            self.hit = self.position + int(meets.argmax()) + 1 if meets.any() else None
+        self._log.append(table)
+        self.position += len(table)
+        self.message = self.message or evaluated.message
+        self.latest_message = evaluated.message or self.latest_message
+        if evaluated.message and not np.isfinite(table[:, VALUE]).any():
+            self.failures_in_a_row += int(np.count_nonzero(table[:, FAILURE]))
+        elif self.failures_in_a_row and np.isfinite(table[:, VALUE]).any():
+            self.failures_in_a_row = 0
+        if not self._feed(live, table, self.position):
+            self.finished.append(self._outcome(live, True))
+            self._live = None
+
+    def wind_back(self, position: int) -> None:
+        if position < self.position:
+            self.finished = [outcome for outcome in self.finished if outcome.end <= position]
+            kept = np.concatenate(self._since(self._began))[: position - self._began]
+            self._log, self.position, self._live = [kept], position, None
+
+    def _since(self, position: int) -> list[Floats]:
+        count = self.position - position
+        return [np.concatenate(self._log)[-count:]] if count else []
+
+    def _news_at(self, position: int) -> News:
+        return next((x for x in reversed(self.news) if x.position < position), self.news[0])
+
+    def _best_known(self, news: News) -> Found:
+        later = itertools.takewhile(lambda x: x.end > news.position, reversed(self.finished))
+        return min([news.best, *(outcome.best for outcome in later)], key=lambda x: x.rank)
+
+    def _playing(self) -> "_Live":
+        if self._live is None:
+            plan, position = self.plan, self._began
+            restart = Restart(plan.space, plan.scales, plan.settings.seed, self.index, plan.width)
+            restart.may_give_up = plan.settings.restarts is None
+            restart.bar = self._best_known(self._news_at(position)).feasible_value
+            method = self._method(restart, self._news_at(position))
+            self._live = live = _Live(restart, method, next(method), restart.bar)
+            for rest in self._since(position):
+                while len(rest):
+                    table, rest = np.split(rest, [len(live.trials.units) - live.filled])
+                    position += len(table)
+                    self._feed(live, table, position)
+        return self._live
+
+    def _feed(self, live: "_Live", table: Floats, position: int) -> bool:
+        """False once the restart has ended."""
+        live.restart.note(live.trials.units[live.filled :], table)
+        live.parts.append(table)
+        live.filled += len(table)
+        if live.filled < len(live.trials.units):
+            return True
+        # Its own best comes back as news, and must not make it look like a follower.
+        heard = self._news_at(position).best.feasible_value
+        if heard < live.restart.best.feasible_value:
+            live.restart.bar = min(live.first_bar, heard)
+        whole, live.parts, live.filled = np.concatenate(live.parts), [], 0
+        try:
+            live.trials = live.method.send(whole)
+        except StopIteration:
+            return False
+        return True
+
+    def _outcome(self, live: "_Live", has_ended: bool) -> Outcome:
+        r, is_fresh = live.restart, not self._looks_near_best
+        is_settled = has_ended and not r.gave_up and (is_fresh or r.leads)
+        counts = r.evaluations, r.undefined, r.failed, r.timed_out
+        return Outcome(
+            r.index, self.kind, self.position, r.best, is_settled, is_fresh, counts, r.trace
+        )
+
+    def _method(self, restart: Restart, news: News) -> Method[None]:
+        plan, turn = self.plan, len(self.finished)
+        size = max(least_size(plan.space.size), plan.width)
+        best = self._best_known(news)
+        start = plan.start if restart.index <= LONE else restart.chances(plan.space.size)
+        is_near_best = self._looks_near_best and len(best.unit)
+        kind = self.kind if len(plan.space.smooth) or self.kind != DESCENT else CHAIN
+        if kind == CHAIN:
+            steps = max(_STEPS_A_SWEEP * plan.settings.sweeps * plan.space.size * 32 // size, 4)
+            steps <<= news.disagree * min((turn + 1) // 2, 2)
+            warmth = restart.between(*_WARMTH)
+            start = yield from anneal(restart, best.unit if is_near_best else start, steps, warmth)
+        elif kind == LONE:
+            spread = restart.between(*_SPREAD) if turn else 0.2
+            size <<= news.disagree * (1 + (turn % 4 == 2)) * bool(turn)
+            start = yield from evolve(restart, best.unit if is_near_best else start, spread, size)
+        elif kind == POPULATION:
+            most = max(size, 64 * plan.space.size)
+            size = min(size << min(turn + 1, 10), most) if news.disagree and turn else size
+            start = yield from evolve(restart, 0.25 + start / 2, 0.2, size)
+        yield from polish(restart, start, kind in (LONE, POPULATION))
+
+
+@dataclass
+class _Live:
+    restart: Restart
+    method: Method[None]
+    trials: Trials
+    first_bar: float
+    parts: list[Floats] = field(default_factory=list)
+    filled: int = 0
