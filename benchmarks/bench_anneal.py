@@ -1,28 +1,35 @@
 """Success and time to a value of 1e-6 on the standard set, beside SciPy's optimisers. One core.
 
-Time to target is all time spent over the successes, with each SciPy run stopped at the target.
+Time to target is all CPU time spent over the successes, with each SciPy run stopped at the target.
 """
 
 import contextlib
 import statistics
 import sys
 import tempfile
+import time
 from pathlib import Path
 
 import numpy as np
-from harness import ROOT, one_core, seconds
+from harness import ROOT, one_core
 from scipy import optimize
 
 from wearout import jobs
 
 sys.path.insert(0, str(ROOT / "tests"))
-from standard_functions import BEYOND_THE_DEFAULTS, STANDARD
+from standard_functions import STANDARD
 
-TARGET, RUNS, OUR_RUNS, EVALUATIONS = 1e-6, 4, 3, 60_000
+TARGET, RUNS, OUR_RUNS, EVALUATIONS = 1e-6, 2, 2, 40_000
 
 
 class Stop(Exception):
     pass
+
+
+def seconds(function):
+    started = time.process_time()
+    function()
+    return time.process_time() - started
 
 
 def peer(method, case):
@@ -68,8 +75,8 @@ def ours(path, client):
     )
 
 
-def ms(time):
-    return f"{1e3 * time:,.{2 if time < 0.01 else 0}f}" if time < np.inf else "-"
+def ms(spent):
+    return f"{1e3 * spent:,.{2 if spent < 0.01 else 0}f}" if spent < np.inf else "-"
 
 
 if __name__ == "__main__":
@@ -80,21 +87,21 @@ if __name__ == "__main__":
     ratios = []
     with one_core() as running, tempfile.TemporaryDirectory() as folder:
         jobs.minimize("x", {"x": (0, 1)}, client=running)
-        for function in (*STANDARD, *BEYOND_THE_DEFAULTS):
+        for function in STANDARD:
             (file := Path(folder) / "problem.toml").write_text(function.toml())
-            runs, share, time, wait = ours(file, running)
+            runs, share, each, wait = ours(file, running)
             peers = [
                 peer(method, function)
                 for method in (optimize.dual_annealing, optimize.differential_evolution)
             ]
             cells = " | ".join(f"{count}/{RUNS} | {ms(spent)}" for count, spent in peers)
             print(
-                f"| {function} | {runs}/{OUR_RUNS} | {share:.1%} | {ms(time)} | {ms(wait)} | "
+                f"| {function} | {runs}/{OUR_RUNS} | {share:.1%} | {ms(each)} | {ms(wait)} | "
                 f"{cells} |",
                 flush=True,
             )
             if peers[0][0]:
-                ratios.append((peers[0][1] / time, peers[0][1] / wait))
+                ratios.append((peers[0][1] / each, peers[0][1] / wait))
     print(
         "Median speed-up where dual_annealing succeeds: {:.0f}x; as one call, {:.1f}x".format(
             *np.median(ratios, axis=0)

@@ -150,5 +150,5 @@ STANDARD = [
     Case("levy", 10, "rotated"),
     Case("levy", 30, "shifted"),
     Case("rosenbrock", 10),
+    Case("rastrigin", 10, "rotated"),
 ]
-BEYOND_THE_DEFAULTS = [Case("rastrigin", 10, "rotated")]

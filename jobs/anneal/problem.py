@@ -1,23 +1,25 @@
-"""An annealing problem: variables, an objective and constraints, from a file or from Python."""
+"""A problem: variables, an objective and constraints, from a file or from Python."""
 
-import ast
 import graphlib
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
+import numpy as np
 import pydantic
 
 from ...errors import InputError
 from ...inputs.arguments import suggestion
 from ...inputs.schema import Table, check_name, parse_toml, read_formula, read_toml_text, validate
 from ...inputs.text import SavedText
-from ...kernels.formulas.formula import CONSTANTS, Formula, from_tree
+from ...kernels.formulas.formula import CONSTANTS, Formula
 from ...kernels.formulas.graph import Graph, GraphTooLarge, Term, constant
 from ...kernels.formulas.tape import Op, Tape
-from .chains import Range, read_range
+from .chains import Range
+from .constraints import MAX_EXCESSES, Condition, excesses_of, sorted_out
 from .functions import Objective, UsersFunction
+from .variables import named_bounds, read_variable, whole_numbers
 
 MAX_VARIABLES = 100
 
@@ -27,21 +29,70 @@ class _ProblemFile(Table):
     constraints: list[str] = pydantic.Field(default_factory=list)
     variables: dict[str, Any]
     parameters: dict[str, float | str] = pydantic.Field(default_factory=dict)
+    outputs: dict[str, str] = pydantic.Field(default_factory=dict)
+
+
+class Stated(NamedTuple):
+    """A problem as it was given, before it is read for a search or for a sensitivity study."""
+
+    source: str
+    file: _ProblemFile
+    variables: dict[str, Any]
+    """By the names that formulas use."""
+    objective: Objective | None
+    first: Any
+    """The job's first argument, with a file's text in place of its path."""
+    warnings: list[str]
+
+
+@dataclass(frozen=True)
+class Formulas:
+    source: str
+    variables: list[str]
+    named: dict[str, Formula]
+    results: dict[str, Formula]
+
+    @property
+    def meaning(self) -> dict[str, str]:
+        return {name: x.canonical for name, x in (self.named | self.results).items()}
+
+    def tape(
+        self,
+        outputs: Callable[[Graph, list[Term]], list[Term]],
+        variable: Callable[[Graph, str, Term], Term] = lambda graph, name, given: given,
+    ) -> Tape:
+        """Its `outputs` are made from the results, and each `variable` from its input."""
+        graph, needs = Graph(), {name: x.names for name, x in self.named.items()}
+        try:
+            terms = {x: variable(graph, x, graph.input(i)) for i, x in enumerate(self.variables)}
+            for name in graphlib.TopologicalSorter(needs).static_order():
+                if name in self.named:
+                    terms[name] = self.named[name].lower(graph, terms)
+            results = [formula.lower(graph, terms) for formula in self.results.values()]
+            return graph.tape(outputs(graph, results))
+        except graphlib.CycleError as error:
+            circle = " needs ".join(error.args[1][::-1])
+            raise InputError(f"{self.source}: parameters: {circle}. Break the circle.") from None
+        except GraphTooLarge as error:
+            raise InputError(f"{self.source}: {error}. Simplify them.") from None
 
 
 @dataclass(frozen=True)
 class Problem:
     source: str
     ranges: dict[str, Range]
+    logarithmic: list[str]
+    formulas: Formulas
+    """Its results are the formula (or 0) and each excess."""
     tape: Tape
-    """The formula (or 0), the total violation, and then each constraint's excess."""
+    """The formula (or 0), the total violation of inequalities, and then each excess."""
     function: UsersFunction | None
-    conditions: tuple[UsersFunction, ...]
-    """Constraints in Python, which hold where they are at least 0."""
-    meaning: list[Any]
+    conditions: tuple[Condition, ...]
+    equal: tuple[bool, ...]
+    """Whether each excess, the tape's and then the conditions', is that of an equality."""
     warnings: tuple[str, ...]
-    given: tuple[Any, Any]
-    """The first two arguments of `minimize`, as plain data."""
+    given: dict[str, Any]
+    """The arguments of `minimize` that state it, as plain data if it is compiled."""
 
     @property
     def is_compiled(self) -> bool:
@@ -49,12 +100,21 @@ class Problem:
 
     @property
     def is_constrained(self) -> bool:
-        return len(self.tape.outputs) > 2 or bool(self.conditions)
+        return bool(self.equal)
+
+    @property
+    def meaning(self) -> list[Any]:
+        found: list[Any] = [self.ranges, self.formulas.meaning, list(self.ranges)]
+        return [*found, self.logarithmic, self.equal] if self.has_newer_forms else found
+
+    @property
+    def has_newer_forms(self) -> bool:
+        """Whether the first search, which some stores record, cannot take it."""
+        is_plain = all(c == Condition(c.function) for c in self.conditions)
+        return bool(self.logarithmic) or any(self.equal) or not is_plain
 
 
-def load_problem(
-    problem: Any, bounds: Any, objective: Objective | None, constraints: Sequence[Objective]
-) -> Problem:
+def state(problem: Any, bounds: Any, objective: Objective | None) -> Stated:
     warnings: list[str] = []
     if bounds is None:
         if not isinstance(problem, str | os.PathLike):
@@ -63,85 +123,117 @@ def load_problem(
         problem = SavedText(source, read_toml_text(problem, warnings))
         table = parse_toml(problem.text, source)
     else:
-        pairs = (
-            bounds.items()
-            if isinstance(bounds, Mapping)
-            else ((f"x{i}", x) for i, x in enumerate(bounds))
-        )
         source, objective = "The problem", problem if callable(problem) else objective
-        table = {"formula": None if callable(problem) else problem, "variables": dict(pairs)}
+        key = "outputs" if isinstance(problem, dict) else "formula"
+        table = {key: None if callable(problem) else problem, "variables": named_bounds(bounds)}
     file = validate(_ProblemFile, table, source)
-    if file.formula is None and objective is None:
-        raise InputError(
-            f'{source}: has no objective. Add formula = "...", '
-            "or give --objective file.py:function."
-        )
-    if file.formula is not None and objective is not None:
+    if (file.formula is not None or file.outputs) and objective is not None:
         warnings.append("--objective takes the place of the file's formula.")
-    constraints = [constraints] if isinstance(constraints, str) else constraints
-    ranges = _ranges(file, source)
-    named, formulas = _formulas(file, source, ranges, objective, constraints)
-    spans = {name: list(span[: 3 if span.step else 2]) for name, span in ranges.items()}
-    return Problem(
-        source,
-        ranges,
-        _compile(source, list(ranges), named, list(formulas.values())),
-        None if objective is None else UsersFunction.of(objective, list(ranges)),
-        tuple(UsersFunction.of(c, list(ranges)) for c in constraints if not isinstance(c, str)),
-        [ranges, {name: x.canonical for name, x in (named | formulas).items()}, list(ranges)],
-        tuple(warnings),
-        (problem, None if bounds is None else spans),
-    )
-
-
-def _ranges(file: _ProblemFile, source: str) -> dict[str, Range]:
     if not 1 <= len(file.variables) <= MAX_VARIABLES:
         raise InputError(
             f"{source}: has {len(file.variables)} variables. Give 1 to {MAX_VARIABLES}."
         )
-    places = {name: f"{source}: variables.{name}" for name in file.variables}
-    return {check_name(k, places[k]): read_range(x, places[k]) for k, x in file.variables.items()}
+    variables = {check_name(k, f"{source}: variables.{k}"): x for k, x in file.variables.items()}
+    return Stated(source, file, variables, objective, problem, warnings)
 
 
-def _formulas(
-    file: _ProblemFile,
-    source: str,
-    ranges: dict[str, Range],
-    objective: Objective | None,
-    constraints: Sequence[Objective],
-) -> tuple[dict[str, Formula], dict[str, Formula]]:
-    """The named parts; and the objective, then each constraint's excess."""
-    text = "0" if objective is not None else file.formula or ""
-    formulas, named = {"formula": read_formula(text, source, "formula")}, {}
-    for i, text in enumerate(
-        [*file.constraints, *(c for c in constraints if isinstance(c, str))], 1
-    ):
-        formulas[f"constraint {i}"] = _excess(text, source, f"constraint {i}")
+def no_objective(source: str) -> InputError:
+    return InputError(
+        f'{source}: has no objective. Add formula = "...", or give --objective file.py:function.'
+    )
+
+
+def read_formulas(stated: Stated, results: dict[str, Formula]) -> Formulas:
+    """`results` by their places, with the file's named parts."""
+    source, file, named = stated.source, stated.file, {}
     for key, raw in file.parameters.items():
-        name = check_name(key, f"{source}: parameters.{key}", ranges)
+        name = check_name(key, f"{source}: parameters.{key}", stated.variables)
         named[name] = read_formula(str(raw), source, f"parameters.{key}")
-    _check_names(source, ranges, named, formulas, must_use_all=objective is None)
-    return named, formulas
+    everything = results | outputs_of(stated) | _excesses(file.constraints, source)[0]
+    _check_names(source, stated.variables, named, everything, stated.objective is None)
+    return Formulas(source, list(stated.variables), named, results)
 
 
-def _excess(text: str, source: str, place: str) -> Formula:
-    """An inequality as a formula that is at most 0 where it holds."""
-    is_one = any(sign in text for sign in "<>") and "#" not in text
-    steps = read_formula(f"where({text}, 0, 1)", source, place).steps if is_one else ()
-    test = steps[-4] if steps else None
-    if not isinstance(test, ast.Compare) or not isinstance(steps[-1], ast.Call):
-        raise InputError(
-            f"{source}: {place}: {text[:60]!r} is not one inequality. Write it like x + y <= 1."
-        )
-    small, large = (test.left, test.comparators[0])[
-        :: 1 if isinstance(test.ops[0], ast.Lt | ast.LtE) else -1
-    ]
-    return from_tree(ast.BinOp(small, ast.Sub(), large))
+def outputs_of(stated: Stated) -> dict[str, Formula]:
+    texts = {f"outputs.{name}": text for name, text in stated.file.outputs.items()}
+    return {place: read_formula(text, stated.source, place) for place, text in texts.items()}
+
+
+def _excesses(texts: Iterable[str], source: str) -> tuple[dict[str, Formula], list[bool]]:
+    formulas, equal = {}, []
+    for number, text in enumerate(texts, 1):
+        for side, (formula, is_equal) in enumerate(
+            excesses_of(text, source, f"constraint {number}")
+        ):
+            formulas[f"constraint {number}{', other side' * side}"] = formula
+            equal.append(is_equal)
+    return formulas, equal
+
+
+def load_problem(
+    problem: Any,
+    bounds: Any,
+    objective: Objective | None = None,
+    constraints: object = (),
+    args: object = (),
+    integrality: object = None,
+) -> Problem:
+    stated = state(problem, bounds, objective)
+    source, file, names = stated.source, stated.file, list(stated.variables)
+    if file.formula is None and stated.objective is None:
+        raise no_objective(source)
+    read = {name: read_variable(raw, source, name) for name, raw in stated.variables.items()}
+    ranges = whole_numbers({name: span for name, (span, _) in read.items()}, integrality)
+    logarithmic = [name for name, (_, is_log) in read.items() if is_log and not ranges[name].step]
+    low, high, _ = np.array(list(ranges.values())).T
+    inside = low + np.array([[0.5], [0.3], [0.8], [0.0], [1.0]]) * (high - low)
+    texts, conditions = sorted_out(constraints, names, inside)
+    excesses, equal = _excesses([*file.constraints, *texts], source)
+    equal += [is_equal for condition in conditions for *_, is_equal in condition.sides]
+    if len(equal) > MAX_EXCESSES:
+        raise InputError(f"{source}: has over {MAX_EXCESSES:,} constraints. Join some with max.")
+    text = "0" if stated.objective is not None else file.formula or ""
+    formulas = read_formulas(stated, {"formula": read_formula(text, source, "formula")} | excesses)
+    spans = {
+        name: [*span[:2], "log"] if name in logarithmic else list(span[: 3 if span.step else 2])
+        for name, span in ranges.items()
+    }
+    given = {"bounds": None if bounds is None else spans, "constraints": texts}
+    if bounds is None and integrality is not None:
+        given["integrality"] = np.asarray(integrality, bool).tolist()
+    return Problem(
+        source,
+        ranges,
+        logarithmic,
+        formulas,
+        formulas.tape(_with_violation),
+        function_of(stated, args),
+        tuple(conditions),
+        tuple(equal),
+        tuple(stated.warnings),
+        {"first": stated.first, **given},
+    )
+
+
+def function_of(stated: Stated, args: object) -> UsersFunction | None:
+    if stated.objective is not None:
+        return UsersFunction.of(stated.objective, list(stated.variables), args)
+    if not isinstance(args, tuple | list) or args:
+        raise InputError("args are for a function. Write the numbers into the formula.")
+    return None
+
+
+def _with_violation(graph: Graph, results: list[Term]) -> list[Term]:
+    objective, *excesses = results
+    violation = constant(0)
+    for excess in excesses:
+        violation = graph.add(violation, graph.apply(Op.MAX, excess, constant(0)))
+    return [objective, violation, *excesses]
 
 
 def _check_names(
     source: str,
-    ranges: dict[str, Range],
+    ranges: dict[str, Any],
     named: dict[str, Formula],
     formulas: dict[str, Formula],
     must_use_all: bool,
@@ -160,27 +252,3 @@ def _check_names(
             raise InputError(
                 f"{source}: nothing uses '{name}'. Use it in the formula, or remove it."
             )
-
-
-def _compile(
-    source: str, variables: list[str], named: dict[str, Formula], formulas: list[Formula]
-) -> Tape:
-    graph = Graph()
-    terms: dict[str, Term] = {name: graph.input(row) for row, name in enumerate(variables)}
-    try:
-        for name in graphlib.TopologicalSorter(
-            {k: v.names for k, v in named.items()}
-        ).static_order():
-            if name in named:
-                terms[name] = named[name].lower(graph, terms)
-        objective, *excesses = (formula.lower(graph, terms) for formula in formulas)
-        violation = constant(0)
-        for excess in excesses:
-            violation = graph.add(violation, graph.apply(Op.MAX, excess, constant(0)))
-        return graph.tape([objective, violation, *excesses])
-    except graphlib.CycleError as error:
-        raise InputError(
-            f"{source}: parameters: {' needs '.join(error.args[1][::-1])}. Break the circle."
-        ) from None
-    except GraphTooLarge as error:
-        raise InputError(f"{source}: {error}. Simplify them.") from None

@@ -1,13 +1,19 @@
-"""What a worker does with a run of restarts on a user's objective."""
+"""The first search: plain chains, each with a gradient polish.
 
+Stores that it made are resumed, grown and repaired with it, so its results must never change.
+"""
+
+import hashlib
 import warnings
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
 from ...cluster.storage.store import Arrays
+from ...errors import InputError
 from ...kernels.annealing.annealer import INFEASIBLE, Chains
-from ...kernels.annealing.minimise import Box, polish_tape, snapped, tell
+from ...kernels.annealing.minimise import Box, polish_tape, random_points, snapped, tell
 from ...kernels.arrays import Floats
 from ...kernels.formulas.machine import evaluate, interpreted
 from ..shared.campaign import traces_of
@@ -20,6 +26,7 @@ from .chains import (
     schedule_for,
     start_chains,
 )
+from .functions import UsersFunction
 from .problem import Problem
 
 
@@ -30,13 +37,27 @@ class Search:
     seed: int
 
 
+def _strict(function: UsersFunction) -> Callable[[Floats], Floats]:
+    call = function.caller(["y0"])
+
+    def values(points: Floats) -> Floats:
+        if (called := call(points)).message:
+            raise InputError(
+                f"{called.message}. Correct it, or return NaN where it is undefined. Finished "
+                "restarts are kept."
+            )
+        return called.values[:, 0]
+
+    return values
+
+
 class Evaluator:
     """The objective and every constraint's excess, for rows of points."""
 
     def __init__(self, problem: Problem) -> None:
         self._tape = interpreted(problem.tape)
-        self._function = problem.function and problem.function.batched()
-        self._conditions = [condition.batched() for condition in problem.conditions]
+        self._function = problem.function and _strict(problem.function)
+        self._conditions = [_strict(condition.function) for condition in problem.conditions]
         self._uses_tape = len(problem.tape.outputs) > 2 or not self._function
         self.calls = 0
 
@@ -146,3 +167,13 @@ def run_restarts(plan: Search, region: dict[str, slice]) -> Arrays:
         "undefined": undefined.astype(np.int64),
         **traces,
     }
+
+
+def fingerprint(search: Search) -> list[str]:
+    """A function is known by its values, which mending a crash elsewhere leaves alone."""
+    if search.problem.is_compiled:
+        return []
+    box = box_of(search.problem.ranges)
+    probes = snapped(box, random_points(box, search.seed, np.arange(4))).T
+    values = Evaluator(search.problem)(probes, skip_infeasible=True)
+    return [hashlib.sha256(x.astype("f4").tobytes()).hexdigest() for x in values]

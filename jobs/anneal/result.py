@@ -1,20 +1,33 @@
 """What a campaign found: its optima, and the doubts about them."""
 
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.optimize import OptimizeResult
 
 from ...cluster.storage.store import Arrays
 from ...errors import InputError
-from ...kernels.annealing.annealer import INFEASIBLE
 from ...kernels.arrays import Floats
-from .chains import box_of, tidy
+from ..shared.campaign import TRACES_RETURNED
+from .chains import tidy
 from .problem import Problem
+from .space import Space
 
 MOST_OPTIMA = 20
-_SAME_PLACE = 1e-3
+SAME_PLACE = 1e-3
+
+
+class Ending(NamedTuple):
+    rows: Arrays
+    """One for each restart."""
+    stop: str
+    scale: float
+    """A typical difference in the objective; 0 if none was seen."""
+    store: str | None
+    failed: int = 0
+    timed_out: int = 0
+    failure: str = ""
 
 
 def _named(problem: Problem, point: Floats) -> dict[str, float]:
@@ -26,70 +39,88 @@ def _named(problem: Problem, point: Floats) -> dict[str, float]:
 
 
 def _optima(problem: Problem, values: Floats, points: Floats) -> Iterator[dict[str, Any]]:
-    box = box_of(problem.ranges)
-    reach = np.where(box.step > 0, box.step / 2, _SAME_PLACE * (box.high - box.low))
+    space = Space(problem)
+    low, high, step = space.flat
+    reach, flat = np.where(step > 0, step / 2, SAME_PLACE * (high - low)), space.flattened(points)
     for _ in range(MOST_OPTIMA):
         if len(values):
-            same = (abs(points - points[0]) <= reach).all(axis=1)
+            same = (abs(flat - flat[0]) <= reach).all(axis=1)
             yield {
                 "value": float(values[0]),
                 "x": _named(problem, points[0]),
                 "restarts": int(same.sum()),
             }
-            values, points = values[~same], points[~same]
+            values, points, flat = values[~same], points[~same], flat[~same]
 
 
-def result_of(problem: Problem, results: Arrays, target: float | None) -> OptimizeResult:
-    values = results["value"]
+def result_of(problem: Problem, ending: Ending, target: float | None) -> OptimizeResult:
+    rows, values = ending.rows, ending.rows["value"]
     ranked = np.argsort(values, kind="stable")[: np.isfinite(values).sum()]
     if not len(ranked):
-        raise _nothing_feasible(problem, results)
-    if values[ranked[0]] > INFEASIBLE / 10:  # larger ones were capped, to rank below infeasible
-        raise InputError(
-            f"{problem.source}: the objective is over {INFEASIBLE / 10:g} everywhere tried. Scale "
-            "it down, or take its log."
-        )
-    optima = list(_optima(problem, values[ranked], results["x"][ranked]))
-    best, scale = optima[0], float(np.median(results["trace_temperature"][:, 0]))
-    as_low = int((values <= best["value"] + 1e-9 * (abs(best["value"]) + scale)).sum())
-    traces = {k.removeprefix("trace_"): x for k, x in results.items() if k.startswith("trace_")}
+        raise _nothing_feasible(problem, ending)
+    ranked = ranked[(rows["settled"][ranked] > 0) | (ranked == ranked[0])]
+    optima = list(_optima(problem, values[ranked], rows["x"][ranked]))
+    best = optima[0]
+    near = best["value"] + 1e-11 * ending.scale + 1e-14 * abs(best["value"])
+    traces = {k.removeprefix("trace_"): x for k, x in rows.items() if k.startswith("trace_")}
     found = OptimizeResult(
         x=np.array(list(best["x"].values())),
         fun=best["value"],
         success=target is None or best["value"] <= target,
-        nfev=int(results["evaluations"].sum()),
+        message=ending.stop,
+        nfev=int(rows["evaluations"].sum()),
         names=list(problem.ranges),
         restarts=len(values),
-        restarts_at_best=max(as_low, best["restarts"]),
+        restarts_at_best=max(int((values[ranked] <= near).sum()), best["restarts"]),
         optima=optima,
-        undefined=int(results["undefined"].sum()),
+        undefined=int(rows["undefined"].sum()),
+        failed=ending.failed,
+        timed_out=ending.timed_out,
         values_by_restart=values,
-        traces=traces,
+        traces={name: x[:TRACES_RETURNED] for name, x in traces.items()},
+        store=ending.store,
     )
-    found.warnings = [*problem.warnings, *_doubts(found, target, scale)]
+    found.warnings = [*problem.warnings, *_doubts(found, ending, target, rows["settled"][ranked])]
     return found
 
 
-def _doubts(found: OptimizeResult, target: float | None, scale: float) -> Iterator[str]:
-    if found.restarts_at_best <= 2:
+def _doubts(
+    found: OptimizeResult, ending: Ending, target: float | None, settled: Floats
+) -> Iterator[str]:
+    cure = {"ran the restarts": "--sweeps or --restarts", "used the time": "--seconds"}.get(
+        ending.stop, "--evaluations"
+    )
+    if ending.stop == "reached the target":
+        pass
+    elif not settled[0] and found.restarts_at_best == 1:
+        yield f"The best restart had not finished, so a lower value is likely. Raise {cure}."
+    elif found.restarts_at_best <= 2:
         yield (
             f"Only {found.restarts_at_best} of {found.restarts:,} restarts reached the best "
-            "value, so a lower one may exist. Raise --sweeps or --restarts."
+            f"value, so a lower one may exist. Raise {cure}."
         )
     if found.undefined:
         yield (
             f"The objective or a constraint was NaN or infinite at {found.undefined:,} of "
             f"{found.nfev:,} points, which count as infeasible."
         )
+    if found.failed:
+        late = f" ({found.timed_out:,} by running out of time)" if found.timed_out else ""
+        yield (
+            f"{found.failed:,} of {found.nfev:,} evaluations failed{late}, and count as "
+            f"infeasible. For one, {ending.failure}."
+        )
     if not found.success:
         yield f"The target of {target:g} was not reached."
     seen = found.values_by_restart, found.traces["energy"]
-    if scale == 1 and all(np.nanmax(x, initial=-np.inf) == found.fun for x in seen):
+    if not ending.scale and all(np.nanmax(x, initial=found.fun) == found.fun for x in seen):
         yield "The objective was the same at every point tried. Check the formula and the ranges."
 
 
-def _nothing_feasible(problem: Problem, results: Arrays) -> InputError:
-    violation = results["violation"]
+def _nothing_feasible(problem: Problem, ending: Ending) -> InputError:
+    results, violation = ending.rows, ending.rows["violation"]
+    if ending.failure:
+        return InputError(f"{ending.failure}, and no point was found that works. Correct it.")
     if np.isnan(violation).all():
         return InputError(
             f"{problem.source}: the objective is NaN or infinite at every point tried. Check it "

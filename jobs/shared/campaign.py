@@ -56,8 +56,13 @@ class Campaign:
     _chunks: list[Arrays] = field(default_factory=list)
     _size: int = 0
 
-    def grow(self, pool: Pool, restarts: int) -> Arrays:
-        """The first `restarts` results, and the traces of the first few."""
+    def grow(
+        self, pool: Pool, restarts: int, is_enough: Callable[[Arrays], bool] = lambda chunk: False
+    ) -> Arrays:
+        """The first `restarts` results, and the traces of the first few.
+
+        They end with the first chunk that `is_enough`. Only a store is still filled beyond it.
+        """
         wanted = dataclasses.replace(self.layout, sizes={"restart": restarts})
         job = chunked_job(
             pool, self.compute, self.plan, wanted, self.out, self.attrs, self.overwrite
@@ -67,8 +72,14 @@ class Campaign:
             job.store.location if job.store else None,
         )
         del self._chunks[self._size // width :]  # a part-filled chunk is done again, whole
-        self._chunks += self._run(pool, job, range(len(self._chunks), -(-restarts // width)))
         self._size = restarts
+        for chunk in self._run(pool, job, range(len(self._chunks), -(-restarts // width))):
+            self._chunks.append(chunk)
+            if is_enough(chunk):
+                restarts = min(restarts, len(self._chunks) * width)
+                if not job.store:
+                    self._size = restarts
+                    break
         return {
             name: np.concatenate([chunk[name] for chunk in self._chunks if name in chunk])[
                 : min(restarts, TRACES_RETURNED) if name.startswith("trace_") else restarts

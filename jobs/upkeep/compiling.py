@@ -13,6 +13,8 @@ from ... import jobs
 from ...errors import RunError
 from ...kernels.compiling.cpu import PORTABLE
 from ...kernels.compiling.folder import own_folder
+from ..anneal.problem import load_problem
+from ..anneal.restarts import Search, run_restarts
 from ..population.tally import failures_by_unit
 from ..shared.compute import Compute
 
@@ -78,4 +80,5 @@ def _run_a_little_of_everything(scratch: Path, compute: Compute) -> None:
     jobs.htol_sweep(plan, {"ea": [0.6, 0.7]}, **compute)
     jobs.calibrate(jobs.write_example("oven-legs", scratch), scratch / "new-chip.toml", **compute)
     for objective in ("x**2", sum):
-        jobs.minimize(objective, {"x": (0, 1)}, restarts=1, sweeps=1, **compute)
+        jobs.minimize(objective, {"x": (0, 1)}, restarts=2, sweeps=1, **compute)
+    run_restarts(Search(load_problem(sum, [(0, 1)]), 1, 0), {"restart": slice(0, 1)})  # old stores

@@ -25,8 +25,8 @@ def rerun(store: Store, compute: Compute) -> None:
     saved = json.loads(store.attrs.get("recipe", "{}"))
     if saved.get("job") not in _JOBS or _PLACE_OPTIONS & set(saved["arguments"]):
         raise InputError(
-            f"{store.location}: it does not hold its own input (a Python objective, or a large "
-            "data set). "
+            f"{store.location}: it does not hold its own input (a Python objective, a budget "
+            "of evaluations, a sensitivity study or a large data set). "
             "Run the command that made it again; that redoes only what is missing or damaged."
         )
     first = (

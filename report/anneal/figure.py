@@ -1,4 +1,4 @@
-"""How the chains cooled, and where the restarts ended."""
+"""How the restarts went, and where they ended."""
 
 from __future__ import annotations
 
@@ -20,13 +20,13 @@ def draw(result: OptimizeResult) -> drawing.Canvas:
         alpha=0.3,
         linewidth=0.8,
     )
-    cooling.set(title="Chains before their polish", xlabel="Temperature level")
+    cooling.set(title="How restarts went", xlabel="Temperature level, or step")
     excess = np.sort(result.values_by_restart) - result.fun
     ends.step(100 * np.arange(1, len(excess) + 1) / len(excess), excess, where="pre")
     ends.set(title="Where restarts ended", xlabel="Restarts, best first (%)")
+    heats = result.traces["temperature"][:, 0]
+    usual = float(np.median(heats[heats > 0])) if (heats > 0).any() else 1.0
     for panel in (cooling, ends):
-        panel.set_yscale(
-            "symlog", linthresh=1e-4 * float(np.median(result.traces["temperature"][:, 0]))
-        )
+        panel.set_yscale("symlog", linthresh=1e-4 * usual)
         panel.set(ylabel="Above the least value", ylim=(0, None))
     return figure

@@ -17,6 +17,8 @@ def document(result: OptimizeResult) -> dict[str, Any]:
         "restarts_at_best",
         "optima",
         "undefined",
+        "failed",
+        "timed_out",
         "success",
         "seed",
         "store",

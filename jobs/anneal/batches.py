@@ -1,0 +1,175 @@
+"""The search for a formula: compiled chains in batches, each of which stands on its own.
+
+Where a batch's chains disagree, they share a population that starts among them. Its size grows
+from batch to batch.
+"""
+
+import contextlib
+import functools
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from ...cluster.storage.store import Arrays
+from ...kernels.annealing.annealer import INFEASIBLE
+from ...kernels.annealing.minimise import anneal_tape, polish_tape
+from ...kernels.arrays import Floats, Ints
+from ...kernels.formulas.formula import term_of
+from ...kernels.formulas.graph import Graph, Term, constant
+from ...kernels.formulas.tape import Tape
+from ..shared.campaign import traces_of
+from .chains import best_points, evaluations_of, machine_for_chains, schedule_for, start_chains
+from .descent import descend
+from .lanes import polish
+from .model import VALUE, Model
+from .population import evolve, least_size
+from .problem import Problem
+from .restart import Method, Restart
+from .settings import Settings
+from .space import Scales, Space, power_of_two
+from .team import survey_units
+
+SURVEY = 256
+_NEAR_EQUALITY = 0.02
+_WIDTH = 32
+_GROWTH = (2, 4, 1, 5, 3, 6, 4, 5)
+"""A population's doublings, batch by batch."""
+
+
+@dataclass(frozen=True)
+class Batches:
+    problem: Problem
+    space: Space
+    scales: Scales
+    tape: Tape
+    """For chains: the objective and the violation in typical sizes, of the flattened variables."""
+    sweeps: int
+    seed: int
+    x0: Floats | None
+
+    @classmethod
+    def of(cls, problem: Problem, settings: Settings) -> Self:
+        space = Space(problem)
+        survey = Model(problem)(space.points(survey_units(space, settings, SURVEY))).table
+        scales = Scales.of(problem, survey)
+        band = _NEAR_EQUALITY if len(space.smooth) else 1e-14
+
+        def variable(graph: Graph, name: str, given: Term) -> Term:
+            return graph.exp(given) if name in problem.logarithmic else given
+
+        def outputs(graph: Graph, results: list[Term]) -> list[Term]:
+            total, unit = constant(0), 1 / power_of_two(scales.value)
+            for x, size, is_equal in zip(results[1:], scales.excess, problem.equal, strict=True):
+                form = "max(abs(x / size) - band, 0)" if is_equal else "max(x / size, 0)"
+                total = graph.add(total, term_of(graph, form, x=x, size=float(size), band=band))
+            return [graph.multiply(results[0], constant(unit)), total]
+
+        tape = problem.formulas.tape(outputs, variable)
+        return cls(problem, space, scales, tape, settings.sweeps, settings.seed, settings.x0)
+
+    @property
+    def size(self) -> int:
+        return 16 if self.problem.is_constrained else 64
+
+    @property
+    def chain_evaluations(self) -> int:
+        return evaluations_of(schedule_for(self.space.flat, self.sweeps))
+
+
+def run_batch(plan: Batches, region: dict[str, slice]) -> Arrays:
+    restarts, model = range(region["restart"].start, region["restart"].stop), Model(plan.problem)
+    rows = _annealed(plan, restarts, model)
+    refine = functools.partial(_refine, plan, model, rows, restarts)
+    if plan.problem.is_constrained and len(plan.space.smooth):
+        for row, unit in enumerate(plan.space.units(rows["x"])):
+            refine(row, lambda restart, unit=unit: descend(restart, unit))
+    if _agreeing(plan, rows) < min(3, max(len(restarts), 2)):
+        best = _ranking(rows)[0]
+        refine(best, lambda restart: polish(restart, plan.space.units(rows["x"][best])))
+    if 4 * _agreeing(plan, rows) < len(restarts):
+        order = _ranking(rows)
+        ends = plan.space.units(rows["x"][order[: len(order) // 2]])
+        size = least_size(plan.space.size) << _GROWTH[restarts[0] // plan.size % len(_GROWTH)]
+        bar = np.fmin.reduce(rows["value"], initial=np.inf)
+        refine(order[-1], lambda restart: _shared(restart, ends, size), bar)
+    return rows
+
+
+def _annealed(plan: Batches, restarts: range, model: Model) -> Arrays:
+    box, unit = plan.space.flat, power_of_two(plan.scales.value)
+    machine = machine_for_chains(plan.tape, box, plan.sweeps, restarts)
+    chains = start_chains(box, plan.seed, restarts)
+    if plan.x0 is not None and restarts[0] == 0:
+        chains.trial[:, 0] = plan.space.flattened(plan.x0)
+    undefined = anneal_tape(machine, box, chains, schedule_for(box, plan.sweeps), plan.seed)
+    points, used = best_points(box, chains), np.full(len(restarts), plan.chain_evaluations + 1)
+    if len(plan.space.smooth) and not plan.problem.is_constrained:
+        used += polish_tape(machine, box, points, chains.best_energy.copy()).astype(int)
+    points = plan.space.unflattened(points)
+    table, traces = model(points).table, traces_of(chains)
+    violations, energies = plan.scales.judged(table)[0], traces["trace_energy"]
+    energies[energies >= INFEASIBLE] = np.nan
+    with np.errstate(over="ignore"):
+        traces["trace_energy"], traces["trace_temperature"] = (
+            energies * unit,
+            traces["trace_temperature"] * unit,
+        )
+    return {
+        "value": np.where(violations == 0, table[:, VALUE], np.nan),
+        "x": points,
+        "violation": np.where(violations < np.inf, plan.scales.broken(table).sum(axis=1), np.nan),
+        "evaluations": used + SURVEY * (np.array(restarts) == 0),
+        "undefined": undefined.astype(np.int64),
+        "settled": np.ones(len(restarts), np.int8),
+        **traces,
+    }
+
+
+def _ranking(rows: Arrays) -> Ints:
+    return np.lexsort((rows["value"], rows["violation"]))
+
+
+def _agreeing(plan: Batches, rows: Arrays) -> int:
+    least = np.fmin.reduce(rows["value"], initial=np.inf)
+    return int((rows["value"] <= least + plan.scales.same(least)).sum())
+
+
+def _shared(restart: Restart, ends: Floats, size: int) -> Method[None]:
+    centre = np.ascontiguousarray(ends.T).sum(axis=1) / len(ends)
+    spread = np.sqrt(((ends - centre) * (ends - centre)).sum() / ends.size)
+    end = yield from evolve(restart, centre, max(float(spread), 0.1), size)
+    yield from polish(restart, end, has_evolved=True)
+
+
+def _refine(
+    plan: Batches,
+    model: Model,
+    rows: Arrays,
+    restarts: range,
+    row: int,
+    method_of: Callable[..., Method[object]],
+    bar: float = np.inf,
+) -> None:
+    """Runs a method, and gives the row what it found if that is better."""
+    restart = Restart(plan.space, plan.scales, plan.seed, restarts[row], _WIDTH, float(bar))
+    method = method_of(restart)
+    with contextlib.suppress(StopIteration):
+        units, _ = next(method)
+        while True:
+            table = model(plan.space.points(units)).table
+            restart.note(units, table)
+            units, _ = method.send(table)
+    rows["evaluations"][row] += restart.evaluations
+    rows["undefined"][row] += restart.undefined
+    best, held = (
+        restart.best,
+        np.nan_to_num([rows["violation"][row], rows["value"][row]], nan=np.inf),
+    )
+    if len(best.unit) and not restart.gave_up and (best.broken_by, best.value) < tuple(held):
+        rows["value"][row] = np.nan if best.violation else best.value
+        rows["x"][row], rows["violation"][row] = (
+            plan.space.points(best.unit[None])[0],
+            best.broken_by,
+        )

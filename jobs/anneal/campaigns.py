@@ -1,0 +1,98 @@
+"""Campaigns whose chunks stand alone, and so fill a cluster of any size; and when they stop."""
+
+import time
+from dataclasses import replace
+
+import numpy as np
+
+from ...cluster.pool import Pool
+from ...cluster.storage.store import Arrays
+from ...kernels.annealing.minimise import anneal_tape
+from ...kernels.compiling.jit import compile_here
+from ..shared.campaign import MAX_RESTARTS, Campaign
+from ..shared.recipes import recipe
+from .batches import Batches, run_batch
+from .chains import box_of, evaluations_of, schedule_for
+from .lanes import compile_methods
+from .problem import Problem
+from .restarts import Search, fingerprint, run_restarts
+from .result import Ending
+from .settings import Settings
+from .stores import layout_of
+
+_ROUNDS_FOR_A_TARGET = 256
+
+
+def search_in_batches(pool: Pool, problem: Problem, settings: Settings) -> Ending:
+    plan = Batches.of(problem, settings)
+    compile_here(anneal_tape, lambda: run_batch(replace(plan, sweeps=1), {"restart": slice(0, 1)}))
+    compile_methods()
+    layout = layout_of(problem, settings, plan.size, [], "batches")
+    attrs = settings.attrs(problem) | _recipe(problem, settings)
+    seconds = _seconds_a_restart(problem, settings) + 1e-3
+    campaign = Campaign(run_batch, plan, layout, seconds, settings.out, attrs, settings.overwrite)
+    rows, stop = _run(pool, campaign, problem, settings)
+    return Ending(rows, stop, plan.scales.value, campaign.location)
+
+
+def search_as_first_released(pool: Pool, problem: Problem, settings: Settings) -> Ending:
+    """Only for a store that exists, which keeps its own attributes and chunks."""
+    search = Search(problem, settings.sweeps, settings.seed)
+    chunk = 8 if not problem.is_compiled else 16 if problem.is_constrained else 64
+    layout = layout_of(problem, settings, chunk, fingerprint(search), None)
+    seconds = _seconds_a_restart(problem, settings)
+    campaign = Campaign(run_restarts, search, layout, seconds, settings.out)
+    campaign.twins = problem.is_compiled
+    rows, stop = _run(pool, campaign, problem, settings)
+    rows["settled"] = np.ones(len(rows["value"]), np.int8)
+    heat = float(np.median(rows["trace_temperature"][:, 0]))
+    varies = np.fmax.reduce(rows["trace_energy"], None) > np.fmin.reduce(rows["value"])
+    return Ending(rows, stop, 0.0 if heat == 1 and not varies else 100 * heat, campaign.location)
+
+
+def _recipe(problem: Problem, settings: Settings) -> dict[str, str]:
+    guess = {} if settings.x0 is None else {"x0": settings.x0}
+    return recipe("minimize", **problem.given, sweeps=settings.sweeps, seed=settings.seed, **guess)
+
+
+def _chain_evaluations(problem: Problem, settings: Settings) -> int:
+    return evaluations_of(schedule_for(box_of(problem.ranges), settings.sweeps))
+
+
+def _seconds_a_restart(problem: Problem, settings: Settings) -> float:
+    each = 1e-8 + 3e-10 * len(problem.tape.code) if problem.is_compiled else 1e-5
+    return each * _chain_evaluations(problem, settings) + 3e-3 * problem.is_constrained
+
+
+def _usual_restarts(problem: Problem) -> int:
+    if not problem.is_compiled:
+        return 32
+    return 128 if problem.is_constrained else 1024 if len(problem.ranges) <= 10 else 256
+
+
+def _run(
+    pool: Pool, campaign: Campaign, problem: Problem, settings: Settings
+) -> tuple[Arrays, str]:
+    """Rounds that double, where something but the count may end the run; and what ended it."""
+    target, chunk = settings.target, campaign.layout.chunks["restart"]
+    usual = _usual_restarts(problem) * (1 if target is None else _ROUNDS_FOR_A_TARGET)
+    most = settings.restarts or (MAX_RESTARTS if settings.seconds else usual)
+    size, done = most if not settings.seconds and target is None else min(chunk, most), 0
+
+    def is_enough(chunk: Arrays) -> bool:
+        return target is not None and bool((chunk["value"] <= target).any())
+
+    while True:
+        started = time.monotonic()
+        rows, more = campaign.grow(pool, size, is_enough), size
+        if is_enough(rows):
+            return rows, "reached the target"
+        if size >= most:
+            return rows, "ran the restarts"
+        if settings.seconds:
+            now = time.monotonic()
+            affordable = (settings.deadline - now) / (now - started) * (size - done)
+            more = min(size, int(affordable) // chunk * chunk)
+        if more <= 0:
+            return rows, "used the time"
+        size, done = min(size + more, most), size
