@@ -9,14 +9,28 @@ from .. import jobs
 from . import options
 from .output import only_results_on_stdout, show
 
+_function = options.together(
+    click.option(
+        "--objective",
+        metavar="FILE.py:NAME",
+        help="A Python or Numba function, in place of a problem's formula.",
+    ),
+    click.option(
+        "--timeout",
+        type=float,
+        metavar="SECONDS",
+        help="Kill a call of the function after this long, and count it as failed.",
+    ),
+)
+
 
 @click.command()
-@click.argument("device")
+@click.argument("device", metavar="DEVICE_OR_PROBLEM")
 @options.samples("Base samples, such as 1e5.")
 @click.option(
     "--output",
     type=click.Choice(["lifetime", "log-lifetime", "failure"]),
-    help="Whose variance to share out.  [default: lifetime]",
+    help="For a device: whose variance to share out.  [default: lifetime]",
 )
 @click.option("--at", metavar="TIME", help="For failure: the time, such as 10y.")
 @click.option(
@@ -26,14 +40,19 @@ from .output import only_results_on_stdout, show
     show_default=True,
     help="How to group.",
 )
+@click.option("--second-order", is_flag=True, help="Also what each pair explains together.")
+@_function
 @options.overrides
 @options.seed
+@options.store
 @options.plot("the indices")
 @options.compute
 @options.as_json
 def sensitivity(as_json: bool, plot: Path | None, **arguments: Any) -> None:
-    """Which parameters drive a device's life: Sobol indices."""
-    show(jobs.sobol_indices(**arguments), as_json, plot)
+    """Which parameters drive a device's life, or your own model: Sobol indices."""
+    with only_results_on_stdout():
+        result = jobs.sobol_indices(**arguments)
+    show(result, as_json, plot)
 
 
 @click.command()
@@ -54,24 +73,28 @@ def sweep(as_json: bool, plot: Path | None, **arguments: Any) -> None:
 
 @click.command()
 @click.argument("problem")
+@_function
 @click.option(
-    "--objective",
-    metavar="FILE.py:NAME",
-    help="A Python or Numba function, in place of the formula.",
+    "--evaluations",
+    metavar="N",
+    help="Evaluate at most this often.  [default: for a function, 20,000 a variable]",
 )
-@options.restarts("32 to 1024, by the problem")
+@options.restarts("for a formula, 128 to 1024")
 @click.option("--seconds", type=float, help="Stop after about this long.")
-@click.option("--target", type=float, help="Stop once the value is this low.")
+@click.option("--target", type=float, help="Stop as soon as the value is this low.")
+@click.option("--sweeps", metavar="N", help="The length of a chain.  [default: 24; 10 in Python]")
 @click.option(
-    "--sweeps", metavar="N", help="Moves of each variable a level.  [default: 24; 10 in Python]"
+    "--parallel",
+    metavar="N",
+    help="Worker threads to lay the search of a function out for.  [default: 16, or --restarts]",
 )
 @options.seed
 @options.store
-@options.plot("the chains and where they ended")
+@options.plot("the restarts and where they ended")
 @options.compute
 @options.as_json
 def anneal(as_json: bool, plot: Path | None, **arguments: Any) -> None:
-    """Minimise your own objective by multi-start annealing."""
+    """Minimise your own objective by annealing restarts that learn."""
     with only_results_on_stdout():
         result = jobs.minimize(**arguments)
     show(result, as_json, plot)

@@ -1,1 +1,1 @@
-"""Sobol indices of a device."""
+"""Sobol indices of a device, a formula or a function."""

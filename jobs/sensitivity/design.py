@@ -4,6 +4,7 @@ Two samples A and B, and for each factor A with that factor from B, are lowered 
 Whatever a factor does not touch is then shared, not computed again.
 """
 
+import itertools
 from collections.abc import Iterator
 from dataclasses import dataclass
 
@@ -24,6 +25,7 @@ from ...kernels.formulas.tape import Tape
 
 OUTPUTS = ("lifetime", "log-lifetime", "failure")
 _ROWS_AT_ONCE = 4096
+_MOMENTS = ("(a + b) * 0.5", "(a * a + b * b) * 0.5", "(a * a * (a * a) + b * b * (b * b)) * 0.5")
 
 
 @dataclass(frozen=True)
@@ -33,17 +35,19 @@ class Question:
     """Each factor's addresses."""
     output: str
     time: float
+    second_order: bool = False
 
     def lowered(self, graph: BoundedGraph) -> list[Lowered]:
-        """A, B, and then A with each factor from B."""
-        names = self.device.drawn
+        """A, B, A with each factor from B, and for the second order B with each from A."""
+        names, own = self.device.drawn, list(self.factors.values())
+        others = [[x for x in names if x not in part] for part in own if self.second_order]
 
         def chance(column: int) -> FromUniform:
             return FromUniform(graph, graph.input_within(column, UNIT_INTERVAL))
 
         return [
             lower(self.device, graph, {x: chance(2 * i + (x in swap)) for i, x in enumerate(names)})
-            for swap in ((), names, *self.factors.values())
+            for swap in ((), names, *own, *others)
         ]
 
     def responses(self, graph: BoundedGraph) -> list[Term]:
@@ -80,23 +84,26 @@ class Question:
         return responses
 
     def sums_tape(self, centre: float, scale: float) -> Tape:
-        """Outputs: the mean and mean square of A and B; each first-order term; each total term."""
+        """Its outputs are the terms whose means `Estimates` takes."""
         graph = BoundedGraph()
         with within_size(self.device):
             a, b, *mixed = (
                 graph.multiply(graph.subtract(f, constant(centre)), constant(1 / scale))
                 for f in self.responses(graph)
             )
-            changes = [graph.subtract(f, a) for f in mixed]
-            moments = [
-                term_of(graph, text, a=a, b=b)
-                for text in ("(a + b) * 0.5", "(a * a + b * b) * 0.5")
+            changes = [graph.subtract(f, a) for f in mixed[: len(self.factors)]]
+            returns = [graph.subtract(f, b) for f in mixed[len(self.factors) :]]
+            moments = [term_of(graph, text, a=a, b=b) for text in _MOMENTS]
+            pairs = [
+                term_of(graph, "(p * q + r * s) * 0.5", p=p, q=q, r=r, s=s)
+                for (p, r), (s, q) in itertools.combinations(zip(changes, returns, strict=False), 2)
             ]
             return graph.tape(
                 [
                     *moments,
                     *(graph.multiply(b, d) for d in changes),
                     *(graph.multiply(d, d) for d in changes),
+                    *pairs,
                 ]
             )
 

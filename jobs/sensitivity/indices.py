@@ -1,76 +1,86 @@
-"""First-order (Saltelli, 2010) and total (Jansen, 1999) indices, from scrambled Sobol' designs.
+"""Sobol indices: the options, and whether they are asked of a device or of anyone's model."""
 
-Independent scrambles give the intervals: one quasi-random design cannot tell its own error.
-"""
-
-import itertools
-from collections.abc import Iterator, Mapping
+import os
+from collections.abc import Callable, Mapping
 from typing import Any, Unpack
 
-import numpy as np
 import xarray as xr
-from scipy.special import stdtrit
 
+from ...cluster.storage.store import Location
 from ...errors import InputError
-from ...inputs.arguments import Count, Time, count, duration, seed_value
-from ...inputs.device.device import Device, scope_of
-from ...inputs.device.lowering import suited_to
-from ...inputs.device.plausibility import check_plausible
-from ...inputs.device.read import load_device
-from ...inputs.device.variation import correlated_groups
-from ...inputs.text import FilePath
-from ...kernels.arrays import Floats
-from ...kernels.compiling.jit import compile_here
-from ...kernels.formulas.grids import sum_outputs
-from ...kernels.formulas.tape import Tape
-from ..shared.compute import Compute, open_pool
-from ..shared.intervals import BOUNDS, CONFIDENCE
-from .design import OUTPUTS, Question, replicate_means, scrambled_design
-
-MAX_DRAWN = 500
-_LEAST_REPLICATES = 16
-_LARGEST_DESIGN = 2**20
-_PILOT = 1024
-_MATTERS = 0.01
+from ...inputs.arguments import Count, Time, count, seed_value
+from ...inputs.schema import parse_toml, read_toml_text
+from ...inputs.text import SavedText
+from ..shared.compute import Compute
+from ..shared.intervals import CONFIDENCE
+from .estimates import Sampling
+from .of_device import indices_of_device
 
 
 def sobol_indices(
-    device: FilePath,
+    device: Any,
     samples: Count,
     *,
     output: str | None = None,
     at: Time | None = None,
     by: str = "parameter",
+    second_order: bool = False,
+    bounds: Any = None,
+    objective: str | Callable[..., Any] | None = None,
+    args: object = (),
+    timeout: float | None = None,
     seed: Count = 0,
     overrides: Mapping[str, Any] | None = None,
+    out: Location | None = None,
+    overwrite: bool = False,
     **compute: Unpack[Compute],
 ) -> xr.Dataset:
-    """The share of an output's variance that each drawn parameter explains, alone and in all.
+    """The share of an output's variance that each input explains, alone and in all.
 
     Parameters
     ----------
-    device : path
-        The device file.
+    device : path, str, dict or callable
+        A device file or a problem file; or, with `bounds`, a formula, formulas by name, or a
+        function of one array. A function returns a number, a sequence of them, or a dict.
     samples : int
-        Base samples, which are rounded up by at most 7%.
+        Base samples, which are rounded up by at most 7%. Each takes two evaluations and one for
+        each factor, or two for each with `second_order`.
     output : "lifetime", "log-lifetime" or "failure", optional
-        Whose variance to share out: by default the lifetime's, or with `at`, that of failure.
+        For a device: by default the lifetime, or with `at`, failure.
     at : time, optional
-        The time by which failure counts, such as "10y".
+        The time by which a device's failure counts, such as "10y".
     by : "parameter" or "mechanism"
         By mechanism, each one's own parameters count as one factor.
+    second_order : bool
+        Also the share that each pair explains together, beyond what each does alone.
+    bounds : sequence, mapping or scipy.optimize.Bounds, optional
+        For each variable a range, as in `minimize`, or a distribution such as
+        {"dist": "normal", "mean": 0, "sd": 1}.
+    objective : callable or "file.py:name", optional
+        A function in place of a problem file's formula.
+    args : tuple
+        Further arguments of the function.
+    timeout : float, optional
+        The seconds after which a call of the function is killed, and counts as failed.
     seed : int
-        For the scrambling of the designs.
+        For the scrambling of the design.
     overrides : mapping, optional
         Values in place of the file's, such as {"T": 350, "tddb.Ea": 1.9, "T.mode": 330}.
+    out : path or URL, optional
+        A Zarr store for a problem's evaluations. The same call then resumes, and more `samples`
+        add to it.
+    overwrite : bool
+        Replace a store that holds another run.
     **compute
         Where it runs; see `connect`.
 
     Returns
     -------
     xarray.Dataset
-        `first_order` and `total` by factor, each with its 95% `..._interval`; the `samples` used,
-        and the output's `std`.
+        `first_order` and `total` by factor, and `second_order` by pair, each with its 95%
+        `..._interval`; the `samples` used, and the output's `std`. With several outputs, each has
+        the dimension `output` first. A problem also counts its `evaluations`, those that `failed`,
+        of these those that `timed_out`, and those that were `undefined`.
 
     Examples
     --------
@@ -78,126 +88,37 @@ def sobol_indices(
     >>> indices = jobs.sobol_indices(jobs.write_example("plastic-package"), 4096)
     >>> indices["total"].idxmax().item()
     'T'
+    >>> product = jobs.sobol_indices(
+    ...     lambda p: p[0] * p[1], 256, bounds=[(-1, 1), (-1, 1)], second_order=True
+    ... )
+    >>> product["second_order"].sel(pair="x0, x1").round(2).item()
+    1.0
     """
-    samples, seed = count(samples, "--samples", 32, 10**11), seed_value(seed)
-    output = output or ("lifetime" if at is None else "failure")
-    if output not in OUTPUTS or by not in ("parameter", "mechanism"):
-        raise InputError(
-            f"Choose one of {', '.join(OUTPUTS)} for --output, and parameter or mechanism for --by."
-        )
-    if (output == "failure") != (at is not None):
-        raise InputError("--output failure and --at TIME go together. Give both or neither.")
-    model = suited_to(load_device(device, overrides), samples)
-    warnings = check_plausible(model)
-    time = 0.0 if at is None else duration(at, model.time_unit, "--at")
-    question = Question(model, _factors(model, by), output, time)
-    tape, scale = _scaled_tape(question, seed)
-    size = min(1 << (samples // _LEAST_REPLICATES).bit_length() - 1, _LARGEST_DESIGN)
-    compile_here(sum_outputs, lambda: replicate_means((question, tape, seed, 1, 0), range(1)))
-    with open_pool(**compute) as pool:
-        plan = question, tape, seed, size, samples / pool.threads
-        replicates, seconds = range(-(-samples // size)), 0.01 + 6e-7 * size
-        parts = pool.map(replicate_means, plan, replicates, label="Sensitivity", seconds=seconds)
-        means = np.array([row for part in parts for row in part])
-    return _result(question, means, size, scale, warnings).assign_attrs(by=by, seed=seed)
+    sampling = Sampling(count(samples, "--samples", 32, 10**11), seed_value(seed), second_order)
+    if bounds is None and isinstance(device, str | os.PathLike) and not os.path.isfile(device):
+        device = SavedText(str(device), read_toml_text(device, []))  # a pipe can be read only once
+    if bounds is None and _is_a_device(device):
+        given = {"--objective": objective, "args": args or None, "--timeout": timeout, "--out": out}
+        _refuse(given, "a problem file or a function, and this is a device file")
+        found = indices_of_device(device, overrides, output, at, by, sampling, compute)
+    else:
+        from .of_problem import indices_of_problem
+        from .study import load_study
+
+        given = {"--output": output, "--at": at, "--by": None if by == "parameter" else by}
+        _refuse(given, "a device file, and this is a problem")
+        study = load_study(device, bounds, objective, args, overrides or {}, timeout, sampling)
+        found = indices_of_problem(study, out, overwrite, compute)
+    return found.assign_attrs(confidence=CONFIDENCE, seed=sampling.seed)
 
 
-def _scaled_tape(question: Question, seed: int) -> tuple[Tape, float]:
-    """A pilot brings the responses near 1, so that their squares neither overflow nor cancel."""
-    pilot = question.pilot(next(scrambled_design(question, seed, 0, _PILOT)))[:2]
-    scale = float(np.ptp(pilot)) or float(abs(pilot).max()) or 1.0
-    return question.sums_tape(float((pilot / scale).mean() * scale), scale), scale
+def _is_a_device(path: object) -> bool:
+    if not isinstance(path, str | os.PathLike):
+        return False
+    table = parse_toml(read_toml_text(path, []), str(path))
+    return "mechanisms" in table or not {"variables", "formula", "outputs"} & set(table)
 
 
-def _result(
-    question: Question, means: Floats, size: int, scale: float, warnings: list[str]
-) -> xr.Dataset:
-    variance = means[:, 1].mean() - means[:, 0].mean() ** 2
-    left_out = (means.sum(axis=0) - means) / (len(means) - 1)
-    if not (left_out[:, 1] - left_out[:, 0] ** 2).min() > 1e-12 * means[:, 1].mean() + 1e-26:
-        raise _constant(question)
-    values, jackknife = _indices(means.mean(axis=0)), np.array([_indices(row) for row in left_out])
-    intervals = np.clip(values[..., None] + _margin(jackknife)[..., None] * [-1, 1], 0, 1)
-    return xr.Dataset(
-        {
-            "first_order": ("factor", np.clip(values[0], 0, 1)),
-            "first_order_interval": (("factor", "bound"), intervals[0]),
-            "total": ("factor", np.clip(values[1], 0, 1)),
-            "total_interval": (("factor", "bound"), intervals[1]),
-            "samples": size * len(means),
-            "std": scale * np.sqrt(variance),
-        },
-        coords={"factor": list(question.factors), "bound": BOUNDS},
-        attrs={
-            "name": question.device.name,
-            "time_unit": question.device.time_unit,
-            "output": question.output,
-            "at": question.time,
-            "confidence": CONFIDENCE,
-            "warnings": [*warnings, *_doubts(list(question.factors), values, jackknife)],
-        },
-    )
-
-
-def _factors(device: Device, by: str) -> dict[str, list[str]]:
-    if not 1 <= len(device.drawn) <= MAX_DRAWN:
-        raise InputError(
-            f"{device.source}: has {len(device.drawn)} distributions, and a sensitivity study "
-            f"needs 1 to {MAX_DRAWN}. With none the output is constant: give some parameter a "
-            "distribution."
-        )
-    factors: dict[str, list[str]] = {}
-    for address in device.drawn:
-        group = scope_of(address) if by == "mechanism" else ""
-        factors.setdefault(f"{group}.*" if group in device.values else group or address, []).append(
-            address
-        )
-    # Indices need independent factors, so correlated values count as one.
-    for correlated in correlated_groups(device):
-        tied = [name for name, addresses in factors.items() if set(addresses) & set(correlated)]
-        if len(tied) > 1:
-            factors[" + ".join(tied)] = [address for name in tied for address in factors.pop(name)]
-    return factors
-
-
-def _constant(question: Question) -> InputError:
-    cure = "Check that the distributions have some spread and reach the life."
-    if question.output == "failure":
-        cure = (
-            f"Almost all devices, or almost none, fail by {question.time:g}. Move --at, or raise "
-            "--samples."
-        )
-    return InputError(
-        f"{question.device.source}: the output is constant, so it has no variance to share out. "
-        f"{cure}"
-    )
-
-
-def _indices(means: Floats) -> Floats:
-    first, total = means[2:].reshape(2, -1)
-    return np.array([first, total / 2]) / (means[1] - means[0] ** 2)
-
-
-def _margin(jackknife: Floats) -> Floats:
-    degrees = len(jackknife) - 1
-    return stdtrit(degrees, (1 + CONFIDENCE) / 2) * np.sqrt(degrees * jackknife.var(axis=0))
-
-
-def _doubts(names: list[str], values: Floats, jackknife: Floats) -> Iterator[str]:
-    total, ranked = values[1], np.argsort(-values[1], kind="stable")
-    unclear = [
-        f"{names[a]} against {names[b]}"
-        for a, b in itertools.pairwise(ranked)
-        if total[a] > _MATTERS
-        and total[a] - total[b] < _margin(jackknife[:, 1, a] - jackknife[:, 1, b])
-    ]
-    if unclear:
-        yield (
-            f"The sample is too small to rank {', '.join(unclear[:5])}. Raise --samples, unless "
-            "they are equal."
-        )
-    if (widest := _margin(jackknife).max()) > 0.05:
-        yield (
-            f"Some indices are known only to {widest:.2f}. Raise --samples; for a heavy tail use "
-            "--output log-lifetime."
-        )
+def _refuse(given: Mapping[str, object], owner: str) -> None:
+    for name in (name for name, value in given.items() if value is not None):
+        raise InputError(f"{name} is for {owner}. Leave it out.")

@@ -8,54 +8,75 @@ import xarray as xr
 from ..shared.blocks import Block, Table, by_label, records, scalars
 from ..shared.wording import fixed, number, span
 
-_INDICES = ("first_order", "total")
+_INDICES = ("first_order", "total", "second_order")
 _NEGLIGIBLE = 5e-5
+_PAIRS_SHOWN = 15
 
 
 def subject(result: xr.Dataset) -> str:
+    if "output" in result.coords:
+        return str(result["output"].item())
+    if "time_unit" not in result.attrs:
+        return result.attrs["output"]
     when = f"failure by {number(result.attrs['at'])} {result.attrs['time_unit']}"
     return {"lifetime": "the life", "log-lifetime": "the log of the life", "failure": when}[
         result.attrs["output"]
     ]
 
 
+def each_output(result: xr.Dataset) -> list[xr.Dataset]:
+    return [result.isel(output=i) for i in range(result.sizes.get("output", 0))] or [result]
+
+
+def _indices(one: xr.Dataset) -> dict[str, Any]:
+    names = [name for name in _INDICES if name in one]
+    intervals = {name: by_label(one[f"{name}_interval"]) for name in names}
+    indices = {name: by_label(one[name]) for name in names}
+    return {"std": one["std"].item(), **indices, "intervals": intervals}
+
+
 def document(result: xr.Dataset) -> dict[str, Any]:
-    intervals = {name: by_label(result[f"{name}_interval"]) for name in _INDICES}
-    return {
-        **result.attrs,
-        **scalars(result),
-        **{name: by_label(result[name]) for name in _INDICES},
-        "intervals": intervals,
-    }
+    """With several outputs, the usual keys hold the first, and `outputs` holds them all."""
+    outputs = each_output(result)
+    found = {**result.attrs, **scalars(result), **_indices(outputs[0])}
+    if "store" in found:
+        found["store"] = found["store"] or None
+    if outputs[1:]:
+        found["output"] = subject(outputs[0])
+        found["outputs"] = {subject(one): _indices(one) for one in outputs}
+    return found
 
 
 def blocks(result: xr.Dataset) -> Iterator[Block]:
+    for one in each_output(result):
+        if one["total"].notnull().all():
+            yield from _blocks_of_one(one)
+    if "evaluations" in result:
+        store = result.attrs["store"] and f" Stored in {result.attrs['store']}"
+        yield f"It took {int(result['evaluations']):,} evaluations.{store}"
+
+
+def _cells(record: dict[str, Any], *names: str) -> Iterator[str]:
+    for name in names:
+        yield from (fixed(record[name], 4), span(record[f"{name}_interval"], lambda x: fixed(x, 4)))
+
+
+def _blocks_of_one(one: xr.Dataset) -> Iterator[Block]:
     yield (
-        f"{result.attrs['name']}: shares of the variance of {subject(result)}, from "
-        f"{int(result['samples']):,} base samples"
+        f"{one.attrs['name']}: shares of the variance of {subject(one)}, from "
+        f"{int(one['samples']):,} base samples"
     )
-    factors = sorted(records(result, "factor"), key=lambda factor: -factor["total"])
-    rows = [
-        (
-            f["factor"],
-            *(
-                text
-                for name in _INDICES
-                for text in (fixed(f[name], 4), span(f[f"{name}_interval"], lambda x: fixed(x, 4)))
-            ),
-        )
-        for f in factors
-        if f["total"] >= _NEGLIGIBLE
-    ]
-    yield Table(
-        (
-            result.attrs["by"].title(),
-            "Alone (first order)",
-            "95% interval",
-            "In all (total)",
-            "95% interval",
-        ),
-        rows,
-    )
+    factors = sorted(records(one, "factor"), key=lambda factor: -factor["total"])
+    rows = [(f["factor"], *_cells(f, *_INDICES[:2])) for f in factors if f["total"] >= _NEGLIGIBLE]
+    headers = "Alone (first order)", "95% interval", "In all (total)", "95% interval"
+    yield Table((one.attrs["by"].title(), *headers), rows)
     if rest := [f["factor"] for f in factors[len(rows) :]]:
         yield f"Under {_NEGLIGIBLE:.5f} in this sample: {', '.join(rest)}."
+    if "second_order" in one:
+        pairs = sorted(records(one, "pair"), key=lambda pair: -pair["second_order"])
+        yield Table(
+            ("Pair", "Together (second order)", "95% interval"),
+            [(pair["pair"], *_cells(pair, "second_order")) for pair in pairs[:_PAIRS_SHOWN]],
+        )
+        if pairs[_PAIRS_SHOWN:]:
+            yield f"And {len(pairs) - _PAIRS_SHOWN} smaller pairs, which --json lists."

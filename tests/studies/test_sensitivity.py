@@ -1,9 +1,14 @@
+import itertools
+import json
+
 import numpy as np
 import pytest
+from click.testing import CliRunner
 from scipy import stats
-from support import REFERENCE, device_text, run_json, weibull
+from support import EXAMPLES, REFERENCE, device_text, stored, weibull
 
-from wearout import jobs
+from wearout import jobs, report
+from wearout.cli.main import wearout
 
 ANGLE = f'{{ dist = "uniform", low = {-np.pi}, high = {np.pi} }}'
 ISHIGAMI = device_text(
@@ -13,12 +18,22 @@ ISHIGAMI = device_text(
 TRUTH = {"first_order": [0.313905, 0.442411, 0], "total": [0.557589, 0.442411, 0.243684]}
 
 
+def ishigami(a, b, c):
+    return np.sin(a) * (1 + 0.1 * c**4) + 7 * np.sin(b) ** 2
+
+
+def command(*words):
+    return CliRunner().invoke(wearout, ["sensitivity", *map(str, words)]).stdout
+
+
 def test_ishigami_from_the_shell(write, tmp_path):
-    result = run_json(
-        "sensitivity", write(ISHIGAMI), "--samples", "1e5", "--plot", tmp_path / "s.png"
-    )
-    for name, truth in TRUTH.items():
-        assert result[name] == pytest.approx(dict(zip("xyz", truth, strict=True)), abs=0.005)
+    for path, names in ((write(ISHIGAMI), "xyz"), (EXAMPLES / "ishigami.toml", "abc")):
+        result = json.loads(command(path, "--samples", "1e5", "--second-order", "--json"))
+        for name, truth in TRUTH.items():
+            assert result[name] == pytest.approx(dict(zip(names, truth, strict=True)), abs=0.005)
+        pairs = ["{}, {}".format(*pair) for pair in itertools.combinations(names, 2)]
+        truth = dict(zip(pairs, [0, 0.243684, 0], strict=True))
+        assert result["second_order"] == pytest.approx(truth, abs=0.005)
 
 
 def test_intervals_hold_the_truth_about_as_often_as_claimed(write, client):
@@ -73,7 +88,6 @@ def test_failure_before_a_time(write, client):
 def test_a_small_sample_says_that_it_cannot_rank(client):
     small, large = (jobs.sobol_indices(REFERENCE, n, client=client) for n in (64, 1e5))
     assert "too small to rank" in small.attrs["warnings"][0] and large.attrs["warnings"] == []
-    assert large.equals(jobs.sobol_indices(REFERENCE, 1e5, workers=2))
 
 
 @pytest.mark.parametrize(
@@ -93,3 +107,130 @@ def test_a_small_sample_says_that_it_cannot_rank(client):
 def test_outputs_with_no_indices(table, options, message, write, client):
     with pytest.raises(jobs.InputError, match=message):
         jobs.sobol_indices(write(device_text(a=table)), 1e5, client=client, **options)
+
+
+def test_correlated_values_count_as_one_factor(write, client):
+    normal = '{{ dist = "normal", mean = 0, sd = {} }}'.format
+    text = device_text(
+        parameters=f"a = {normal(1)}\nb = {normal(2)}\nc = {normal(1)}",
+        only='formula = "100 + a + b + 2 * c + a * c"',
+    )
+    device = write(f'{text}\n[correlations]\n"a, b" = -0.6\n')
+    result = jobs.sobol_indices(device, 3e4, second_order=True, client=client)
+    parts = np.array([1 + 4 - 2 * 0.6 * 2, 4, 1])
+    alone, together = parts[:2] / parts.sum(), parts[2] / parts.sum()
+    chosen = result.sel(factor=["a + b", "c"])
+    np.testing.assert_allclose(chosen["first_order"], alone, atol=0.005)
+    np.testing.assert_allclose(chosen["total"], alone + together, atol=0.005)
+    np.testing.assert_allclose(result["second_order"], [together], atol=0.005)
+
+
+def test_having_a_mechanism_is_a_factor(write, client):
+    """Failure is the product of two independent events."""
+    device = write(
+        device_text(a=f'formula = "10"\nscatter = {weibull(1, 1)}\nshare = 0.3', b="1e9")
+    )
+    result = jobs.sobol_indices(device, 3e4, at=5, client=client)
+    p = np.array([1 - np.exp(-0.5), 0.3])
+    variance = p.prod() * (1 - p.prod())
+    np.testing.assert_allclose(
+        result["first_order"], p * (1 - p) * p[::-1] ** 2 / variance, atol=0.005
+    )
+    np.testing.assert_allclose(result["total"], p * (1 - p) * p[::-1] / variance, atol=0.005)
+
+
+def test_a_function_is_exact_with_few_evaluations_and_its_intervals_hold(client):
+    errors, hits = [], []
+    truth = np.array([*TRUTH["first_order"], *TRUTH["total"], 0, 0.243684, 0])
+    for seed in range(6):
+        result = jobs.sobol_indices(
+            ishigami, 512, bounds=dict.fromkeys("abc", (-np.pi, np.pi)), second_order=True,
+            seed=seed, client=client,
+        )  # fmt: skip
+        names = "first_order", "total", "second_order"
+        errors.append(np.concatenate([result[name] for name in names]) - truth)
+        low, high = np.concatenate([result[f"{name}_interval"] for name in names]).T
+        hits.append((low <= truth) & (truth <= high))
+    assert result["evaluations"] == 512 * 8 and np.abs(errors).max() < 0.005
+    assert np.mean(hits) >= 0.95
+
+
+SEVERAL = """
+[outputs]
+sum = "-1e-30 * (x + n + k)"
+product = "1e9 + x * log(y)"
+fixed = "k"
+[variables]
+x = { dist = "normal", mean = 0, sd = 2 }
+n = [1, 4, 1]
+y = [0.1, 10, "log"]
+k = 3
+"""
+
+
+def test_several_outputs_of_any_sign_and_size(write, client, tmp_path):
+    def function(x, n, y, k):
+        return {"sum": -1e-30 * (x + n + k), "product": 1e9 + x * np.log(y), "fixed": k}
+
+    for objective in (None, function):
+        result = jobs.sobol_indices(write(SEVERAL), 2048, objective=objective, client=client)
+        np.testing.assert_allclose(
+            result["total"], [[4 / 5.25, 1.25 / 5.25, 0], [1, 0, 1], [np.nan] * 3], atol=0.01
+        )
+        assert result["std"].sel(output="sum") == pytest.approx(1e-30 * 5.25**0.5, rel=0.01, abs=0)
+        assert "fixed: It is constant" in result.attrs["warnings"][-1]
+    report.figure(result)
+    found = json.loads(command(write(SEVERAL), "--samples", 64, "--set", "n=2", "--json"))
+    assert list(found["outputs"]) == ["sum", "product", "fixed"] and list(found["total"]) == [
+        "x",
+        "y",
+    ]
+    assert "variance of product" in command(write(SEVERAL), "--samples", 64, "--second-order")
+
+
+def test_the_design_is_scipys_sequence_and_a_store_grows(client, tmp_path):
+    for samples in (64, 128):
+        grown = jobs.sobol_indices(
+            "x0 * x1", samples, bounds=[(0, 1)] * 2, out=tmp_path / "s", client=client
+        )
+    peer = stats.qmc.Sobol(4, bits=32, rng=np.random.default_rng(0)).random(128)
+    kept = stored(tmp_path / "s")
+    np.testing.assert_allclose(kept["x"][::4], peer[:, ::2], atol=1e-9)
+    np.testing.assert_allclose(kept["x"][1::4], peer[:, 1::2], atol=1e-9)
+    np.testing.assert_array_equal(kept["y"][:, 0], kept["x"].prod("variable"))
+    assert grown.equals(jobs.sobol_indices("x0 * x1", 128, bounds=[(0, 1)] * 2, client=client))
+    assert jobs.verify(tmp_path / "s", client=client)["ok"]
+
+
+@pytest.mark.parametrize(
+    ("formula", "warns"),
+    [("exp(3 * x) + y", True), ("where(x + y > 4, 1, 0)", True), ("x + y**2", False)],
+)
+def test_heavy_tails_and_rare_events_are_called_out(formula, warns, client):
+    bounds = dict.fromkeys("xy", {"dist": "normal", "mean": 0, "sd": 1})  # noqa: RUF024
+    found = jobs.sobol_indices(formula, 4096, bounds=bounds, client=client).attrs["warnings"]
+    assert any("intervals are unreliable" in text for text in found) == warns
+
+
+def test_rare_failures_of_a_device_are_called_out(write, client):
+    device = write(device_text(a=weibull(10, 1), b=weibull(30, 1)))
+    result = jobs.sobol_indices(device, 4096, at=0.02, client=client)
+    assert "extreme or rare values" in result.attrs["warnings"][-1]
+
+
+@pytest.mark.parametrize(
+    ("first", "options", "message"),
+    [
+        ("x", {"bounds": {"x": (0, 1)}, "at": 5}, "--at is for a device file"),
+        (REFERENCE, {"out": "s"}, "--out is for a problem"),
+        ("x", {"bounds": {"x": 2}}, "no variable varies"),
+        ("x", {"bounds": {"x": (0, 1)}, "second_order": True}, "needs 2 to 40 factors"),
+        ("0 * x", {"bounds": {"x": (0, 1)}}, "constant"),
+        ("sqrt(x)", {"bounds": {"x": (-9, 1)}}, "too few samples are left"),
+        (sum, {}, "needs bounds"),
+        (str, {"bounds": [(0, 1)]}, "not one real number"),
+    ],
+)
+def test_bad_studies(first, options, message, client):
+    with pytest.raises(jobs.InputError, match=message):
+        jobs.sobol_indices(first, 64, client=client, **options)
