@@ -16,6 +16,7 @@ _COMPANIONS = {
     "electromigration": ("electromigration-bounds",),
     "oven-legs": ("new-chip",),
     "new-chip": ("oven-legs",),
+    "circuit": ("circuit-batch",),
 }
 
 

@@ -1,0 +1,163 @@
+"""Budgets, failures, time limits and resuming, for searches and for sensitivity studies."""
+
+import os
+import runpy
+import subprocess
+import sys
+import time
+import types
+
+import numpy as np
+import psutil
+import pytest
+from support import REFERENCE, contents, run, stored
+
+from wearout import jobs
+from wearout.jobs.anneal import crew
+
+SQUARE = [(-5, 5)] * 2
+
+
+@pytest.fixture
+def watched(monkeypatch):
+    """A function that notes its calls, and raises from call `watched.licences` on."""
+    module = types.ModuleType("watched")  # so that workers in this process get it by name
+    module.calls, module.licences = [], np.inf
+    source = (
+        "def f(p):\n    calls.append(p)\n    assert len(calls) < licences, 'out of licences'\n"
+        "    return abs(p[0] - 1) + 100 * (p[1] - p[0] ** 2) ** 2"
+    )
+    exec(source, vars(module))
+    monkeypatch.setitem(sys.modules, "watched", module)
+    return module
+
+
+def essence(result):
+    return result.x.tolist(), result.fun, result.nfev, result.values_by_restart.tobytes()
+
+
+@pytest.mark.parametrize("budget", [16, 101, 5000])
+def test_the_budget_is_kept(budget, watched, client):
+    result = jobs.minimize(watched.f, SQUARE, evaluations=budget, client=client)
+    assert result.nfev == len(watched.calls) == budget and result.message == "used the evaluations"
+    assert result.fun == min(map(watched.f, watched.calls[:]))
+
+
+def test_the_target_ends_the_run_at_once(watched, client):
+    result = jobs.minimize(watched.f, SQUARE, target=0.01, client=client)
+    assert result.success and result.fun <= 0.01 and result.nfev <= len(watched.calls) < 5000
+    sooner = jobs.minimize(watched.f, SQUARE, evaluations=result.nfev - 8, client=client)
+    assert sooner.fun > 0.01
+
+
+def test_the_result_is_the_same_wherever_lanes_run(watched, client, monkeypatch):
+    def results():
+        options = {"evaluations": 2300}, {"target": 1e-3}
+        return [essence(jobs.minimize(watched.f, SQUARE, client=client, **x)) for x in options]
+
+    usual = results()
+    monkeypatch.setattr(crew, "_TRAVEL_SECONDS", 0.003)
+    assert results() == usual
+    monkeypatch.setattr(crew, "_SLOW_SECONDS", 0)
+    assert results() == usual
+
+
+def test_results_are_the_same_on_processes(client):
+    def rugged(p):
+        return float(p @ p - 3 * np.cos(5 * p).sum())
+
+    def results(client):
+        rugged_formula = "x0**2 + x1**2 - 3 * cos(5 * x0 + 4 * x1) - 3 * cos(9 * x1 - 7 * x0)"
+        return (
+            essence(jobs.minimize(rugged, SQUARE, evaluations=5000, client=client)),
+            essence(jobs.minimize(rugged_formula, SQUARE, restarts=130, sweeps=1, client=client)),
+            jobs.sobol_indices(rugged, 256, bounds=SQUARE, client=client).to_dict(),
+            jobs.sobol_indices(REFERENCE, 1e4, client=client).to_dict(),
+        )
+
+    with jobs.connect(workers=2) as processes:
+        assert results(processes) == results(client)
+
+
+def test_a_search_resumes_and_grows_without_repeating_itself(watched, client, tmp_path):
+    def search(budget, name):
+        watched.calls.clear()
+        return jobs.minimize(
+            watched.f, SQUARE, evaluations=budget, out=tmp_path / name, client=client
+        )
+
+    fresh, watched.licences = search(6000, "fresh"), 3000
+    with pytest.raises(jobs.InputError, match=r"out of licences.*line 3.*at x0 = .*are kept"):
+        search(5000, "grown")
+    watched.licences = np.inf
+    search(5000, "grown")
+    assert len(watched.calls) < 3100
+    assert essence(search(6000, "grown")) == essence(fresh) and len(watched.calls) <= 1010
+    search(100, "grown")
+    assert stored(tmp_path / "grown").equals(stored(tmp_path / "fresh"))
+    before = contents(tmp_path / "fresh")
+    assert essence(search(6000, "fresh")) == essence(fresh) and len(watched.calls) == 4
+    assert contents(tmp_path / "fresh") == before
+    with pytest.raises(jobs.InputError, match="another objective"):
+        jobs.minimize(sum, SQUARE, out=tmp_path / "fresh", client=client)
+
+
+def test_a_study_resumes_without_repeating_itself(watched, client, tmp_path):
+    def study(**options):
+        watched.calls.clear()
+        return jobs.sobol_indices(watched.f, 256, bounds=SQUARE, client=client, **options)
+
+    fresh, watched.licences = study(), 500
+    assert len(watched.calls) == 256 * 4
+    with pytest.raises(jobs.InputError, match=r"out of licences.*in a row failed"):
+        study(out=tmp_path / "s")
+    watched.licences = np.inf
+    assert study(out=tmp_path / "s").equals(fresh) and len(watched.calls) <= 1024 - 499 + 4
+
+
+def test_failures_are_counted_and_the_run_goes_on(client):
+    def brittle(p):
+        if p[0] > 4:
+            raise RuntimeError("no convergence")
+        return p @ p
+
+    best = jobs.minimize(brittle, SQUARE, evaluations=3000, client=client)
+    assert best.fun < 1e-9 and 0 < best.failed < 1000 and best.undefined == 0
+    assert "RuntimeError: no convergence" in best.warnings[-1]
+    found = jobs.sobol_indices(brittle, 256, bounds=SQUARE, client=client)
+    assert found["failed"] == pytest.approx(0.1 * 1024, abs=4)
+    assert "no convergence" in found.attrs["warnings"][0] and "biased" in found.attrs["warnings"][1]
+
+
+def test_a_call_that_hangs_is_killed_with_its_program(client, tmp_path):
+    def treacherous(p):
+        if p[0] > 0.985:
+            program = subprocess.Popen(["sleep", "60"])
+            (tmp_path / str(program.pid)).touch()
+            program.wait()
+        return os._exit(3) if p[0] < 0.01 else p[0]
+
+    found = jobs.sobol_indices(treacherous, 32, bounds=[(0, 1)], timeout=1, client=client)
+    assert 0 < found["timed_out"] == len(list(tmp_path.iterdir())) < found["failed"]
+    for pid in (int(path.name) for path in tmp_path.iterdir()):
+        assert not psutil.pid_exists(pid) or psutil.Process(pid).status() == psutil.STATUS_ZOMBIE
+
+
+def test_a_search_has_a_time_limit_for_each_call(client):
+    def slow_at_one_point(p):
+        time.sleep(60 * (p[0] == 3))
+        return p @ p
+
+    best = jobs.minimize(
+        slow_at_one_point, SQUARE, x0=[3, 0], evaluations=64, timeout=1, client=client
+    )
+    assert best.timed_out == best.failed >= 1 and "took over 1 s at x0 = 3.0" in best.warnings[-1]
+
+
+def test_the_circuit_example(tmp_path):
+    problem, script = jobs.write_example("circuit", tmp_path), tmp_path / "circuit_batch.py"
+    gains = runpy.run_path(str(script))["measure"](1e4, 1e-8, 1e5)
+    assert gains["passed"] == pytest.approx(-20 * np.log10(abs(1.1 + 0.2j * np.pi)), abs=0.01)
+    script.write_text(f"{script.read_text()}\nprint('noise')\n")
+    done = run("anneal", problem, "--objective", f"{script}:cost", "--evaluations", 16, "--json")
+    assert done.stdout.startswith("{") and '"evaluations": 16' in done.stdout
