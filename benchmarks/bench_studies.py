@@ -1,5 +1,7 @@
 """Sobol indices beside SALib, and a device sweep beside the bare simulation. One core."""
 
+import itertools
+
 import numpy as np
 from harness import REFERENCE, command, one_core, race, report, seconds
 from peers import TRIANGLES, cause_lives
@@ -43,7 +45,7 @@ def sobol(client):
         spent = seconds(lambda: found.extend(method(samples, seed) for seed in range(1, seeds + 1)))
         return spent / seeds, np.sqrt(np.mean((np.array(found) - truth) ** 2))
 
-    for samples in (2**14, 2**15):
+    for samples in (2**13, 2**14):
         peer, error = trial(salib, samples)
         size = samples
         while (own := trial(ours, size))[1] > error:
@@ -52,6 +54,60 @@ def sobol(client):
         report(
             f"wearout, {size:,}",
             f"{own[0]:.2f} s, RMS error {own[1]:.1e}: {peer / own[0]:.0f}x as fast",
+        )
+
+
+def ishigami(x):
+    return np.sin(x[0]) * (1 + 0.1 * x[2] ** 4) + 7 * np.sin(x[1]) ** 2
+
+
+def product_truth(shares):
+    """For a product of independent factors, from each one's variance over its squared mean."""
+    whole = np.prod(1 + shares)
+    return np.array([shares, shares / (1 + shares) * whole]) / (whole - 1)
+
+
+def python_models():
+    """Each with its ranges, and its first-order and total indices in closed form."""
+    a, c, p = np.array([0, 1, 4.5, 9, 99, 99]), np.linspace(1.5, 0.1, 8), np.array([0.9, 0.7, 0.55])
+    yield (
+        "Ishigami",
+        ishigami,
+        [(-np.pi, np.pi)] * 3,
+        np.array([[0.313905, 0.442411, 0], [0.557589, 0.442411, 0.243684]]),
+    )
+    shares = {
+        "Sobol's g, with kinks": (
+            lambda x: np.prod((abs(4 * x - 2) + a) / (1 + a)),
+            1 / 3 / (1 + a) ** 2,
+        ),
+        "an exponential": (lambda x: np.exp(c @ x), c / 2 / np.tanh(c / 2) - 1),
+        "pass or fail": (lambda x: float((x < p).all()), 1 / p - 1),
+    }
+    for name, (function, each) in shares.items():
+        yield name, function, [(0, 1)] * len(each), product_truth(each)
+
+
+def error_for_evaluations(client, seeds=range(100, 110)):
+    """Both make the same number of evaluations."""
+    for (name, function, box, truth), samples in itertools.product(python_models(), (128, 1024)):
+        problem = {"num_vars": len(box), "names": [*map(str, range(len(box)))], "bounds": box}
+        own, peer, held = [], [], []
+        for seed in seeds:
+            design = sampling.sample(problem, samples, calc_second_order=False, seed=seed)
+            values = np.array([function(x) for x in design])
+            found = analysis.analyze(problem, values, calc_second_order=False, num_resamples=2)
+            peer.append(np.clip([found["S1"], found["ST"]], 0, 1))
+            ours = jobs.sobol_indices(function, samples, bounds=box, seed=seed, client=client)
+            assert ours["evaluations"] == len(design)
+            own.append([ours["first_order"].values, ours["total"].values])
+            ends = np.array([ours["first_order_interval"], ours["total_interval"]])
+            held.append((ends[..., 0] <= truth) & (truth <= ends[..., 1]))
+        errors = [np.sqrt(np.mean((np.array(x) - truth) ** 2)) for x in (own, peer)]
+        report(
+            f"{name}, {len(design):,} evaluations",
+            "RMS error {:.1e}, SALib {:.1e}; ".format(*errors)
+            + f"{np.mean(held):.0%} in intervals",
         )
 
 
@@ -69,6 +125,7 @@ def sweep(client):
 if __name__ == "__main__":
     with one_core() as running:
         sobol(running)
+        error_for_evaluations(running)
         sweep(running)
     for base in ("1e5", "1e6", "1e7"):
         report(
