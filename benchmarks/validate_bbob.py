@@ -107,10 +107,10 @@ def main(sizes):
     warnings.simplefilter("ignore")
     methods = {
         "wearout": ours,
-        "wearout, parallel=1": lambda trial, client: ours(trial, client, parallel=1),
         "pycma": pycma,
         "differential_evolution": differential_evolution,
         "dual_annealing": dual_annealing,
+        "wearout, parallel=1": lambda trial, client: ours(trial, client, parallel=1),
     }
     print("| Size | Optimiser | Instance | Solved | Median evaluations | Unsolved |")
     with one_core() as client:

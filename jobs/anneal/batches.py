@@ -28,7 +28,7 @@ from .population import evolve, least_size
 from .problem import Problem
 from .restart import Method, Restart
 from .settings import Settings
-from .space import Scales, Space, power_of_two
+from .space import Scales, Space, grain_of, power_of_two
 from .team import survey_units
 
 SURVEY = 256
@@ -133,7 +133,12 @@ def _ranking(rows: Arrays) -> Ints:
 
 def _agreeing(plan: Batches, rows: Arrays) -> int:
     least = np.fmin.reduce(rows["value"], initial=np.inf)
-    return int((rows["value"] <= least + plan.scales.same(least)).sum())
+    return int((rows["value"] <= least + plan.scales.same(least, grain_at_best(plan, rows))).sum())
+
+
+def grain_at_best(plan: Batches, rows: Arrays) -> float:
+    (units,) = plan.space.nudged(plan.space.units(rows["x"][_ranking(rows)[:1]]))
+    return grain_of(Model(plan.problem)(plan.space.points(units)).table[:, VALUE])
 
 
 def _shared(restart: Restart, ends: Floats, size: int) -> Method[None]:

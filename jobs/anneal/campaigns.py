@@ -11,13 +11,14 @@ from ...kernels.annealing.minimise import anneal_tape
 from ...kernels.compiling.jit import compile_here
 from ..shared.campaign import MAX_RESTARTS, Campaign
 from ..shared.recipes import recipe
-from .batches import Batches, run_batch
+from .batches import Batches, grain_at_best, run_batch
 from .chains import box_of, evaluations_of, schedule_for
 from .lanes import compile_methods
 from .problem import Problem
 from .restarts import Search, fingerprint, run_restarts
 from .result import Ending
 from .settings import Settings
+from .space import Scales
 from .stores import layout_of
 
 _ROUNDS_FOR_A_TARGET = 256
@@ -32,7 +33,7 @@ def search_in_batches(pool: Pool, problem: Problem, settings: Settings) -> Endin
     seconds = _seconds_a_restart(problem, settings) + 1e-3
     campaign = Campaign(run_batch, plan, layout, seconds, settings.out, attrs, settings.overwrite)
     rows, stop = _run(pool, campaign, problem, settings)
-    return Ending(rows, stop, plan.scales.value, campaign.location)
+    return Ending(rows, stop, plan.scales, grain_at_best(plan, rows), campaign.location)
 
 
 def search_as_first_released(pool: Pool, problem: Problem, settings: Settings) -> Ending:
@@ -47,7 +48,8 @@ def search_as_first_released(pool: Pool, problem: Problem, settings: Settings) -
     rows["settled"] = np.ones(len(rows["value"]), np.int8)
     heat = float(np.median(rows["trace_temperature"][:, 0]))
     varies = np.fmax.reduce(rows["trace_energy"], None) > np.fmin.reduce(rows["value"])
-    return Ending(rows, stop, 0.0 if heat == 1 and not varies else 100 * heat, campaign.location)
+    scales = Scales(0.0 if heat == 1 and not varies else 100 * heat, np.empty(0), np.empty(0, bool))
+    return Ending(rows, stop, scales, np.inf, campaign.location)
 
 
 def _recipe(problem: Problem, settings: Settings) -> dict[str, str]:

@@ -13,8 +13,8 @@ from ...kernels.annealing.quadratic import limited_step
 from ...kernels.arrays import Floats
 from .model import EXCESS, VALUE
 from .restart import Method, Restart, Trials
+from .space import grain_of
 
-_DIFFERENCE = 3e-7
 _LENGTHS = np.array([1, 0.3, 2.5, 0.1, 0.55, 0.03, 6, 0.01])
 _INSIDE = 1e-11
 """How far within an inequality to aim, so that rounding cannot leave the end outside."""
@@ -26,6 +26,8 @@ class _Place(NamedTuple):
     levels: Floats
     """The objective and then each excess, in typical sizes."""
     slopes: Floats
+    values: Floats
+    """The objective itself, here and at each nudge."""
 
     @property
     def is_sound(self) -> bool:
@@ -37,24 +39,38 @@ def _times(matrix: Floats, vector: Floats) -> Floats:
     return (matrix * vector).sum(axis=-1)
 
 
-def _survey(restart: Restart, centres: Floats) -> Method[list[_Place]]:
-    smooth, scales = restart.space.smooth, restart.scales
-    count, each = len(smooth), np.arange(len(smooth))
-    up = np.minimum(centres[:, smooth] + _DIFFERENCE, 1)
-    down = np.maximum(centres[:, smooth] - _DIFFERENCE, 0)
-    units = np.repeat(centres[:, None], 2 * count + 1, axis=1)
-    units[:, 1 + each, smooth], units[:, 1 + count + each, smooth] = up, down
+def _survey(restart: Restart, centres: Floats, size: float) -> Method[list[_Place]]:
+    """The objective is taken in units of `size`."""
+    units, count = restart.space.nudged(centres), len(restart.space.smooth)
     table = yield Trials(units.reshape(-1, centres.shape[1]), everywhere=True)
-    rows = np.hstack([table[:, [VALUE]], table[:, EXCESS]]).reshape(len(centres), 2 * count + 1, -1)
-    sizes = np.append(scales.value or 1.0, scales.excess)
+    rows = np.hstack([table[:, [VALUE]], table[:, EXCESS]]).reshape(*units.shape[:2], -1)
+    up, down, sizes = (
+        slice(1, 1 + count),
+        slice(1 + count, None),
+        np.append(size, restart.scales.excess),
+    )
+    runs = (units[:, up] - units[:, down]).sum(axis=2, keepdims=True)
     with np.errstate(all="ignore"):
-        slopes = (rows[:, 1 : 1 + count] - rows[:, 1 + count :]) / (up - down)[..., None] / sizes
-        levels = rows[:, 0] / sizes
-    return [_Place(*parts) for parts in zip(centres, levels, slopes.swapaxes(1, 2), strict=True)]
+        levels, slopes = rows[:, 0] / sizes, (rows[:, up] - rows[:, down]) / sizes / runs
+    columns = centres, levels, slopes.swapaxes(1, 2), rows[..., 0]
+    return [_Place(*parts) for parts in zip(*columns, strict=True)]
+
+
+def _begin(restart: Restart, start: Floats) -> Method[tuple[_Place, float]]:
+    """With a unit for the objective that suits this place, however far it is from the usual."""
+    size = restart.scales.value or 1.0
+    (place,) = yield from _survey(restart, start[None], size)
+    with np.errstate(all="ignore"):
+        if 0 < (steepest := float(abs(place.slopes[0]).max())) * size < math.inf:
+            place.levels[0] /= steepest
+            place.slopes[0] /= steepest
+            size *= steepest
+    return place, size
 
 
 class _Descent:
-    def __init__(self, restart: Restart, start: _Place) -> None:
+    def __init__(self, restart: Restart, start: _Place, size: float) -> None:
+        self.size = size
         self.restart, self.smooth, self.equal = restart, restart.space.smooth, restart.scales.equal
         self.weights, self.here = np.zeros(len(self.equal)), start
         self.move_to(start)
@@ -62,6 +78,7 @@ class _Descent:
 
     def move_to(self, place: _Place) -> None:
         self.here, self.steepness = place, abs(place.slopes[1:]).sum(axis=1)
+        self.restart.grain = grain_of(place.values)
         self.margin = np.where(self.equal, 0, _INSIDE * self.steepness)
         self.restart.slack = _INSIDE * self.steepness * self.restart.scales.excess
 
@@ -130,9 +147,13 @@ class _Descent:
 def descend(restart: Restart, start: Floats) -> Method[Floats]:
     """Moves the continuous variables, and returns where it ended."""
     count = len(restart.space.smooth)
-    if not count or not (first := (yield from _survey(restart, start[None]))[0]).is_sound:
+    if not count:
         return start
-    descent, gains, reach = _Descent(restart, first), list[float](), 1.0
+    first, size = yield from _begin(restart, start)
+    if not first.is_sound:
+        restart.gave_up = not restart.leads
+        return start
+    descent, gains, reach = _Descent(restart, first, size), list[float](), 1.0
     lengths = _LENGTHS[: max(round(restart.width / (2 * count + 1) - 0.1), 1)]
     for _ in range(60 + 30 * count):
         with np.errstate(all="ignore"):
@@ -142,9 +163,9 @@ def descend(restart: Restart, start: Floats) -> Method[Floats]:
         descent.weights = np.maximum(
             1.5 * abs(multipliers), (descent.weights + abs(multipliers)) / 2
         )
-        places = yield from _survey(restart, descent.along(step, reach * lengths))
+        places = yield from _survey(restart, descent.along(step, reach * lengths), size)
         gain, chosen = max((descent.gain(place), -i) for i, place in enumerate(places))
-        restart.record(max(gain, 0) * restart.scales.value, float(gain > 0))
+        restart.record(float(max(gain, 0)) * size, float(gain > 0))
         if not gain > 0:
             reach *= 0.2 * lengths.min()
             if reach < 1e-4 and (descent.is_fresh or abs(step).max() < 1e-7):
@@ -157,12 +178,14 @@ def descend(restart: Restart, start: Floats) -> Method[Floats]:
             descent.learn(places[-chosen], multipliers, reach * lengths[-chosen])
         descent.move_to(places[-chosen])
         gains, reach = [*gains[-3:], gain], 1.0
-        level, hope = descent.here.levels[0], _HOPE * sum(gains) * restart.scales.value
-        if len(gains) > 3 and sum(gains) <= 2e-15 * abs(level):
+        value, gained = float(descent.here.values[0]), float(sum(gains)) * size
+        if len(gains) > 3 and gained <= 2e-15 * abs(value):
             break
-        if len(gains) > 3 and restart.is_hopeless(level * (restart.scales.value or 1.0), hope):
+        if len(gains) > 3 and restart.is_hopeless(value, _HOPE * gained):
             return descent.here.unit
-    return (yield from _restored(descent))
+    end = yield from _restored(descent)
+    restart.is_hopeless(restart.best.feasible_value, 0.0)  # it may only have stalled
+    return end
 
 
 def _restored(descent: _Descent) -> Method[Floats]:
@@ -172,7 +195,9 @@ def _restored(descent: _Descent) -> Method[Floats]:
             break
         descent.inverse = np.eye(len(descent.smooth))
         step, _ = descent.step(np.zeros(len(descent.smooth)))
-        (place,) = yield from _survey(descent.restart, descent.along(step, np.ones(1)))
+        (place,) = yield from _survey(
+            descent.restart, descent.along(step, np.ones(1)), descent.size
+        )
         if not place.is_sound:
             break
         descent.move_to(place)

@@ -58,6 +58,7 @@ class Outcome(NamedTuple):
     counts: tuple[int, int, int, int]
     """Its evaluations, and those that were undefined, failed and timed out."""
     trace: Floats
+    grain: float
 
 
 def compile_methods() -> None:
@@ -72,7 +73,8 @@ def polish(restart: Restart, unit: Floats, has_evolved: bool = False) -> Method[
     """Descends; and if the result leads, lets a population see whether a kink stopped it."""
     if not restart.gave_up:
         unit = yield from descend(restart, unit)
-    if not (has_evolved or restart.gave_up) and restart.leads and len(restart.space.smooth):
+    is_worth_it = restart.leads or not restart.may_give_up
+    if is_worth_it and not (has_evolved or restart.gave_up) and len(restart.space.smooth):
         size = max(least_size(restart.space.size), restart.width)
         before, unit = restart.best.rank, (yield from evolve(restart, unit, 1e-6, size))
         if len(restart.scales.equal) and (restart.best.rank < before or restart.scales.equal.any()):
@@ -217,7 +219,15 @@ class Lane:
         is_settled = has_ended and not r.gave_up and (is_fresh or r.leads)
         counts = r.evaluations, r.undefined, r.failed, r.timed_out
         return Outcome(
-            r.index, self.kind, self.position, r.best, is_settled, is_fresh, counts, r.trace
+            r.index,
+            self.kind,
+            self.position,
+            r.best,
+            is_settled,
+            is_fresh,
+            counts,
+            r.trace,
+            r.grain,
         )
 
     def _method(self, restart: Restart, news: News) -> Method[None]:

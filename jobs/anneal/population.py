@@ -7,6 +7,7 @@ import numpy as np
 from ...kernels.annealing.evolution import breed, learn, new_population
 from ...kernels.arrays import Floats, Ints
 from .restart import Method, Restart, Trials
+from .space import NUDGE
 
 _PENALTY = 4.0
 _FINEST = 2e-15
@@ -39,6 +40,8 @@ def evolve(restart: Restart, start: Floats, spread: float, size: int) -> Method[
         lesson = _with_penalty(violations, values, strayed) if strayed.any() else order
         if not learn(population, lesson) or (len(space.smooth) and population.state[2] < _FINEST):
             break
+        if population.state[2] < NUDGE and not restart.grain and feasible:
+            restart.grain = middles[-1] - tops[-1]
         if len(tops) < window:
             continue
         low = min(tops[-window:])
@@ -46,7 +49,7 @@ def evolve(restart: Restart, start: Floats, spread: float, size: int) -> Method[
         if low == math.inf and min(misses[-window:]) == max(misses[-window:]):
             break
         # Only a leader needs every digit.
-        enough = 4e-16 * abs(low) if restart.leads else scales.same(low) / _HOPE
+        enough = 4e-16 * abs(low) if restart.leads else scales.same(low, restart.grain) / _HOPE
         if reach <= enough < math.inf or restart.is_hopeless(low, _HOPE * reach):
             break
         if len(tops) % patience == 0 and all(_stalls(x, patience) for x in (tops, middles, misses)):

@@ -62,6 +62,8 @@ class Restart:
     best: Found = field(default_factory=Found)
     slack: Floats | float = 0.0
     """How nearly rounding lets each equality be met."""
+    grain: float = 0.0
+    """See `Scales.same`. It is 0 until a method has come near enough to measure it."""
     evaluations: int = 0
     undefined: int = 0
     failed: int = 0
@@ -100,11 +102,11 @@ class Restart:
     @property
     def leads(self) -> bool:
         value = self.best.feasible_value
-        return self.bar == math.inf or value < self.bar - self.scales.same(self.bar)
+        return self.bar == math.inf or value < self.bar - self.scales.same(self.bar, self.grain)
 
     def is_hopeless(self, value: float, reach: float) -> bool:
         """Whether a method at `value`, which can hope to gain `reach`, had better give up."""
-        margin = self.scales.same(self.bar)
+        margin = self.scales.same(self.bar, self.grain)
         self.gave_up = self.may_give_up and self.bar + margin + reach < value < math.inf
         return self.gave_up
 

@@ -12,7 +12,7 @@ from ...kernels.arrays import Floats
 from ..shared.campaign import TRACES_RETURNED
 from .chains import tidy
 from .problem import Problem
-from .space import Space
+from .space import Scales, Space
 
 MOST_OPTIMA = 20
 SAME_PLACE = 1e-3
@@ -22,8 +22,9 @@ class Ending(NamedTuple):
     rows: Arrays
     """One for each restart."""
     stop: str
-    scale: float
-    """A typical difference in the objective; 0 if none was seen."""
+    scales: Scales
+    grain: float
+    """At the best point; see `Scales.same`."""
     store: str | None
     failed: int = 0
     timed_out: int = 0
@@ -61,7 +62,7 @@ def result_of(problem: Problem, ending: Ending, target: float | None) -> Optimiz
     ranked = ranked[(rows["settled"][ranked] > 0) | (ranked == ranked[0])]
     optima = list(_optima(problem, values[ranked], rows["x"][ranked]))
     best = optima[0]
-    near = best["value"] + 1e-11 * ending.scale + 1e-14 * abs(best["value"])
+    near = best["value"] + 100 * ending.scales.same(best["value"], ending.grain)
     traces = {k.removeprefix("trace_"): x for k, x in rows.items() if k.startswith("trace_")}
     found = OptimizeResult(
         x=np.array(list(best["x"].values())),
@@ -93,7 +94,7 @@ def _doubts(
     if ending.stop == "reached the target":
         pass
     elif not settled[0] and found.restarts_at_best == 1:
-        yield f"The best restart had not finished, so a lower value is likely. Raise {cure}."
+        yield f"The best restart had not finished, so a lower value may exist. Raise {cure}."
     elif found.restarts_at_best <= 2:
         yield (
             f"Only {found.restarts_at_best} of {found.restarts:,} restarts reached the best "
@@ -113,7 +114,7 @@ def _doubts(
     if not found.success:
         yield f"The target of {target:g} was not reached."
     seen = found.values_by_restart, found.traces["energy"]
-    if not ending.scale and all(np.nanmax(x, initial=found.fun) == found.fun for x in seen):
+    if not ending.scales.value and all(np.nanmax(x, initial=found.fun) == found.fun for x in seen):
         yield "The objective was the same at every point tried. Check the formula and the ranges."
 
 

@@ -15,6 +15,10 @@ from .model import EXCESS, VALUE
 from .problem import Problem
 
 
+NUDGE = 3e-7
+"""The step of differences, in the unit cube."""
+
+
 class Space:
     """Its coordinates are the variables that can move. Each step gets an equal part of one."""
 
@@ -60,6 +64,14 @@ class Space:
         flat[:, self.free] = moved
         return self.unflattened(flat)
 
+    def nudged(self, centres: Floats) -> Floats:
+        """For each row: itself, then with each continuous variable raised, then lowered."""
+        smooth, each = self.smooth, 1 + np.arange(len(self.smooth))
+        units = np.repeat(centres[:, None], 2 * len(smooth) + 1, axis=1)
+        units[:, each, smooth] = np.minimum(centres[:, smooth] + NUDGE, 1)
+        units[:, len(smooth) + each, smooth] = np.maximum(centres[:, smooth] - NUDGE, 0)
+        return units
+
     def units(self, points: Floats) -> Floats:
         shifted = self.flattened(points)[..., self.free] - self._low
         return np.clip(shifted / np.maximum(self._width, 1e-300), 0, 1)
@@ -68,6 +80,12 @@ class Space:
 def power_of_two(size: float) -> float:
     """Near `size`. Dividing by it changes no digit."""
     return float(np.ldexp(1.0, np.clip(np.frexp(size)[1], -1000, 1000))) if size > 0 else 1.0
+
+
+def grain_of(values: Floats) -> float:
+    """From the values at a point and at its nudged neighbours."""
+    with np.errstate(all="ignore"):
+        return float(np.fmax.reduce(abs(values - values[0]), initial=0.0))
 
 
 def _typical(sizes: Floats) -> float:
@@ -108,6 +126,10 @@ class Scales:
         is_known = (broken > 0) | ((broken == 0) & (values < np.inf))
         return np.where(is_known, broken, np.inf), values
 
-    def same(self, value: float) -> float:
-        """Values that lie this near `value` count as equal to it."""
-        return 1e-13 * self.value + 4e-15 * abs(value)
+    def same(self, value: float, grain: float) -> float:
+        """Values that lie this near `value` count as equal to it.
+
+        `grain` is what a move of NUDGE changes there. The survey alone would do, but for
+        objectives whose far parts are many decades steeper than their valleys.
+        """
+        return min(1e-13 * self.value, grain) + 4e-15 * abs(value)

@@ -65,7 +65,8 @@ def search_in_lanes(pool: Pool, problem: Problem, settings: Settings, shown: boo
     failed, timed_out = (sum(o.counts[i] for o in outcomes) for i in (2, 3))
     message = next(filter(None, [survey.message, *(lane.message for lane in team.lanes)]), "")
     where = store.location if store else None
-    return Ending(rows, stop, team.scales.value, where, failed, timed_out, message)
+    leader = min(outcomes, key=lambda outcome: outcome.best.rank)
+    return Ending(rows, stop, team.scales, leader.grain, where, failed, timed_out, message)
 
 
 def _survey(
@@ -127,7 +128,9 @@ class Team:
         s = self.surveyed
         counts = s.evaluations, s.undefined, s.failed, s.timed_out
         first = (
-            found[0] if found else Outcome(0, DESCENT, 0, s.best, False, True, (0,) * 4, s.trace)
+            found[0]
+            if found
+            else Outcome(0, DESCENT, 0, s.best, False, True, (0,) * 4, s.trace, 0.0)
         )
         totals = tuple(a + b for a, b in zip(first.counts, counts, strict=True))
         best = min(first.best, s.best, key=lambda found: found.rank)
@@ -162,7 +165,7 @@ class Team:
 
     def _agreeing(self, outcomes: list[Outcome], leader: Outcome) -> list[bool]:
         best = leader.best
-        near = best.value + 100 * self.scales.same(best.value)
+        near = best.value + 100 * self.scales.same(best.value, leader.grain)
         return [
             outcome.best.violation == 0
             and (

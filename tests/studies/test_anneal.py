@@ -165,6 +165,12 @@ def test_nothing_depends_on_scale_or_offset(scale, offset, minimize):
         assert len(result.optima) == 1 and result.restarts_at_best == 6 and not result.warnings
 
 
+def test_steep_walls_do_not_hide_the_digits_of_a_valley(minimize):
+    walled = "exp(x0) + exp(-x0) + x1**2", [(-700, 700), (-1, 1)]
+    for result in (minimize(*walled, restarts=8), minimize(*walled, evaluations=2e4)):
+        assert result.fun == pytest.approx(2, abs=1e-10) and len(result.optima) == 1
+
+
 def test_a_scale_that_rounds_nothing_changes_no_move(minimize):
     plain, scaled = (
         minimize(lambda x, by=by: by * ridge(x), [(-5, 5)] * 4, evaluations=3000)
