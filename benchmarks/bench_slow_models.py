@@ -28,7 +28,7 @@ def model(x):
 
 def main(chosen):
     calls = {
-        "anneal": lambda f, **on: jobs.minimize(f, BOX, evaluations=2000, **on),
+        "anneal": lambda f, **on: jobs.minimize(f, BOX, evaluations=1600, **on),
         "sensitivity": lambda f, **on: jobs.sobol_indices(f, 256, bounds=BOX, **on),
     }
     clients.CPU_COUNT = THREADS

@@ -78,7 +78,8 @@ class _Descent:
 
     def move_to(self, place: _Place) -> None:
         self.here, self.steepness = place, abs(place.slopes[1:]).sum(axis=1)
-        self.restart.grain = grain_of(place.values)
+        grain, best = grain_of(place.values), self.restart.best.feasible_value
+        self.restart.grain = grain if place.values[0] - 2 * grain <= best else 0.0
         self.margin = np.where(self.equal, 0, _INSIDE * self.steepness)
         self.restart.slack = _INSIDE * self.steepness * self.restart.scales.excess
 

@@ -14,7 +14,6 @@ from .chains import box_of
 from .model import EXCESS, VALUE
 from .problem import Problem
 
-
 NUDGE = 3e-7
 """The step of differences, in the unit cube."""
 
