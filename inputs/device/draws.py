@@ -1,5 +1,6 @@
 """A device's values, and whether it has each mechanism, as terms of a graph."""
 
+import contextlib
 import functools
 import math
 from collections.abc import Mapping
@@ -9,7 +10,7 @@ from ...kernels.formulas import chances
 from ...kernels.formulas.chances import Chance
 from ...kernels.formulas.formula import Formula, term_of
 from ...kernels.formulas.graph import Graph, Term, constant
-from ..distributions import read_distribution
+from ..distributions import Discrete, read_distribution
 from ..values import Drawn, Field
 from .device import Device, Mechanism, presence_of, scope_of
 from .names import evaluation_order, place_of
@@ -24,10 +25,16 @@ _SHARE_ROUNDING = 1e-9
 
 
 def lower_formula(
-    device: Device, graph: Graph, formula: Formula, scope: str, values: Mapping[str, Term]
+    device: Device,
+    graph: Graph,
+    formula: Formula,
+    scope: str,
+    values: Mapping[str, Term],
+    place: str = "",
 ) -> Term:
     inputs = device.inputs_of(formula, scope)
-    return formula.lower(graph, {name: values[address] for name, address in inputs.items()})
+    with graph.labelled(place or f"mechanisms.{scope}"):
+        return formula.lower(graph, {name: values[address] for name, address in inputs.items()})
 
 
 class Draws:
@@ -44,17 +51,28 @@ class Draws:
         for address in evaluation_order(device):
             value, term = device.values[address], given.get(address)
             if isinstance(value, Drawn):
-                self.values[address] = self._draw(address, value)
+                with self._labelled(address, value):
+                    self.values[address] = self._draw(address, value)
             else:
                 self.values[address] = (
                     term if isinstance(term, Term) else self._term(value, address)
                 )
         self.values = {address: self.values[address] for address in device.values}
 
+    def _labelled(self, address: str, drawn: Drawn) -> contextlib.AbstractContextManager[None]:
+        """A search for rare failures follows labelled branches. Most of a quantile's are smooth."""
+        weights = getattr(drawn.fixed, "weights", None) or [1.0]
+        is_bumpy = len(weights) <= 8 or min(weights) < 0.1 * sum(weights) / len(weights)
+        if drawn.kind is Discrete and is_bumpy and (not drawn.fixed or len(set(weights)) > 1):
+            return self._graph.labelled(place_of(address))
+        return contextlib.nullcontext()
+
     def _term(self, field: Field, address: str) -> Term:
         if not isinstance(field, Formula):
             return constant(field)
-        return lower_formula(self._device, self._graph, field, scope_of(address), self.values)
+        return lower_formula(
+            self._device, self._graph, field, scope_of(address), self.values, place_of(address)
+        )
 
     def _require(self, address: str, condition: str, problem: str, **terms: Term) -> None:
         holds = term_of(self._graph, f"where({condition}, 1, 0)", **terms)
@@ -116,7 +134,8 @@ class Draws:
         device, found = self._device, dict[str, Term]()
         alone = [[m] for m in device.mechanisms if device.setting(m, "share") and not m.one_of]
         for members in (*alone, *device.groups.values()):
-            found |= self._one_of(members)
+            with self._graph.labelled(f"the share of {members[0].one_of or members[0].name}"):
+                found |= self._one_of(members)
         return found
 
     def _one_of(self, members: list[Mechanism]) -> dict[str, Term]:

@@ -5,13 +5,13 @@ spares the special cases of exp and log, and tells the algebra what is safe.
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from statistics import NormalDist
 from typing import NamedTuple
 
 from ..maths.vmath import LEAST_NORMAL, ORDINARY_EXP
 from .graph import Graph, Node, Term, constant
-from .tape import ORDINARY, Op
+from .tape import ONES, ORDINARY, Op
 
 _SLACK = 1e-9
 """Covers the difference between our elementary functions and Python's."""
@@ -54,6 +54,10 @@ def _multiply(a: Range, b: Range) -> Range | None:
     if math.isnan(a.smallest * b.largest + a.largest * b.smallest):
         return None
     return _hull(*(x * y for x in a for y in b))
+
+
+def _scaled(a: Range | None, factor: float) -> Range | None:
+    return a if a is None or factor == 1.0 else _multiply(a, Range(factor, factor))
 
 
 def _divide(a: Range, b: Range) -> Range | None:
@@ -121,10 +125,25 @@ class BoundedGraph(Graph):
         self.ranges: list[Range | None] = [Range(1.0, 1.0)]
 
     def range_of(self, term: Term) -> Range | None:
-        found = self.ranges[term.node]
-        if found is None or term.factor == 1.0:
-            return found
-        return _multiply(found, Range(term.factor, term.factor))
+        return _scaled(self.ranges[term.node], term.factor)
+
+    def range_if(self, term: Term, taken: Mapping[int, bool]) -> Range | None:
+        """Where, at each of these nodes, the first operand is the lower one, or is not."""
+        ranges = {ONES: self.ranges[ONES]}
+        for index in self.needed_for([term.node]):
+            node = self.nodes[index]
+            operands = [_scaled(ranges[x.node], x.factor) for x in node.operands]
+            if index in taken and node.op in (Op.LESS, Op.LESS_EQUAL):
+                ranges[index] = Range(float(taken[index]), float(taken[index]))
+            elif index in taken and node.op in (Op.MIN, Op.MAX):
+                ranges[index] = operands[taken[index] == (node.op == Op.MAX)]
+            elif node.op == Op.WHERE and operands[0] in ((0, 0), (1, 1)):
+                ranges[index] = operands[1 if operands[0] == (1, 1) else 2]
+            elif node.op in _RULES and all(operands):
+                ranges[index] = _RULES[node.op](*operands)
+            else:
+                ranges[index] = self.ranges[index]
+        return _scaled(ranges[term.node], term.factor)
 
     def input_within(self, row: int, span: Range) -> Term:
         """With UNIT_INTERVAL, its values must be multiples of 2**-53, as draws are."""

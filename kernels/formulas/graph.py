@@ -1,8 +1,9 @@
 """Expression graphs: constants fold, equal subexpressions are shared, and a tape comes out."""
 
+import contextlib
 import functools
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -60,6 +61,14 @@ class Graph:
     def __init__(self) -> None:
         self.nodes = [Node(Op.INPUT)]  # a stand-in for ONES
         self._known: dict[tuple[Node, tuple[float, ...]], int] = {}
+        self.labels: dict[int, str] = {}
+
+    @contextlib.contextmanager
+    def labelled(self, label: str) -> Iterator[None]:
+        """Notes where the nodes that are made meanwhile come from."""
+        first = len(self.nodes)
+        yield
+        self.labels |= dict.fromkeys(range(first, len(self.nodes)), label)
 
     def _intern(self, node: Node) -> Term:
         # Signs are in the key since 0.0 == -0.0.

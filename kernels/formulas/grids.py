@@ -77,6 +77,30 @@ def evaluate_grid(tape: Tape, inputs: Sequence[Floats], shape: tuple[int, ...]) 
 
 
 @kernel
+def _evaluate_columns(
+    machine: Machine, inputs: Floats, seed: int, first: int, block: Floats, out: Floats
+) -> None:
+    for start in range(0, out.shape[1], LANES):
+        lanes = LANES if out.shape[1] - start > LANES else out.shape[1] - start
+        for row in range(len(inputs)):
+            source, target = inputs[row, start:], block[row]
+            for i in range(lanes):
+                target[i] = source[i]
+        run_block(machine, lanes, block, seed, first + start)
+        for row in range(len(out)):
+            source, target = machine.registers[machine.outputs[row]], out[row, start:]
+            for i in range(lanes):
+                target[i] = source[i]
+
+
+def evaluate_columns(machine: Machine, inputs: Floats, seed: int = 0, first: int = 0) -> Floats:
+    """As `evaluate`, without Python between the blocks. Draws start at a multiple of 4."""
+    out, block = np.empty((len(machine.outputs), inputs.shape[1])), np.ones((len(inputs), LANES))
+    _evaluate_columns(machine, np.require(inputs, float, ("C", "W")), seed, first, block, out)
+    return out
+
+
+@kernel
 def sum_outputs(machine: Machine, design: Floats, seed: int, start: int, stop: int) -> Floats:
     """The sum of each output over devices `start` (a multiple of 4) to `stop`.
 

@@ -146,3 +146,11 @@ def logs(values: Floats) -> Floats:
     for i in range(len(values)):
         out[i] = log(values[i])
     return out
+
+
+@kernel
+def exps(values: Floats) -> Floats:
+    out = np.empty(len(values))
+    for i in range(len(values)):
+        out[i] = exp(values[i])
+    return out
