@@ -1,0 +1,1 @@
+"""Failures too rare to count: found by splitting, measured by importance sampling."""

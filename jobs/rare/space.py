@@ -1,0 +1,174 @@
+"""A device as a function of independent standard normal scores, one for each of its draws."""
+
+import collections
+import functools
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from ...errors import InputError
+from ...inputs.device.device import Arithmetic, Device
+from ...inputs.device.draws import Given
+from ...inputs.device.lowering import Lowered, lifetime_terms, lower
+from ...inputs.device.recompute import Recomputed, computed
+from ...kernels.arrays import Floats, Ints
+from ...kernels.formulas.bounds import BoundedGraph, Range
+from ...kernels.formulas.chances import FromScore
+from ...kernels.formulas.graph import Graph, Term
+from ...kernels.formulas.grids import evaluate_columns
+from ...kernels.formulas.machine import Machine, interpreted, machine_for
+from ...kernels.formulas.tape import Op, Tape
+from ...kernels.maths.philox import stream_of
+
+MAX_INPUTS = 1000
+FARTHEST = 9.5
+"""No score goes beyond this, which leaves out a chance of 2e-21 for each input."""
+
+_BRANCHES = {Op.LESS: "where", Op.LESS_EQUAL: "where", Op.MIN: "min", Op.MAX: "max", Op.ABS: "abs"}
+
+Side = tuple[int, int]
+"""A branch's number, and 1 where its margin is at most 0, or -1 for the other side."""
+
+
+def open_scores(device: Device, graph: BoundedGraph, first_row: int = 0) -> Given:
+    if len(device.drawn) > MAX_INPUTS:
+        raise InputError(
+            f"{device.source}: has {len(device.drawn):,} distributions, and the limit for rare "
+            f"failures is {MAX_INPUTS:,}. Fix some at a number."
+        )
+    return {
+        name: FromScore(graph, graph.input_within(row, Range(-FARTHEST, FARTHEST)))
+        for row, name in enumerate(device.drawn, first_row)
+    }
+
+
+@functools.cache
+def _noise_tape(is_normal: bool) -> Tape:
+    graph = Graph()
+    u = graph.uniform("(noise)")
+    return graph.tape([graph.apply(Op.QUICK_INVERSE_NORMAL, u) if is_normal else u])
+
+
+class Noise:
+    """Random numbers in turn, from Philox: the same on any CPU, and in any release of NumPy."""
+
+    def __init__(self, seed: int, *purpose: object) -> None:
+        self._seed, self._used = stream_of(repr((seed, *purpose))), 0
+        self._normal = interpreted(_noise_tape(True))
+
+    def _next(self, machine: Machine, count: int) -> Floats:
+        first, self._used = self._used, self._used + count + -count % 4
+        return evaluate_columns(machine, np.empty((0, count)), self._seed, first)[0]
+
+    def __call__(self, rows: int, count: int) -> Floats:
+        """Standard normals."""
+        return self._next(self._normal, rows * count).reshape(rows, count)
+
+    def uniforms(self, count: int) -> Floats:
+        return self._next(interpreted(_noise_tape(False)), count)
+
+
+class Branch(NamedTuple):
+    node: int
+    margin: Term
+    name: str
+    within: tuple[Side, ...] = ()
+    """The sides of the `where`s that enclose it, the outermost first."""
+
+
+def _with_enclosures(graph: Graph, life: Term, branches: list[Branch]) -> list[Branch]:
+    numbers = {branch.node: number for number, branch in enumerate(branches)}
+    within: dict[int, tuple[Side, ...]] = {life.node: ()}
+    for index in graph.needed_for([life.node])[::-1]:
+        node = graph.nodes[index]
+        test = numbers.get(node.operands[0].node) if node.op == Op.WHERE else None
+        for slot, term in enumerate(node.operands):
+            path = within[index] + (((test, 3 - 2 * slot),) if slot and test is not None else ())
+            within[term.node] = tuple(x for x in within.get(term.node, path) if x in path)
+    return [branch._replace(within=within[branch.node]) for branch in branches]
+
+
+@dataclass(frozen=True)
+class Part:
+    """One cause, or one mechanism of several that accumulate, on its own inputs."""
+
+    name: str
+    rows: Ints
+    tape: Tape
+    """Its life, and then each branch's margin."""
+    life: Term
+    branches: list[Branch]
+    graph: BoundedGraph
+
+    @classmethod
+    def of(cls, name: str, graph: BoundedGraph, life: Term) -> Self:
+        needed, branches, counts = graph.needed_for([life.node]), [], collections.Counter[str]()
+        for index in sorted(needed):
+            node = graph.nodes[index]
+            if node.op in _BRANCHES and index in graph.labels:
+                margin = functools.reduce(graph.subtract, node.operands)
+                counts[kind := f"{graph.labels[index]}: {_BRANCHES[node.op]}"] += 1
+                branches.append(Branch(index, margin, f"{kind} no. {counts[kind]}"))
+        branches = _with_enclosures(graph, life, branches)
+        inputs = [index for index in needed if graph.nodes[index].op == Op.INPUT]
+        rows = {index: row for row, index in enumerate(inputs)}
+        tape = graph.tape([life, *(branch.margin for branch in branches)], rows)
+        return cls(
+            name,
+            np.array([graph.nodes[i].source for i in inputs], int),
+            tape,
+            life,
+            branches,
+            graph,
+        )
+
+    def evaluator(self) -> Callable[[Floats], Floats]:
+        """A life that is NaN counts as a failure, so that it is found and reported."""
+        machine = machine_for(self.tape, 200_000)
+
+        def evaluate(points: Floats) -> Floats:
+            found = evaluate_columns(machine, points)
+            found[0, np.isnan(found[0])] = 0.0
+            return found
+
+        return evaluate
+
+    def least(self, term: Term, sides: frozenset[Side]) -> float:
+        """No value of the term is lower where these sides are taken."""
+        taken = {self.branches[number].node: sign > 0 for number, sign in sides}
+        found = self.graph.range_if(term, taken)
+        return found.low if found else -np.inf
+
+
+@dataclass(frozen=True)
+class Space:
+    device: Device
+    graph: BoundedGraph
+    lowered: Lowered
+    tape: Tape
+    """The life, which is NaN in an impossible device, and the number of its cause."""
+    parts: list[Part]
+
+    @classmethod
+    def of(cls, device: Device, fixed: Callable[[BoundedGraph], Given] = lambda graph: {}) -> Self:
+        """`fixed` gives values for the unknowns."""
+        graph = BoundedGraph()
+        given = {**fixed(graph), **open_scores(device, graph)}
+        written = lower(replace(device, arithmetic=Arithmetic.AS_WRITTEN), graph, given)
+        lives = {life: name for name, life in (written.mechanisms | written.causes).items()}
+        parts = [Part.of(name, graph, life) for life, name in lives.items()]
+        lowered = lower(device, graph, given)
+        return cls(
+            device, graph, lowered, graph.tape(lifetime_terms(device, graph, lowered)), parts
+        )
+
+    @property
+    def size(self) -> int:
+        return len(self.device.drawn)
+
+    def details(self, points: Floats) -> Recomputed:
+        return computed(
+            self.graph, self.lowered, lambda tape: evaluate_columns(machine_for(tape, 0), points)
+        )
