@@ -17,6 +17,7 @@ from .population.simulate import simulate as simulate
 from .population.simulate import summarize as summarize
 from .population.stored import open_population as open_population
 from .population.sweep import sweep as sweep
+from .rare.run import tail as tail
 from .saved.load import load_distribution as load_distribution
 from .sensitivity.indices import sobol_indices as sobol_indices
 from .shared import InputError as InputError

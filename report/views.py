@@ -30,6 +30,8 @@ def _by_variables(names: set[str]) -> View[Any] | None:
         from .sweep import VIEW
     elif {"drawn_ppm", "share_of_spread"} <= names:
         from .uncertainty import VIEW
+    elif {"failed", "typical_score"} <= names:
+        from .tail import VIEW
     elif {"first_order", "total"} <= names:
         from .sensitivity import VIEW
     elif {"leg_acceleration", "loglik"} <= names:

@@ -1,0 +1,179 @@
+"""Importance sampling from a frozen proposal, on fresh draws, until it is precise enough."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from ...cluster.pool import Pool
+from ...kernels.arrays import Floats
+from ...kernels.formulas.tape import Tape
+from ..shared.intervals import Z
+from .aim import BATCH, Aim, weighed_draws
+from .proposal import Proposal
+from .space import Noise, Space
+
+_FIRST_BATCHES = 4
+_LEAST_EFFECTIVE, _HEAVIEST = 1000, 0.01
+_UNFORESEEN, _LEAST_CHANCE = 10, 1e-14
+_EDGES = 600
+
+
+class Sums(NamedTuple):
+    """Over the failures up to each edge."""
+
+    by_cause: Floats
+    squares: Floats
+    heaviest: Floats
+    draws: int
+
+    def plus(self, other: "Sums") -> "Sums":
+        heaviest = np.maximum(self.heaviest, other.heaviest)
+        return Sums(
+            self.by_cause + other.by_cause,
+            self.squares + other.squares,
+            heaviest,
+            self.draws + other.draws,
+        )
+
+    @property
+    def chances(self) -> Floats:
+        return self.by_cause.sum(axis=1) / self.draws
+
+    @property
+    def margins(self) -> Floats:
+        return Z * np.sqrt(np.maximum(self.squares / self.draws - self.chances**2, 0) / self.draws)
+
+
+@dataclass(frozen=True)
+class _Plan:
+    tape: Tape
+    proposal: Proposal
+    edges: Floats
+    causes: int
+    seed: int
+
+
+def _sum_batches(plan: _Plan, batches: range) -> list[Sums]:
+    found, size = [], len(plan.edges)
+    for batch in batches:
+        _, lives, causes, weights = weighed_draws(plan.tape, plan.proposal, Noise(plan.seed, batch))
+        bins = np.searchsorted(plan.edges, lives) if size > 1 else 1 * (lives > plan.edges[0])
+        cells, heaviest = (
+            bins * plan.causes + np.minimum(causes, plan.causes - 1),
+            np.zeros(size + 1),
+        )
+        by_cause = np.bincount(cells, weights, (size + 1) * plan.causes).reshape(size + 1, -1)
+        squares = np.bincount(bins, weights**2, size + 1)
+        np.maximum.at(heaviest, bins, weights)
+        found.append(
+            Sums(
+                by_cause[:-1].cumsum(axis=0),
+                squares[:-1].cumsum(),
+                np.maximum.accumulate(heaviest[:-1]),
+                BATCH,
+            )
+        )
+    return found
+
+
+@dataclass(frozen=True)
+class Estimate:
+    edges: Floats
+    sums: Sums
+    edge: int
+    """The one that answers the question."""
+    doubts: list[str]
+    """Reasons to withhold the interval."""
+    is_precise: bool
+
+    @property
+    def chance(self) -> float:
+        return float(self.sums.chances[self.edge])
+
+    @property
+    def shares(self) -> Floats:
+        return self.sums.by_cause[self.edge] / (self.sums.by_cause[self.edge].sum() or math.nan)
+
+    @property
+    def effective(self) -> float:
+        return float(self.sums.by_cause[self.edge].sum() ** 2 / (self.sums.squares[self.edge] or 1))
+
+    def probability(self) -> Floats:
+        """Then the ends of its interval."""
+        margin = math.nan if self.doubts else self.sums.margins[self.edge]
+        return np.clip((self.chance or math.nan) + np.array([0, -margin, margin]), 0, 1)
+
+    def life(self, chance: float) -> Floats:
+        """Then the ends of its interval: the lives whose own intervals reach that share."""
+        chances, margins = self.sums.chances, self.sums.margins
+        life, high = (
+            np.append(self.edges[x >= chance], np.inf)[0] for x in (chances, chances - margins)
+        )
+        low = np.append(0, self.edges[(chances + margins < chance) & (self.edges < life)])[-1]
+        low = np.inf if low == self.edges[-1] else low
+        return np.array([life, *([math.nan] * 2 if self.doubts else [low, high])])
+
+
+def estimate(
+    pool: Pool,
+    space: Space,
+    aim: Aim,
+    seed: int,
+    precision: float,
+    most: int,
+    chance: float | None = None,
+) -> Estimate:
+    """Of the share that fails by the aim's time, or else of the life by which `chance` has."""
+    edges, wanted = np.array([aim.time]), precision
+    if chance and aim.pilot.chance:
+        near = aim.pilot.life_at(chance * np.linspace(0.5, 1.5, _EDGES))
+        edges = np.unique(
+            [*near, *np.nextafter(near[np.append(near[1:] == near[:-1], False)], 0), aim.time]
+        )
+        # Where failures come slowly, a life is less certain than its share is.
+        spread = math.log(max(near[-1], 1e-300) / max(near[0], 1e-300))
+        wanted *= max(math.log(3) / max(spread, math.log(3)), 0.25)
+    plan, size = _Plan(space.tape, aim.proposal, edges, len(space.device.causes), seed), 0
+    sums = Sums(np.zeros((len(edges), plan.causes)), np.zeros(len(edges)), np.zeros(len(edges)), 0)
+    more, limit = _FIRST_BATCHES, -(-most // BATCH)
+    while more := min(more, limit - size):
+        seconds = 1e-3 + 1e-4 * space.size * (1 + len(aim.proposal.normals) / 10)
+        for part in pool.map(
+            _sum_batches, plan, range(size, size + more), label="Sampling", seconds=seconds
+        ):
+            for batch in part:
+                sums = sums.plus(batch)
+        size += more
+        edge = min(int(np.searchsorted(sums.chances, chance or math.inf)), len(edges) - 1)
+        shortfall = _shortfall(sums, edge, wanted)
+        more = min(math.ceil(size * (1.1 * shortfall - 1)), 7 * size) if shortfall > 1 else 0
+    doubts = [*aim.doubts, *_doubts(sums, edge, aim)]
+    return Estimate(
+        edges, sums, edge, doubts, bool(sums.margins[edge] <= wanted * sums.chances[edge])
+    )
+
+
+def _shortfall(sums: Sums, edge: int, precision: float) -> float:
+    """How many times as many draws would give the precision, and healthy weights."""
+    if not (total := sums.by_cause[edge].sum()):
+        return 0.0
+    return max(
+        (sums.margins[edge] / sums.chances[edge] / precision) ** 2,
+        _LEAST_EFFECTIVE * sums.squares[edge] / total**2,
+        sums.heaviest[edge] / total / _HEAVIEST,
+    )
+
+
+def _doubts(sums: Sums, edge: int, aim: Aim) -> Iterator[str]:
+    if total := sums.by_cause[edge].sum():
+        if (effective := total**2 / sums.squares[edge]) < _LEAST_EFFECTIVE:
+            yield f"the weights are so uneven that the failures count for only {effective:.0f}"
+        elif sums.heaviest[edge] > _HEAVIEST * total:
+            yield f"one failure carries {sums.heaviest[edge] / total:.0%} of the estimate"
+        if total < _LEAST_CHANCE * sums.draws:
+            yield f"the search does not vouch for a probability under {_LEAST_CHANCE:g}"
+    if aim.foreseen > _UNFORESEEN * sums.chances[-1]:
+        yield f"the search saw a region of about {aim.foreseen:.1g} that the sampling misses"

@@ -1,0 +1,216 @@
+"""The chance of failure by a time, and the life at a chance, down to parts in a million million."""
+
+import math
+from collections.abc import Iterable, Iterator, Mapping
+from typing import Any, NamedTuple, Unpack
+
+import numpy as np
+import xarray as xr
+
+from ...errors import InputError
+from ...inputs.arguments import SECONDS, Count, Time, count, durations, probability, seed_value
+from ...inputs.device.plausibility import check_plausible
+from ...inputs.device.read import load_device
+from ...inputs.text import FilePath
+from ...kernels.arrays import Floats
+from ..shared.compute import Compute, open_pool
+from ..shared.intervals import BOUNDS, CONFIDENCE
+from .aim import BATCH, Aim, aim_at_probability, aim_at_time
+from .estimate import Estimate, estimate
+from .search import RAREST
+from .space import Space
+from .typical import typical_failure, usual_values
+
+LEAST_PROBABILITY = 1e-12
+DECADES = (1e-9, 1e-8, 1e-7, 1e-6, 1e-5, 1e-4)
+_MOST_QUESTIONS = 100
+
+
+class _Answer(NamedTuple):
+    subject: str
+    aim: Aim
+    estimate: Estimate
+    figures: Floats
+    """The answer, then the ends of its interval."""
+
+
+def tail(
+    device: FilePath,
+    *,
+    at: Time | Iterable[Time] = (),
+    probability: float | Iterable[float] = (),
+    precision: float = 0.01,
+    evaluations: Count = 30_000_000,
+    seed: Count = 0,
+    overrides: Mapping[str, Any] | None = None,
+    **compute: Unpack[Compute],
+) -> xr.Dataset:
+    """Failures far too rare to count: their probability by a time, or the life at a probability.
+
+    With neither `at` nor `probability`: the mission, and each decade from 100 ppm to 1 ppb.
+
+    Parameters
+    ----------
+    device : path
+        Any device file.
+    at : time or times
+        Numbers in the device's unit, or text such as "10y".
+    probability : float or floats
+        Fractions from 1e-12 to 0.5.
+    precision : float
+        It samples until each 95% interval reaches no further than this fraction either way.
+    evaluations : int
+        The most draws for one answer.
+    seed : int
+        Settles the search and the draws.
+    overrides : mapping, optional
+        Values in place of the file's, such as {"T": 350, "tddb.Ea": 1.9}.
+    **compute
+        Where it runs; see `connect`.
+
+    Returns
+    -------
+    xarray.Dataset
+        By time: `failed`, the probability, with `failed_interval`, `fit` and `fit_interval`, and
+        `causes`. By probability: `quantiles`, `quantiles_interval` and `quantile_causes`. An
+        interval that cannot be trusted is NaN, as is the probability if no failure was found, and
+        ``attrs["warnings"]`` says why. For the leading cause of each answer, by input:
+        `typical_value`, `typical_score` and `typical_score_range` (and the same after
+        `quantile_`), beside `usual_value`. Also each answer's `evaluations`, and its
+        `effective` failures.
+
+    Examples
+    --------
+    >>> from wearout import jobs
+    >>> rare = jobs.tail(jobs.write_example("logic-chip"), at=0.6)
+    >>> print(f"{rare['failed'].item():.1e}", rare["causes"].idxmax("cause").item())
+    1.0e-09 gate_oxide
+    """
+    seed, most = seed_value(seed), count(evaluations, "--evaluations", BATCH, 10**12)
+    if not 1e-4 <= precision <= 0.5:
+        raise InputError(
+            f"--precision is {precision:g}. Give a fraction from 1e-4 to 0.5: 0.01 is 1%."
+        )
+    model = load_device(device, overrides).unclustered
+    times, chances = durations(at, model.time_unit, "--at"), rare_probabilities(probability)
+    if not times and not chances:
+        times, chances = [*filter(None, [model.mission])], [*DECADES]
+    count(len(times) + len(chances), "The number of times and probabilities", 1, _MOST_QUESTIONS)
+    warnings, space = check_plausible(model), Space.of(model)
+    by_time, by_chance = [], []
+    with open_pool(**compute) as pool:
+        for time in times:
+            found = estimate(
+                pool, space, aim := aim_at_time(pool, space, time, seed), seed, precision, most
+            )
+            by_time.append(
+                _Answer(f"By {time:g} {model.time_unit}", aim, found, found.probability())
+            )
+        for chance in chances:
+            aim = aim_at_probability(pool, space, chance, seed)
+            found = estimate(pool, space, aim, seed, precision, most, chance)
+            by_chance.append(
+                _Answer(f"At a probability of {chance:g}", aim, found, found.life(chance))
+            )
+    # A mechanism that never fails in a small trial is what this job is for.
+    warnings = [doubt for doubt in warnings if "trial devices" not in doubt]
+    warnings += [doubt for x in (*by_time, *by_chance) for doubt in _doubts(space, x)]
+    return _result(
+        space,
+        dict(zip(times, by_time, strict=True)),
+        dict(zip(chances, by_chance, strict=True)),
+        seed,
+    ).assign_attrs(precision=precision, warnings=warnings)
+
+
+def rare_probabilities(given: float | Iterable[float]) -> list[float]:
+    listed = given if isinstance(given, Iterable) else [given]
+    chances = sorted({probability(chance, "--probability") for chance in listed})
+    for chance in chances:
+        if not LEAST_PROBABILITY <= chance <= 0.5:
+            raise InputError(
+                f"--probability is {chance:g}. Give one from {LEAST_PROBABILITY:g} to 0.5: 1 ppb "
+                "is 1e-9."
+            )
+    return chances
+
+
+def _doubts(space: Space, answer: _Answer) -> Iterator[str]:
+    found, subject = answer.estimate, answer.subject
+    if found.doubts:
+        yield (
+            f"{subject}: the interval is withheld, and the estimate may be far too hopeful: "
+            f"{'; '.join(found.doubts[:5])}."
+        )
+    elif not found.chance:
+        least = min(part.least(part.life, frozenset()) for part in space.parts)
+        why = f"the search went down to {RAREST:g}, but that is no proof"
+        if least > answer.aim.time:
+            why = f"the ranges of the inputs allow no life under {least:.4g}"
+        yield f"{subject}: no failure was found; {why}."
+    elif not found.is_precise:
+        draws = found.sums.draws
+        yield f"{subject}: {draws:,} draws did not reach --precision. Raise --evaluations."
+
+
+def _result(
+    space: Space, by_time: dict[float, _Answer], by_chance: dict[float, _Answer], seed: int
+) -> xr.Dataset:
+    device = space.device
+    failed, lives = (
+        np.reshape([x.figures for x in group.values()], (-1, 3)) for group in (by_time, by_chance)
+    )
+    with np.errstate(divide="ignore"):
+        fit = (
+            -1e9
+            * np.log1p(-failed)
+            / (np.array([*by_time])[:, None] * SECONDS[device.time_unit] / 3600)
+        )
+    variables: dict[str, Any] = {"usual_value": ("input", usual_values(space, seed))}
+    for name, dim, figures in (
+        ("failed", "time", failed),
+        ("fit", "time", fit),
+        ("quantiles", "probability", lives),
+    ):
+        variables |= {
+            name: (dim, figures[:, 0]),
+            f"{name}_interval": ((dim, "bound"), figures[:, 1:]),
+        }
+    variables |= _details(space, "time", "", [*by_time.values()])
+    variables |= _details(space, "probability", "quantile_", [*by_chance.values()])
+    coords = {
+        "time": [*by_time],
+        "probability": [*by_chance],
+        "cause": [*device.causes],
+        "input": device.drawn,
+    }
+    attrs = {
+        "name": device.name,
+        "time_unit": device.time_unit,
+        "seed": seed,
+        "confidence": CONFIDENCE,
+    }
+    return xr.Dataset(variables, coords | {"bound": BOUNDS}, attrs)
+
+
+def _details(space: Space, dim: str, prefix: str, answers: list[_Answer]) -> dict[str, Any]:
+    found = [answer.estimate for answer in answers]
+    shares = np.reshape([x.shares for x in found], (len(found), len(space.device.causes)))
+    typical = np.reshape(
+        [
+            typical_failure(
+                space, answer.aim.pilot, x.edges[x.edge], int(np.nan_to_num(x.shares).argmax())
+            )
+            for answer, x in zip(answers, found, strict=True)
+        ],
+        (len(found), space.size, 4),
+    )
+    variables = {
+        "causes": ((dim, "cause"), shares),
+        "typical_value": ((dim, "input"), typical[..., 0]),
+        "typical_score": ((dim, "input"), typical[..., 1]),
+        "typical_score_range": ((dim, "input", "bound"), typical[..., 2:]),
+        "evaluations": (dim, np.array([x.sums.draws for x in found], int)),
+        "effective": (dim, [math.floor(x.effective) for x in found]),
+    }
+    return {prefix + name: variable for name, variable in variables.items()}
