@@ -10,6 +10,13 @@ from . import options
 from .output import show
 
 _plot = options.plot("the histogram by cause, reliability and hazard")
+_probability = click.option(
+    "--probability",
+    type=float,
+    multiple=True,
+    metavar="P",
+    help="Give the life by which this fraction has failed, such as 1e-9. Repeatable.",
+)
 
 
 @click.command()
@@ -61,6 +68,7 @@ def explain(index: tuple[str, ...], as_json: bool, **arguments: Any) -> None:
 @click.command()
 @click.argument("device")
 @options.at
+@_probability
 @click.option("--target-ppm", type=float, metavar="X", help="Give the chance of meeting this ppm.")
 @click.option("--confidence", type=float, default=0.95, show_default=True, help="Of the bounds.")
 @click.option("--draws", metavar="N", help="Draws of the unknowns.  [default: 1000]")
@@ -80,4 +88,28 @@ def uncertainty(as_json: bool, plot: Path | None, report: Path | None, **argumen
     show(jobs.uncertainty(**arguments), as_json, plot, report)
 
 
-COMMANDS = (simulate, summary, explain, uncertainty)
+@click.command()
+@click.argument("device")
+@options.at
+@_probability
+@click.option(
+    "--precision", type=float, default=0.01, show_default=True, help="Of the 95% intervals."
+)
+@click.option(
+    "--evaluations", default="3e7", metavar="N", show_default=True, help="The most for an answer."
+)
+@options.seed
+@options.overrides
+@options.plot("the early failures, and what is extreme in one")
+@options.report
+@options.compute
+@options.as_json
+def tail(as_json: bool, plot: Path | None, report: Path | None, **arguments: Any) -> None:
+    """Failures too rare to count: parts per billion, down to 1e-12.
+
+    With neither --at nor --probability: the mission, and each decade from 100 ppm to 1 ppb.
+    """
+    show(jobs.tail(**arguments), as_json, plot, report)
+
+
+COMMANDS = (simulate, summary, explain, uncertainty, tail)

@@ -15,6 +15,7 @@ from ..population.moments import Moments
 from ..population.stored import DEFAULT_CHUNK
 from ..population.tally import Tally, failures_by_unit
 from ..shared.intervals import share_interval
+from .deep import Deep
 from .worlds import Worlds, inputs_of
 
 
@@ -24,6 +25,8 @@ class Plan:
     samples: int
     levels: list[float]
     times: list[float]
+    deep: Deep | None = None
+    """It takes over the figures that are too rare to count."""
     ahead: float = 0
 
 
@@ -43,12 +46,17 @@ def run_worlds(plan: Plan, region: dict[str, slice]) -> Arrays:
         )
         failed.append(tally.failed_by)
     lives, counts = np.array(quantiles), np.array(failed)
+    ppm = 1e6 * np.dstack([counts / plan.samples, share_interval(counts, plan.samples)])
+    if deep := plan.deep:
+        shares, rare_lives = np.split(deep.figures(numbers)[..., :3], [len(deep.times)], axis=1)
+        ppm[:, np.isin(plan.times, deep.times)] = 1e6 * shares
+        lives[:, np.isin(plan.levels, deep.levels)] = rare_lives
     return {
         "unknown_value": worlds.values(numbers),
         "quantiles": lives[..., 0],
         "quantiles_interval": lives[..., 1:],
-        "ppm": 1e6 * counts / plan.samples,
-        "ppm_interval": 1e6 * share_interval(counts, plan.samples),
+        "ppm": ppm[..., 0],
+        "ppm_interval": ppm[..., 1:],
     }
 
 

@@ -15,7 +15,9 @@ from .populations import Plan
 _DRAWS_BEYOND_A_BOUND = 10
 
 
-def result_of(plan: Plan, found: Arrays, confidence: float, target: float | None) -> xr.Dataset:
+def result_of(
+    plan: Plan, found: Arrays, confidence: float, target: float | None, withheld: list[list[str]]
+) -> xr.Dataset:
     device = plan.worlds.device
     lives, ppm = (blurred(found[x], found[f"{x}_interval"]) for x in ("quantiles", "ppm"))
     hours = np.array(plan.times) * SECONDS[device.time_unit] / 3600
@@ -48,7 +50,22 @@ def result_of(plan: Plan, found: Arrays, confidence: float, target: float | None
     coords = {"probability": plan.levels, "time": plan.times, "unknown": device.unknowns}
     doubts = _doubts(plan, found, {"quantiles": lives, "ppm": ppm}, confidence)
     attrs = {"confidence": confidence, "target_ppm": target, "spread_of": subject}
-    return xr.Dataset(variables, coords | {"bound": BOUNDS}, attrs | {"warnings": [*doubts]})
+    result = xr.Dataset(variables, coords | {"bound": BOUNDS}, attrs)
+    return result.assign_attrs(warnings=[*_withhold(result, plan, withheld), *doubts])
+
+
+def _withhold(result: xr.Dataset, plan: Plan, withheld: list[list[str]]) -> Iterator[str]:
+    """Blanks the bounds of rare figures that cannot be trusted, and says why."""
+    times, levels = (plan.deep.times, plan.deep.levels) if plan.deep else ([], [])
+    figures = [*(("time", x) for x in times), *(("probability", x) for x in levels)]
+    for (dim, label), reasons in zip(figures, withheld, strict=True):
+        if dim == "time" and not result["drawn_ppm"].sel(time=label).any():
+            reasons = [*reasons, "no failure was found in any draw"]
+        if reasons:
+            for name in map(str, result):
+                if dim in result[name].dims and name.endswith(("_interval", "_bound", "_target")):
+                    result[name].loc[{dim: label}] = np.nan
+            yield f"At a {dim} of {label:g}, the bounds are withheld: {'; '.join(reasons[:5])}."
 
 
 def _at_times(suffix: str, ppm: Floats, hours: Floats) -> dict[str, tuple[tuple[str, ...], Floats]]:
@@ -63,7 +80,7 @@ def _subject(plan: Plan, found: Arrays) -> tuple[str, Floats]:
     """What the unknowns are ranked by: the failures at the last time, if the worlds have any."""
     if plan.times and ((found["ppm"][:, -1] > 0) & (found["ppm"][:, -1] < 1e6)).mean() > 0.8:
         return f"ppm at {plan.times[-1]:g} {plan.worlds.device.time_unit}", found["ppm"][:, -1]
-    level = min((p for p in plan.levels if p * plan.samples >= 10), default=0.5)
+    level = min((p for p in plan.levels if p * plan.samples >= 10 or p < 1e-3), default=0.5)
     return f"the life by which {100 * level:g}% fail", found["quantiles"][
         :, plan.levels.index(level)
     ]

@@ -1,5 +1,7 @@
 """Many populations on Dask, one for each draw of what is not known."""
 
+import contextlib
+import json
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from typing import Any, Unpack
@@ -7,8 +9,9 @@ from typing import Any, Unpack
 import numpy as np
 import xarray as xr
 
+from ...cluster.pool import Pool
 from ...cluster.storage.layout import Layout, Variable
-from ...cluster.storage.store import Location
+from ...cluster.storage.store import Arrays, Location, Store
 from ...errors import InputError
 from ...inputs import arguments
 from ...inputs.arguments import Count, Time, durations, optional_count, seed_value
@@ -16,13 +19,17 @@ from ...inputs.device.device import Device
 from ...inputs.device.plausibility import TAKEN_AS_KNOWN, check_plausible
 from ...inputs.device.read import load_device
 from ...inputs.text import FilePath
-from ..population.estimates import ALWAYS, supported_levels, thin_sample_doubts
+from ...kernels.arrays import Floats
+from ..population.estimates import ALWAYS, thin_sample_doubts
 from ..population.stored import device_attrs
+from ..rare.proposal import Proposal
+from ..rare.run import rare_probabilities
 from ..shared.chunks import chunked_job
 from ..shared.compute import Compute, open_pool
 from ..shared.intervals import BOUNDS
 from ..shared.recipes import recipe
 from .bounds import percentile
+from .deep import Deep
 from .populations import Plan, run_worlds
 from .result import result_of
 from .worlds import Worlds
@@ -33,12 +40,14 @@ _DRAWS, _DRAWS_BEYOND_A_BOUND = 1000, 25
 _SIZES = (20_000, 50_000, 100_000, 200_000, 500_000, 1_000_000)
 _PILOT_DRAWS, _PILOT_SAMPLES = 32, 50_000
 _NOISE_OVER_SPREAD = 0.35
+_WEIGHTED_DEVICES = 2**14, 2**18
 
 
 def uncertainty(
     device: FilePath,
     *,
     at: Time | Iterable[Time] = (),
+    probability: float | Iterable[float] = (),
     target_ppm: float | None = None,
     confidence: float = 0.95,
     draws: Count | None = None,
@@ -57,6 +66,8 @@ def uncertainty(
         A device file with `uncertain` values or `[joint]` draws.
     at : time or times
         For ppm and FIT, such as "10y". By default the mission of the file's `[htol]` table.
+    probability : float or floats
+        Also bound the life by which this fraction has failed, down to 1e-12.
     target_ppm : float, optional
         Also give the chance that no more than this have failed by each time.
     confidence : float
@@ -100,24 +111,22 @@ def uncertainty(
     model = load_device(device, overrides).unclustered
     times = _times(model, at, target_ppm)
     warnings = [doubt for doubt in check_plausible(model) if not doubt.startswith(TAKEN_AS_KNOWN)]
-    plan = _sized(Worlds.of(model, seed), times, samples)
-    saved = recipe(
-        "uncertainty",
-        model.saved,
-        at=times,
-        samples=plan.samples,
-        seed=seed,
+    levels = rare_probabilities(probability)
+    plan = _sized(Worlds.of(model, seed), times, levels, samples)
+    attrs = device_attrs(model, seed) | recipe(
+        "uncertainty", model.saved, at=times, probability=levels, samples=plan.samples, seed=seed,
         overrides=model.overrides,
-    )
+    )  # fmt: skip
+    layout = _layout(plan, draws)
     with open_pool(**compute) as pool:
-        layout, attrs = _layout(plan, draws), device_attrs(model, seed) | saved
+        plan, attrs["deep"], withheld = _aimed(pool, plan, layout, None if overwrite else out)
         job = chunked_job(pool, run_worlds, plan, layout, out, attrs, overwrite)
         job = replace(job, plan=replace(plan, ahead=draws * plan.samples / pool.threads))
         width = job.layout.chunks["draw"]
         chunks = [*job.run(pool, range(-(-draws // width)), "Drawing", width * _seconds(plan))]
     found = {"ppm": np.empty((draws, 0)), "ppm_interval": np.empty((draws, 0, 2))}
     found |= {name: np.concatenate([c[name] for c in chunks])[:draws] for name in layout.variables}
-    result = result_of(plan, found, confidence, target_ppm)
+    result = result_of(plan, found, confidence, target_ppm, withheld)
     warnings += [*thin_sample_doubts(plan.samples), *result.attrs["warnings"]]
     return result.assign_attrs(
         name=model.name, time_unit=model.time_unit, seed=seed, warnings=warnings,
@@ -137,24 +146,63 @@ def _times(device: Device, at: Time | Iterable[Time], target: float | None) -> l
     return times
 
 
-def _sized(worlds: Worlds, times: list[float], samples: int | None) -> Plan:
+def _sized(worlds: Worlds, times: list[float], levels: list[float], samples: int | None) -> Plan:
     """A pilot also finds most bad lives, and compiles the kernels for local workers."""
-    pilot = Plan(worlds, min(samples or MAX_SAMPLES, _PILOT_SAMPLES), [*ALWAYS], times)
-    found = run_worlds(pilot, {"draw": slice(0, 1 if samples else _PILOT_DRAWS)})
+    pilot = Plan(worlds, _PILOT_SAMPLES, [*ALWAYS], times)
+    found = run_worlds(pilot, {"draw": slice(0, _PILOT_DRAWS)})
+    is_rare = percentile(found["ppm"], 0.5) < 1e6 * ALWAYS[0]
     if samples is None:
-        ratios = []
-        for name in ("quantiles", "ppm"):
-            values, (low, high) = found[name], np.moveaxis(found[f"{name}_interval"], -1, 0)
-            with np.errstate(invalid="ignore", divide="ignore"):
-                spread = percentile(values, 0.97) - percentile(values, 0.03)
-                ratios += [*np.nan_to_num(percentile(high - low, 0.5) / spread, posinf=1e6)]
+        ratios = [
+            *_noise_over_spread(found, "quantiles"),
+            *_noise_over_spread(found, "ppm")[~is_rare],
+        ]
         needed = _PILOT_SAMPLES * (max(ratios) / _NOISE_OVER_SPREAD) ** 2
         samples = next((size for size in _SIZES if size >= needed), _SIZES[-1])
-    return replace(pilot, samples=samples, levels=supported_levels(samples // 10))
+    plan = replace(pilot, samples=samples, levels=sorted({*ALWAYS, *levels}))
+    rare = np.array(times)[is_rare].tolist(), [p for p in levels if p < ALWAYS[0]]
+    devices = min(max(samples // 4, _WEIGHTED_DEVICES[0]), _WEIGHTED_DEVICES[1])
+    return (
+        replace(plan, deep=Deep.of(worlds.device, worlds.seed, devices, *rare))
+        if any(rare)
+        else plan
+    )
+
+
+def _noise_over_spread(found: Arrays, name: str) -> Floats:
+    values, intervals = found[name], found[f"{name}_interval"]
+    with np.errstate(invalid="ignore", divide="ignore"):
+        noise = percentile(intervals[..., 1] - intervals[..., 0], 0.5)
+        return np.nan_to_num(
+            noise / (percentile(values, 0.97) - percentile(values, 0.03)), posinf=1e6
+        )
+
+
+def _aimed(
+    pool: Pool, plan: Plan, layout: Layout, resumed: Location | None
+) -> tuple[Plan, str, list[list[str]]]:
+    """The plan with its proposal, that as text, and the doubts on each rare figure.
+
+    A store keeps its proposal, so that its numbers outlast any change to the search.
+    """
+    if plan.deep is None:
+        return plan, "", []
+    saved = ""
+    with contextlib.suppress(InputError):  # opening the store for the run will say what is wrong
+        if resumed and (store := Store.open(resumed)).layout.identity == layout.identity:
+            saved = store.attrs["deep"]
+    if not saved:
+        deep, doubts = plan.deep.aimed(pool)
+        saved = json.dumps([deep.proposal.as_data(), doubts])
+    proposal, doubts = json.loads(saved)
+    return (
+        replace(plan, deep=replace(plan.deep, proposal=Proposal.from_data(proposal))),
+        saved,
+        doubts,
+    )
 
 
 def _seconds(plan: Plan) -> float:
-    return 1e-3 + 3e-8 * plan.samples
+    return 1e-3 + 3e-8 * plan.samples + (1e-7 * plan.deep.devices if plan.deep else 0)
 
 
 def _layout(plan: Plan, draws: int) -> Layout:
@@ -173,6 +221,7 @@ def _layout(plan: Plan, draws: int) -> Layout:
         "seed": plan.worlds.seed,
         "--samples": plan.samples,
         "--at": plan.times,
+        "--probability": plan.levels,
     }
     chunk = min(max(int(0.25 / _seconds(plan)), 1), 50)
     return Layout(

@@ -36,7 +36,7 @@ def headline(result: xr.Dataset) -> str:
         f"With {level} confidence, one in a thousand fails no sooner than "
         f"{familiar(life, unit) or 'never'}."
     ]
-    for row in records(result, "time"):
+    for row in records(result.dropna("time", subset=["ppm_bound"]), "time"):
         sentences.append(
             f"At {familiar(row['time'], unit)}, at most {_short(row['ppm_bound'])} ppm have failed "
             f"({_short(row['fit_bound'])} FIT)."

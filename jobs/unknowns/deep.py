@@ -1,0 +1,161 @@
+"""Figures too rare to count, in every world, from one set of weighted devices.
+
+A device's weight does not depend on the unknowns, so a proposal that covers the failures of the
+best worlds and of the worst serves them all.
+"""
+
+import itertools
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from ...cluster.pool import Pool
+from ...inputs.device.device import Device
+from ...inputs.device.draws import Given
+from ...inputs.device.lowering import lifetime_terms, lower
+from ...inputs.device.recompute import describe_invalid
+from ...kernels.arrays import Floats
+from ...kernels.formulas.bounds import BoundedGraph
+from ...kernels.formulas.chances import FromUniform
+from ...kernels.formulas.graph import constant
+from ...kernels.formulas.grids import evaluate_columns
+from ...kernels.formulas.hoisting import Staged, staged
+from ...kernels.formulas.machine import evaluate, machine_for, set_settings
+from ...kernels.formulas.tape import Op
+from ..rare.aim import aim_at_probability, aim_at_time
+from ..rare.proposal import Proposal
+from ..rare.space import Noise, Space, open_scores
+from ..shared.intervals import Z
+from .worlds import inputs_of, open_unknowns
+
+_PILOT_WORLDS, _PILOT_DEVICES = range(100), 8192
+_MOST_EXTRA_WORLDS, _ENOUGH, _TOO_FEW = 4, 40, 8
+"""The last two are effective failures among the pilot's devices."""
+
+
+@dataclass(frozen=True)
+class Deep:
+    device: Device
+    seed: int
+    lives: Staged
+    proposal: Proposal
+    devices: int
+    times: list[float]
+    levels: list[float]
+
+    @classmethod
+    def of(
+        cls, device: Device, seed: int, devices: int, times: list[float], levels: list[float]
+    ) -> Self:
+        """With no proposal yet."""
+        graph, unknowns = BoundedGraph(), len(device.unknowns)
+        given = {**open_unknowns(device, graph), **open_scores(device, graph, unknowns)}
+        lives = staged(
+            graph, lifetime_terms(device, graph, lower(device, graph, given))[:1], unknowns
+        )
+        lives.second.code[lives.second.code[:, 0] == Op.INPUT, 2] -= unknowns
+        return cls(device, seed, lives, Proposal(len(device.drawn)), devices, times, levels)
+
+    def figures(self, worlds: range) -> Floats:
+        """By world and figure: its value, its interval, and the effective failures behind it.
+
+        The figures are the share failed by each time, and then the life at each level.
+        """
+        points = self.proposal.draw(Noise(self.seed, "worlds"), self.devices)
+        weights = self.proposal.weights(points) / self.devices
+        machine, found = machine_for(self.lives.second, self.devices * len(worlds)), []
+        settings = evaluate(self.lives.first, inputs_of(self.device, self.seed, worlds))
+        for world, column in zip(worlds, settings.T, strict=True):
+            set_settings(machine, column)
+            lives = evaluate_columns(machine, points)[0]
+            rows = [self._share(weights * ~(lives > time)) for time in self.times]
+            found.append([*rows, *self._lives(np.nan_to_num(lives, posinf=np.inf), weights)])
+            impossible = weights * np.isnan(lives)
+            if impossible.sum() > 1e-3 * min([*self.levels, *(row[0] for row in rows)]):
+                details = self._space(world).details(points[:, [impossible.argmax()]])
+                raise describe_invalid(
+                    self.device, f"a rare device in draw {world} of the unknowns", details
+                )
+        return np.array(found)
+
+    def _margin(self, total: Floats, squares: Floats) -> Floats:
+        return Z * np.sqrt(np.maximum(squares - total**2 / self.devices, 0))
+
+    def _share(self, weights: Floats) -> list[float]:
+        total, squares = weights.sum(), (weights**2).sum()
+        margin = float(self._margin(total, squares))
+        return [
+            min(total, 1),
+            max(total - margin, 0),
+            min(total + margin, 1),
+            total**2 / (squares or 1),
+        ]
+
+    def _lives(self, lives: Floats, weights: Floats) -> list[list[float]]:
+        if not self.levels:
+            return []
+        order = np.argsort(lives, kind="stable")
+        totals, squares = np.cumsum(weights[order]), np.cumsum(weights[order] ** 2)
+        ordered, found = np.append(lives[order], np.inf), []
+        for level in self.levels:
+            before = max(int(np.searchsorted(totals, level)) - 1, 0)
+            margin = float(self._margin(totals[before], squares[before]))
+            # What lies below falls short of the level where the proposal is thin.
+            effective = (
+                totals[before] ** 2 / (squares[before] or 1) * (totals[before] > 0.5 * level)
+            )
+            life, low, high = ordered[
+                np.searchsorted(totals, [level, level - margin, level + margin])
+            ]
+            found.append([life, low, high, np.inf if life == np.inf else effective])
+        return found
+
+    def _space(self, world: int | None) -> Space:
+        """None for the medians and estimates."""
+
+        def fixed(graph: BoundedGraph) -> Given:
+            if world is None:
+                return {}
+            inputs = map(constant, inputs_of(self.device, self.seed, range(world, world + 1))[:, 0])
+            return {
+                name: FromUniform(graph, x) if name in self.device.uncertain else x
+                for name, x in zip(self.device.unknowns, inputs, strict=True)
+            }
+
+        return Space.of(self.device, fixed)
+
+    def aimed(self, pool: Pool) -> tuple[Self, list[list[str]]]:
+        """With a proposal; and for each figure, the reasons not to trust it."""
+        deep, doubts = self, [list[str]() for _ in (*self.times, *self.levels)]
+        wanted: list[tuple[int, int | None]] = [(figure, None) for figure in range(len(doubts))]
+        for turn in range(_MOST_EXTRA_WORLDS + 1):
+            for figure, world in wanted:
+                deep = deep._covering(pool, figure, world, doubts[figure])
+            pilot = replace(deep, devices=_PILOT_DEVICES).figures(_PILOT_WORLDS)
+            badness = np.where(np.arange(len(doubts)) < len(self.times), 1, -1) * pilot[..., 0]
+            worst_first = np.argsort(-badness, axis=0, kind="stable")
+            effective = np.take_along_axis(pilot[..., 3], worst_first, axis=0)
+            # The worst world is searched anyway: other causes may rule there.
+            thinnest = effective[:97].argmin(axis=0) if turn else np.zeros(len(doubts), int)
+            wanted = [
+                (figure, int(worst_first[rank, figure]))
+                for figure, rank in enumerate(thinnest)
+                if not turn or effective[rank, figure] < _ENOUGH
+            ]
+            if not wanted:
+                break
+        is_thin = (effective[:10] < _TOO_FEW).any(axis=0) & badness.any(axis=0)
+        for reasons in itertools.compress(doubts, is_thin):
+            reasons.append("too few failures were found in the worst draws")
+        return deep, doubts
+
+    def _covering(self, pool: Pool, figure: int, world: int | None, doubts: list[str]) -> Self:
+        space = self._space(world)
+        if figure < len(self.times):
+            aim = aim_at_time(pool, space, self.times[figure], self.seed)
+        else:
+            aim = aim_at_probability(pool, space, self.levels[figure - len(self.times)], self.seed)
+        doubts += [doubt for doubt in aim.doubts if doubt not in doubts]
+        masses = np.divide(aim.proposal.masses, sum(aim.proposal.masses) or 1).tolist()
+        return replace(self, proposal=self.proposal.plus(aim.proposal.normals, masses))

@@ -1,0 +1,246 @@
+"""Rare failures against closed forms and quadrature."""
+
+import json
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from scipy import integrate, special, stats
+from support import EXAMPLES, ROOT, contents, device_text, run_json, weibull
+
+from wearout import jobs
+from wearout.jobs.rare.proposal import Normal, Proposal
+from wearout.jobs.rare.space import Noise
+from wearout.kernels.maths.matrices import principal_axes, product
+
+FOLDER = ROOT / "tests/fixtures/tails"
+ANSWERS = json.loads((FOLDER / "answers.json").read_text())
+NORMAL, UNIT = '{ dist = "normal", mean = 0, sd = 1 }', '{ dist = "uniform", low = 0, high = 1 }'
+PHI = special.ndtr
+
+
+def device(formula, **parameters):
+    lines = "\n".join(f"{name} = {value}" for name, value in parameters.items())
+    return device_text(parameters=lines, m=f'formula = "{formula}"')
+
+
+@pytest.mark.parametrize("name", [name for name, case in ANSWERS.items() if case["probability"]])
+def test_known_answers(name, client):
+    case = ANSWERS[name]
+    path = FOLDER / case["file"] if (FOLDER / case["file"]).exists() else EXAMPLES / case["file"]
+    result = jobs.tail(path, at=case["time"], client=client).isel(time=0)
+    assert result["failed"].item() == pytest.approx(case["probability"], rel=0.02)
+    assert 0 < np.ptp(result["failed_interval"].values) <= 0.02 * result["failed"]
+    for cause, share in case.get("causes", {}).items():
+        assert result["causes"].sel(cause=cause) == pytest.approx(share, abs=0.01)
+    assert result.attrs["warnings"] == []
+
+
+def rare_middle_value():
+    k = '{ dist = "discrete", values = [1, 2, 3], weights = [1, 2e-8, 1] }'
+    return device("(abs(k - 2) + 1e-9) * exp(7 - x)", k=k, x=NORMAL)
+
+
+HIDDEN = {
+    "two rare conditions at once": (
+        device(
+            "where(u < 1e-4, where(v > 1 - 1e-4, 0.5, 9), exp(6 - x))", u=UNIT, v=UNIT, x=NORMAL
+        ),
+        1e-8 + PHI(-6),
+    ),
+    "a window between two thresholds": (
+        device(
+            "exp(6 - x) / (1 + 1e9 * where(u > 0.3, 1, 0) * where(u < 0.3000001, 1, 0))",
+            u=UNIT,
+            x=NORMAL,
+        ),
+        1e-7 + PHI(-6),
+    ),
+    "a small triangle": (
+        device(
+            "where(u > 0.4, where(v > 0.5, where(u + v < 0.9002, 0.5, k), k), k)",
+            u=UNIT,
+            v=UNIT,
+            k='"exp(6 - x)"',
+            x=NORMAL,
+        ),
+        2e-8 + PHI(-6),
+    ),
+    "a slanted slab": (
+        device("where(abs(x + y - 1) < 1e-7, 0.5, exp(6 - z))", x=NORMAL, y=NORMAL, z=NORMAL),
+        2e-7 * stats.norm(0, 2**0.5).pdf(1) + PHI(-6),
+    ),
+    "a slope inside a window": (
+        device("where(abs(u - 0.7) < 5e-6, exp(3 - x), exp(6 + x))", u=UNIT, x=NORMAL),
+        1e-5 * PHI(-3) + PHI(-6),
+    ),
+    "both ends": (
+        device("exp(27 - (x + 0.1)**2)", x=NORMAL),
+        PHI(0.1 - 27**0.5) + PHI(-0.1 - 27**0.5),
+    ),
+    "a smooth decoy": (
+        device("1 / (exp(0.1 * x - 0.62) + exp(40 * (y - 5)))", x=NORMAL, y=NORMAL),
+        PHI(-6.2)
+        + integrate.quad(
+            lambda x: stats.norm.pdf(x) * PHI(-5 - np.log1p(-np.exp(0.1 * x - 0.62)) / 40),
+            -9,
+            6.2,
+            epsabs=0,
+        )[0],
+    ),
+    "a rare middle value": (rare_middle_value(), 1e-8 + PHI(-7)),
+    "a shell": (
+        device("exp(45 - x**2 - y**2 - z**2)", x=NORMAL, y=NORMAL, z=NORMAL),
+        stats.chi2(3).sf(45),
+    ),
+    "copies and a share": (
+        device_text(m=f'formula = "1e7"\nscatter = {weibull(1, 2.5)}\ncopies = 1e12\nshare = 3e-6'),
+        3e-6 * -np.expm1(-1e12 * 1e-7**2.5),
+    ),
+    "a correlation": (
+        device("exp(9 - x - y)", x=NORMAL, y=NORMAL) + '[correlations]\n"x, y" = 0.3',
+        PHI(-9 / 2.6**0.5),
+    ),
+    "not rare at all": (device("exp(x)", x=NORMAL), 0.5),
+}
+
+
+@pytest.mark.parametrize("name", HIDDEN)
+def test_regions_that_no_slope_leads_to(name, write, client):
+    text, truth = HIDDEN[name]
+    result = jobs.tail(write(text), at=1, precision=0.02, client=client)
+    assert result.attrs["warnings"] == []
+    assert result["failed"].item() == pytest.approx(truth, rel=0.04)
+
+
+@pytest.mark.parametrize(
+    ("formula", "reason"),
+    [
+        ("10 - 9.5 * exp(-((u - 0.3) / 1e-8)**2)", "the life of m is flat"),
+        (
+            "where(exp(-((u - 0.3) / 1e-8)**2) > 0.5, 0.5, 1e7 * u)",
+            "mechanisms.m: where no. 1 was never",
+        ),
+    ],
+)
+def test_what_cannot_be_followed_is_named(formula, reason, write):
+    document = run_json("tail", write(device(formula, u=UNIT)), "--at", 1)
+    assert document["at"][0]["probability_interval"] is None
+    assert reason in document["warnings"][0] and "withheld" in document["warnings"][0]
+
+
+def test_an_answer_short_of_its_precision_or_beyond_the_search_says_so(write, client):
+    result = jobs.tail(FOLDER / "linear10.toml", at=1, evaluations=16_384, client=client)
+    assert "did not reach --precision" in result.attrs["warnings"][0]
+    result = jobs.tail(write(device("exp(8 - x)", x=NORMAL)), at=1, client=client)
+    assert result["failed_interval"].isnull().all() and "under 1e-14" in result.attrs["warnings"][0]
+
+
+@pytest.mark.parametrize(
+    ("text", "reason"),
+    [
+        ((FOLDER / "zero.toml").read_text(), "no life under 1.02"),
+        (device("exp(30 - x - y - z - w)", **dict.fromkeys("xyzw", NORMAL)), "no proof"),
+    ],
+    ids=["bounded", "too far"],
+)
+def test_no_failure_is_not_zero(text, reason, write, client):
+    result = jobs.tail(write(text), at=1, client=client)
+    assert result["failed"].isnull() and reason in result.attrs["warnings"][0]
+
+
+def test_lives_and_the_typical_failure(write, client):
+    text = device_text(
+        parameters=f"x = {NORMAL}", m=f'formula = "exp(0.01 * x)"\nscatter = {weibull(1, 0.8)}'
+    )
+    result = jobs.tail(write(text), probability=[1e-12, 1e-6, 0.3], client=client)
+    expected = stats.weibull_min(0.8).ppf(result["probability"])
+    np.testing.assert_allclose(result["quantiles"], expected, rtol=0.02)
+    assert (np.ptp(result["quantiles_interval"].values, axis=1) < 0.025 * expected).all()
+    typical = result.sel(probability=1e-6)
+    np.testing.assert_allclose(
+        typical["quantile_typical_score"], [0, special.ndtri(5e-7)], atol=0.1
+    )
+    assert typical["quantile_typical_value"][1] == pytest.approx(5e-7**1.25, rel=0.1)
+
+
+def test_lives_that_are_one_value_or_infinite(write, client):
+    path = write(device_text(m='formula = "7"\nshare = 1e-8'))
+    result = jobs.tail(path, probability=[1e-9, 1e-6], client=client)
+    assert result["quantiles"].values.tolist() == [7, np.inf]
+    np.testing.assert_allclose(result["quantiles_interval"], [[7, 7], [np.inf, np.inf]])
+    assert jobs.tail(write(device_text(m="3")), at=[1, 4], client=client)["failed"][
+        1
+    ] == pytest.approx(1, abs=0.02)
+
+
+def test_the_same_answer_on_any_cluster(client):
+    here = jobs.tail(FOLDER / "four-branch.toml", at=1, probability=1e-9, client=client)
+    there = run_json(
+        "tail", FOLDER / "four-branch.toml", "--at", 1, "--probability", 1e-9, "--workers", 2
+    )
+    assert there["at"][0]["probability_interval"] == here["failed_interval"].values[0].tolist()
+    assert there["quantiles"] == {"0.000000001": here["quantiles"].item()}
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"at": 1e-3}, r"life of about one device in 3.\de\+06 is -.*x = -5"),
+        ({"probability": 1e-13}, "from 1e-12 to 0.5"),
+        ({"probability": 5}, "write 0.05"),
+        ({"precision": 2}, "0.01 is 1%"),
+    ],
+)
+def test_bad_input(options, message, write, client):
+    with pytest.raises(jobs.InputError, match=message):
+        jobs.tail(write(device("5 + x", x=NORMAL)), **options, client=client)
+
+
+def test_uncertainty_reaches_as_deep(write, client, tmp_path):
+    unknown = '{ dist = "normal", mean = 5.5, sd = 0.4, uncertain = true }'
+    path = write(device("exp(a - 0.6 * x - 0.8 * y)", a=unknown, x=NORMAL, y=NORMAL))
+    options = {"at": 1, "probability": 1e-9, "target_ppm": 0.1, "confidence": 0.9, "samples": 2e4}
+    result = jobs.uncertainty(path, **options, draws=400, out=tmp_path / "s", client=client)
+    a = result["drawn_unknowns"].values[:, 0]
+    assert np.median(abs(result["drawn_ppm"].values[:, 0] / (1e6 * PHI(-a)) - 1)) < 0.05
+    lives = np.log(result["drawn_quantiles"].sel(probability=1e-9))
+    np.testing.assert_allclose(lives, a + special.ndtri(1e-9), atol=0.03)
+    assert result["ppm_bound"].item() == pytest.approx(1e6 * PHI(-np.quantile(a, 0.1)), rel=0.1)
+    assert result["meets_target"].item() == pytest.approx((PHI(-a) < 1e-7).mean(), abs=0.02)
+    before = contents(tmp_path / "s")
+    (tmp_path / "s/ppm/c/1/0").unlink()
+    assert jobs.verify(tmp_path / "s", repair=True, client=client)["ok"]
+    assert contents(tmp_path / "s") == before
+
+
+@settings(max_examples=20)
+@given(st.integers(1, 9), st.integers(0, 2**32))
+def test_matrices_and_densities_against_numpy_and_scipy(size, seed):
+    rng = np.random.default_rng(seed)
+    mixing = rng.normal(size=(size, size)) * np.exp(rng.uniform(-2, 0, size)) + 0.1 * np.eye(size)
+    cloud = product(mixing, standard := rng.normal(size=(size, 301)))
+    np.testing.assert_allclose(cloud, mixing @ standard, atol=1e-13)
+    variances, axes = principal_axes(cloud)
+    covariance = np.cov(cloud, bias=True).reshape(size, size)
+    np.testing.assert_allclose(axes.T * variances @ axes, covariance, atol=1e-9)
+    variances, mean = variances + 0.01, rng.normal(size=size)
+    proposal = Proposal(size, (Normal(np.arange(size), mean, axes, variances),), (1.0,))
+    points = proposal.draw(Noise(seed), 20_000)
+    parts = [
+        (0.63, mean, variances),
+        (0.27, mean, np.maximum(variances, 1)),
+        (0.05, 0 * mean, 1),
+        (0.05, 0 * mean, 6.25),
+    ]
+    peers = [
+        (share, stats.multivariate_normal(centre, axes.T * v @ axes)) for share, centre, v in parts
+    ]
+    spread = sum(share * (peer.cov + np.outer(peer.mean, peer.mean)) for share, peer in peers)
+    np.testing.assert_allclose(points @ points.T / 20_000, spread, atol=0.06 * spread.max())
+    within = np.ascontiguousarray(points[:, abs(points).max(axis=0) < 9])
+    density = sum(share * peer.pdf(within.T) for share, peer in peers)
+    np.testing.assert_allclose(
+        proposal.weights(within), peers[2][1].pdf(within.T) / density, rtol=1e-8
+    )
