@@ -26,6 +26,7 @@ from ..maxent.fit import fit_maxent
 from ..mixture.fit import fit_mixture
 from ..mixture.specification import specify
 from ..population.simulate import MAX_SAMPLES, simulate
+from ..rare.run import DECADES, tail
 from ..sensitivity.indices import sobol_indices
 from ..shared.campaign import MAX_RESTARTS
 from ..shared.compute import Compute, open_pool
@@ -47,7 +48,7 @@ def run_study(
     overrides: Mapping[str, Any] | None = None,
     **compute: Unpack[Compute],
 ) -> dict[str, Any]:
-    """The whole study of a device: population, MaxEnt, mixture, sensitivity and virtual oven.
+    """The whole study of a device: population, bounds, tail, fits, sensitivity and virtual oven.
 
     The file's `[study]` table tunes or skips each stage. Finished stages are reused, and a changed
     input replaces only those that depend on it. `wearout.report.page` writes the study's page.
@@ -70,8 +71,8 @@ def run_study(
     Returns
     -------
     dict
-        `results` maps the stages "population", "maxent", "mixture", "sensitivity" and "oven" to
-        their jobs' Datasets; so too "uncertainty", if the file has unknowns.
+        `results` maps the stages "population", "tail", "maxent", "mixture", "sensitivity" and
+        "oven" to their jobs' Datasets; so too "uncertainty", if the file has unknowns.
         `stages` says of each whether it was "computed", "reused", "skipped"
         or "not possible". Also `folder`, `name`, `device_file` (its text), `overrides`, `seed`
         and `warnings`. The population also has `end_fit` by time, the failure rate at that time,
@@ -86,7 +87,7 @@ def run_study(
     ...     print("[study]", "mixture.skip = true", "maxent.skip = true", sep="\\n", file=file)
     >>> study = jobs.run_study(device, "study", samples=10_000)
     >>> list(study["results"])
-    ['population', 'sensitivity']
+    ['population', 'tail', 'sensitivity']
     >>> jobs.run_study(device, "study", samples=10_000)["stages"]["population"]
     'reused'
     """
@@ -178,6 +179,10 @@ class _Runner:
             stands,
         )
         self._uncertainty_stage(devices, times)
+        rare = {"at": times, "probability": DECADES, **self.settings.tail.arguments()}
+        self._optional(
+            "tail", [devices, rare], lambda: tail(self.device.saved, **rare, **self._common)
+        )
         maxent, mixture = self.settings.maxent.arguments(), self._mixture_arguments()
         self._optional(
             "maxent",

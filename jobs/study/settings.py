@@ -49,10 +49,15 @@ class Uncertainty(Stage):
     target_ppm: Number | None = pydantic.Field(default=None, gt=0, lt=1e6)
 
 
+class Tail(Stage):
+    precision: Number = pydantic.Field(default=0.03, ge=1e-4, le=0.5)
+
+
 class Study(Table):
     seed: int = 0
     population: Population = Population()
     uncertainty: Uncertainty = Uncertainty()
+    tail: Tail = Tail()
     maxent: MaxEnt = MaxEnt()
     mixture: Mixture = Mixture()
     sensitivity: Sensitivity = Sensitivity()

@@ -7,6 +7,7 @@ import xarray as xr
 from ..maxent.text import scores, verdict
 from ..shared.pages import Page, Section
 from ..shared.wording import number
+from ..tail.figure import add_curve
 from .text import VIEWS, answers
 
 _SECTIONS = {
@@ -17,6 +18,10 @@ _SECTIONS = {
     "uncertainty": (
         "What is not known",
         "One population for each draw of the uncertain and calibrated values.",
+    ),
+    "tail": (
+        "The earliest failures",
+        "Failures too rare to count, measured by drawing devices where they fail.",
     ),
     "sensitivity": (
         "What matters most",
@@ -40,11 +45,17 @@ _SECTIONS = {
 }
 
 
-def _section(stage: str, result: xr.Dataset) -> Section:
+def _section(stage: str, results: dict[str, xr.Dataset]) -> Section:
     """A view's first block is its heading line, which the page says in its own way."""
-    view = VIEWS[stage]
+    view, result = VIEWS[stage], results[stage]
+    figure = view.figure(result) if view.figure else None
+    if figure and stage == "population" and "tail" in results:
+        early = figure.axes[2]
+        add_curve(early, results["tail"])
+        early.set_title("Early failures, down to 1 ppb")
+        early.legend(loc="upper left")
     blocks = scores(result) if stage == "maxent" else list(view.blocks(result))[1:]
-    return Section(*_SECTIONS[stage], view.figure(result) if view.figure else None, blocks)
+    return Section(*_SECTIONS[stage], figure, blocks)
 
 
 def build(study: dict[str, Any]) -> Page:
@@ -52,12 +63,15 @@ def build(study: dict[str, Any]) -> Page:
     doubts = [
         "Every number follows from the device file's models and constants. The intervals cover "
         f"only the sampling{', but for those on what is not known' * ('uncertainty' in results)}.",
-        f"With {int(summary['samples']):,} devices, nothing is known of failures rarer than about "
-        f"{number(1e7 / int(summary['samples']), 2)} ppm.",
+        "The earliest failures rest on the far tails of the file's distributions, which no test "
+        "has seen."
+        if "tail" in results
+        else f"With {int(summary['samples']):,} devices, nothing is known of failures rarer than "
+        f"about {number(1e7 / int(summary['samples']), 2)} ppm.",
         *([verdict(results["maxent"])] if "maxent" in results else []),
         *study["warnings"],
     ]
-    sections = [_section(stage, results[stage]) for stage in _SECTIONS if stage in results]
+    sections = [_section(stage, results) for stage in _SECTIONS if stage in results]
     changes = "; ".join(f"{name} = {value}" for name, value in study["overrides"].items())
     facts = {
         "Devices": f"{int(summary['samples']):,}",

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from .. import htol_virtual, maxent, mixture, population, sensitivity, uncertainty
+from .. import htol_virtual, maxent, mixture, population, sensitivity, tail, uncertainty
 from ..htol_virtual.text import headline
 from ..sensitivity.text import subject
 from ..shared.blocks import Block, Table, records
@@ -16,6 +16,7 @@ from ..uncertainty.text import next_to_measure
 VIEWS = {
     "population": population.VIEW,
     "uncertainty": uncertainty.VIEW,
+    "tail": tail.VIEW,
     "sensitivity": sensitivity.VIEW,
     "oven": htol_virtual.VIEW,
     "maxent": maxent.VIEW,
@@ -49,6 +50,8 @@ def answers(study: dict[str, Any]) -> Iterator[tuple[str, str]]:
     if bounds is not None:
         yield "How sure that is", _how_sure(bounds)
     yield "What fails first", _what_fails(results["population"])
+    if "tail" in results:
+        yield "The earliest failures", tail.text.headline(results["tail"])
     if "sensitivity" in results:
         yield "What matters most", _what_matters(results["sensitivity"], results["population"])
     yield (
