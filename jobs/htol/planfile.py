@@ -51,6 +51,13 @@ class _Power(Table):
     extrapolate: bool = False
     sheet: str | None = None
     decimal: str | None = None
+    encoding: str | None = None
+    where: str | list[str] | None = None
+    ignore: str | list[str | int] | None = None
+    columns: dict[str, str | int] | None = None
+    skip_lines: str | int | list[str | int] | None = None
+    keep_lines: str | int | list[str | int] | None = None
+    with_hidden: bool = False
 
 
 class _Target(Table):
@@ -231,7 +238,8 @@ def _measured(power: _Power, path: FilePath) -> CurrentFit | None:
     table = (
         path.table if isinstance(path, SavedText) else Path(path).expanduser().parent / power.table
     )
-    return fit_current(table, power.model, {"sheet": power.sheet, "decimal": power.decimal})
+    reading: Any = power.model_dump(exclude={"formula", "table", "model", "extrapolate"})
+    return fit_current(table, power.model, reading)
 
 
 def _from_table(

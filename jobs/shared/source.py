@@ -60,6 +60,11 @@ def load_source(
 ) -> Source:
     """`tally` makes the one pass over a store."""
     if population := as_population(data):
+        if given_option := next((name for name, value in reading.items() if value), None):
+            raise InputError(
+                f"{population.store.location}: is a store, and --{given_option.replace('_', '-')} "
+                "is for reading tables. Leave it out."
+            )
         histogram = tally(population, pool)
         rows = _stored_rows(population, histogram)
         return Source(rows, rows, population, histogram)

@@ -220,3 +220,14 @@ def test_the_other_commands_print_and_plot(tmp_path):
         np.shape(oven["values"]["pass_probability"]) == (5, 4)
         and len(list(tmp_path.glob("*.png"))) == 3
     )
+
+
+def test_a_plan_takes_the_readers_options(tmp_path, client):
+    plan = jobs.write_example("htol-measured", tmp_path)
+    before = jobs.htol_plan(plan, restarts=16, client=client)
+    table = tmp_path / "htol-current.csv"
+    heading, *rows = (line for line in table.read_text().splitlines() if line[0] != "#")
+    others = [f"{row.rpartition(',')[0]},9,B" for row in rows]
+    table.write_text("\n".join([f"{heading},board", *(f"{row},A" for row in rows), *others]))
+    plan.write_text(plan.read_text().replace("[power]", '[power]\nwhere = "board=A"'))
+    assert jobs.htol_plan(plan, restarts=16, client=client)["cost"] == before["cost"]

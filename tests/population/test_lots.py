@@ -145,3 +145,8 @@ def test_a_study_gives_the_bound_beside_the_estimate(write, tmp_path):
     assert "(no sooner than" in first and "with 95% confidence" in first
     assert f"(at most {study['uncertainty']['at'][0]['ppm_bound']:.4g} ppm" in first
     assert "chance of meeting 500 ppm" in study["answers"]["How sure that is"]
+
+
+def test_a_store_refuses_the_options_of_tables(run, client):
+    with pytest.raises(jobs.InputError, match="--where is for reading tables"):
+        jobs.fit_maxent(run[0] / "run.zarr", where="lot=1", client=client)
