@@ -146,7 +146,7 @@ class Deep:
             if not wanted:
                 break
         is_thin = (effective[:10] < _TOO_FEW).any(axis=0) & badness.any(axis=0)
-        for reasons in itertools.compress(doubts, is_thin):
+        for reasons in itertools.compress(doubts, np.ravel(is_thin)):
             reasons.append("too few failures were found in the worst draws")
         return deep, doubts
 

@@ -22,14 +22,15 @@ def add_curve(panel: drawing.Axes, result: xr.Dataset) -> None:
     for i in order:
         face = "white" if np.isnan(ends[i, 0]) else "C1"
         panel.plot(times[i], ppm[i], "o", color="C1", markerfacecolor=face, markersize=5)
-    panel.set(ylabel="ppm failed", xscale="log", yscale="log")
+    if order:
+        panel.set(ylabel="ppm failed", xscale="log", yscale="log")
 
 
 def draw(result: xr.Dataset) -> drawing.Canvas:
     figure, (curve, inputs) = panels(f"{result.attrs['name']}: rare failures", 2)
     add_curve(curve, result)
     curve.set_title("Early failures")
-    time_axis(curve, result.attrs["time_unit"])
+    time_axis(curve, result.attrs["time_unit"], log=curve.get_xscale() == "log")
     if chosen := deepest(result):
         rows = inputs_of(chosen[1])[:_MOST_INPUTS][::-1]
         for place, row in enumerate(rows):

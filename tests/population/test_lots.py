@@ -138,7 +138,7 @@ def test_the_oven_checks_its_lots(write, client):
 
 def test_a_study_gives_the_bound_beside_the_estimate(write, tmp_path):
     stages = "uncertainty = { draws = 40, samples = 2e4, target_ppm = 500 }\nmaxent.skip = true\n"
-    stages += "mixture.skip = true\nsensitivity.skip = true\noven.skip = true\n"
+    stages += "mixture.skip = true\nsensitivity.skip = true\noven.skip = true\ntail.skip = true\n"
     text = (EXAMPLES / "automotive.toml").read_text() + "[study]\n" + stages
     study = run_json("run", write(text), "--out", tmp_path / "study", "--samples", "1e5")
     first = study["answers"]["How long it lasts"]

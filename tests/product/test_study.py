@@ -13,10 +13,10 @@ TEXT = device_text(parameters="T = 328", wear=WEAR, cycling=weibull(9e5, 3)) + (
     '[htol]\nstress = { T = 398 }\nunits = 77\nhours = 1000\nmission = "10y"\nsweep = { hours = '
     "[500, 1000] }\n"
     "[study]\npopulation.samples = 3e4\nsensitivity.samples = 2e5\noven.samples = 1e4\n"
-    "maxent.order = 6\n"
+    "maxent.order = 6\ntail.precision = 0.2\n"
     'mixture = { components = "weibull,weibull", restarts = 8 }\n'
 )
-STAGES = {"population", "maxent", "mixture", "sensitivity", "oven"}
+STAGES = {"population", "tail", "maxent", "mixture", "sensitivity", "oven"}
 
 
 def test_a_change_redoes_only_what_depends_on_it(write, client, tmp_path):
@@ -69,7 +69,7 @@ def test_parameters_are_ranked_by_failure_within_the_mission(
     text = (
         device_text(early=early, late=late) + "[study]\nmaxent.skip = true\nmixture.skip = true\n"
     )
-    text += at.replace("at =", "population.at =")
+    text += at.replace("at =", "population.at =") + "\ntail.skip = true"
     study = jobs.run_study(write(text), tmp_path / "study", samples=1e5, client=client)
     answer = dict(answers(study))["What matters most"]
     assert answer.startswith(first) and said in answer
@@ -77,7 +77,7 @@ def test_parameters_are_ranked_by_failure_within_the_mission(
 
 def test_the_rate_at_each_time_stands_beside_the_average(write, client, tmp_path):
     text = device_text(a=weibull(30, 3), unit="y") + '[study]\npopulation.at = [5, "10y"]\n'
-    text += "maxent.skip = true\nmixture.skip = true\nsensitivity.skip = true"
+    text += "maxent.skip = true\nmixture.skip = true\nsensitivity.skip = true\ntail.skip = true"
     study = jobs.run_study(write(text), tmp_path / "study", samples=2e5, client=client)
     summary, years = study["results"]["population"], np.array([5, 10])
     assert covers(summary, "end_fit", 1e9 / 8760 * 3 * years**2 / 30**3, widen=1)
@@ -140,12 +140,13 @@ def test_the_page_answers_first_stands_alone_and_keeps_names_as_text(write, tmp_
         and markup in page.text
         and "<b>_cyc$ling" in page.text
     )
-    assert len(page.sources) == 5 and all(
+    assert len(page.sources) == 6 and all(
         source.startswith("data:image/png") for source in page.sources
     )
     order = (
         "How long",
         "What fails first",
+        "earliest failures",
         "matters most",
         "test misses",
         "to distrust",
