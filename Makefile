@@ -6,7 +6,7 @@ LAYERS := errors kernels inputs cluster jobs report cli
 .PHONY: demo test test-systems lint benchmarks
 
 demo: $(VENV)/installed
-	$(BIN)/wearout run examples/logic-chip.toml --out demo
+	$(BIN)/wearout run examples/new-chip.toml --data examples/oven-legs.csv --out demo
 
 test: $(VENV)/installed-test
 	$(BIN)/pytest --numprocesses 2 --dist worksteal

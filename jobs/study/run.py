@@ -17,7 +17,7 @@ from ...cluster.storage.store import Location, Store, resolve
 from ...errors import InputError, OtherRun
 from ...inputs.arguments import Count, count, durations, optional_count, seed_value
 from ...inputs.device.device import Device, phase_meaning
-from ...inputs.device.plausibility import check_plausible
+from ...inputs.device.plausibility import TAKEN_AS_KNOWN, check_plausible
 from ...inputs.device.read import load_device
 from ...inputs.text import FilePath
 from ..htol.oven import Oven
@@ -31,6 +31,7 @@ from ..sensitivity.indices import sobol_indices
 from ..shared.campaign import MAX_RESTARTS
 from ..shared.compute import Compute, open_pool
 from ..unknowns import run as unknowns
+from .calibration import Calibration, calibration_for
 from .memo import FOLDER, Memo
 from .mission import mission_of, ranking, times_to_count, with_end_rates
 from .settings import Study, study_settings
@@ -43,6 +44,7 @@ def run_study(
     device: FilePath,
     out: Location,
     *,
+    data: FilePath | None = None,
     samples: Count | None = None,
     seed: Count | None = None,
     overrides: Mapping[str, Any] | None = None,
@@ -59,6 +61,9 @@ def run_study(
         A device file.
     out
         A folder for the stores and the stages' results, which the workers must share.
+    data
+        Life data from oven legs, to calibrate the file's `fit` values first. That adds the stage
+        "calibration", and the study is then of `calibrated.toml` in the folder.
     samples
         How many devices; by default the file's, or a million.
     seed
@@ -93,19 +98,22 @@ def run_study(
     """
     if is_url(str(out)):
         raise InputError("--out of a study is a folder, which the workers must share. Give a path.")
-    model, folder = load_device(device, overrides), Path(resolve(out))
-    settings = study_settings(model)
-    seed = seed_value(settings.seed if seed is None else seed)
-    samples = count(
-        settings.population.samples if samples is None else samples, "--samples", 1, MAX_SAMPLES
-    )
-    _check_settings(model, settings)
+    folder, progress = Path(resolve(out)), compute.get("progress", False)
     with open_pool(**compute) as pool:
-        owns_stores = any((folder / FOLDER).glob("*.jsonl"))
+        calibration = None
+        if data is not None:
+            where: Compute = {"client": pool.client, "progress": progress}
+            calibration = calibration_for(device, data, folder, seed_value(seed or 0), where)
+        model = load_device(calibration.device if calibration else device, overrides)
+        settings = study_settings(model)
+        seed = seed_value(settings.seed if seed is None else seed)
+        samples = settings.population.samples if samples is None else samples
+        size = count(samples, "--samples", 1, MAX_SAMPLES)
+        _check_settings(model, settings)
+        owns_stores = any(x.stem != "calibration" for x in (folder / FOLDER).glob("*.jsonl"))
         pool.enter_context(locked(str(folder), f"{FOLDER}/lock"))
-        progress = compute.get("progress", False)
-        runner = _Runner(model, folder, settings, samples, seed, pool, progress, owns_stores)
-        runner.run()
+        runner = _Runner(model, folder, settings, size, seed, pool, progress, owns_stores)
+        runner.run(calibration)
     return {
         "folder": str(folder),
         "name": model.name,
@@ -168,7 +176,12 @@ class _Runner:
     def _common(self) -> dict[str, Any]:
         return {"seed": self.seed, "overrides": self.device.overrides, **self._where}
 
-    def run(self) -> None:
+    def run(self, calibration: Calibration | None) -> None:
+        if calibration:
+            calibration.keep()
+            self.results["calibration"] = calibration.result
+            self.states["calibration"] = "reused" if calibration.was_reused else "computed"
+            self.warnings += calibration.result.attrs["warnings"]
         devices, times = [self.device.fingerprint, self.seed], self._times()
         population, stands = [*devices, self.samples], _is_whole(self.folder / POPULATION)
         mission = mission_of(self.device, times)
@@ -255,8 +268,10 @@ class _Runner:
             {"name": self.device.name} if "name" in result.attrs else {}
         )
         # A study shows no multipliers.
-        relevant = (w for w in result.attrs["warnings"] if "multipliers" not in w)
-        self.warnings = list(dict.fromkeys([*self.warnings, *relevant]))
+        doubts = [*self.warnings, *(w for w in result.attrs["warnings"] if "multipliers" not in w)]
+        if "uncertainty" in self.results:  # that covers what the other stages take as known
+            doubts = [doubt for doubt in doubts if not doubt.startswith(TAKEN_AS_KNOWN)]
+        self.warnings = list(dict.fromkeys(doubts))
 
     def _optional(self, name: str, inputs: object, compute: Callable[[], xr.Dataset]) -> None:
         """Some devices have no such result, as one with a constant life has no density."""

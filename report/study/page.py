@@ -1,5 +1,6 @@
 """A study's page."""
 
+import re
 from typing import Any
 
 import xarray as xr
@@ -11,6 +12,10 @@ from ..tail.figure import add_curve
 from .text import VIEWS, answers
 
 _SECTIONS = {
+    "calibration": (
+        "From the oven legs",
+        "The constants that make the test data likeliest, and the life of those mechanisms in use.",
+    ),
     "population": (
         "Lives and causes",
         "Each simulated device fails by whichever cause reaches it first.",
@@ -58,6 +63,11 @@ def _section(stage: str, results: dict[str, xr.Dataset]) -> Section:
     return Section(*_SECTIONS[stage], figure, blocks)
 
 
+def _without_draws(text: str) -> str:
+    """A calibration's joint draws would fill many pages."""
+    return re.sub(r"(?m)^draws = \[\n(?:.*\n){20,}?\]$", "draws = [...]  # in the file itself", text)
+
+
 def build(study: dict[str, Any]) -> Page:
     results, summary = study["results"], study["results"]["population"]
     doubts = [
@@ -85,5 +95,5 @@ def build(study: dict[str, Any]) -> Page:
         doubts,
         sections,
         facts,
-        {"Device file": study["device_file"]},
+        {"Device file": _without_draws(study["device_file"])},
     )

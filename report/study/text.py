@@ -6,14 +6,17 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from .. import htol_virtual, maxent, mixture, population, sensitivity, tail, uncertainty
+from .. import calibration, htol_virtual, maxent, mixture, population, sensitivity, tail, uncertainty
 from ..htol_virtual.text import headline
 from ..sensitivity.text import subject
 from ..shared.blocks import Block, Table, records
 from ..shared.wording import familiar, number, percent, rate
 from ..uncertainty.text import next_to_measure
 
+_ENOUGH_FAILURES = 30
+"""With fewer in the population, the tail tells the ppm better."""
 VIEWS = {
+    "calibration": calibration.VIEW,
     "population": population.VIEW,
     "uncertainty": uncertainty.VIEW,
     "tail": tail.VIEW,
@@ -45,7 +48,7 @@ def answers(study: dict[str, Any]) -> Iterator[tuple[str, str]]:
     results = study["results"]
     yield (
         "How long it lasts",
-        _how_long(results["population"], bounds := results.get("uncertainty")),
+        _how_long(results["population"], bounds := results.get("uncertainty"), results.get("tail")),
     )
     if bounds is not None:
         yield "How sure that is", _how_sure(bounds)
@@ -54,6 +57,8 @@ def answers(study: dict[str, Any]) -> Iterator[tuple[str, str]]:
         yield "The earliest failures", tail.text.headline(results["tail"])
     if "sensitivity" in results:
         yield "What matters most", _what_matters(results["sensitivity"], results["population"])
+    if "calibration" in results:
+        yield "What the oven legs show", calibration.text.headline(results["calibration"])
     yield (
         "What the test misses",
         headline(results["oven"])
@@ -84,12 +89,19 @@ def _how_sure(bounds: xr.Dataset) -> str:
         f"The chance of meeting {number(bounds.attrs['target_ppm'])} ppm at "
         f"{familiar(row['time'], bounds.attrs['time_unit'])} is {percent(row['meets_target'], 2)}. "
         for row in records(bounds, "time")
-        if "meets_target" in row
+        if row.get("meets_target", np.nan) >= 0
     )
     return "".join(chances) + next_to_measure(bounds)
 
 
-def _how_long(summary: xr.Dataset, bounds: xr.Dataset | None) -> str:
+def _rare(rare: xr.Dataset | None, time: float) -> float:
+    """The tail's share failed, if it vouches for it."""
+    if rare is None or rare["failed_interval"].sel(time=time).isnull().any():
+        return 0.0
+    return float(rare["failed"].sel(time=time))
+
+
+def _how_long(summary: xr.Dataset, bounds: xr.Dataset | None, rare: xr.Dataset | None) -> str:
     unit = summary.attrs["time_unit"]
 
     def by(share: float, note: str = "") -> str:
@@ -101,7 +113,7 @@ def _how_long(summary: xr.Dataset, bounds: xr.Dataset | None) -> str:
         return f"by {plain}{note or exact}"
 
     def bounded(words: str, name: str, show: Callable[[float], str], **where: float) -> str:
-        if bounds is None:
+        if bounds is None or bounds[name].sel(where).isnull():
             return ""
         level = percent(bounds.attrs["confidence"])
         return f" ({words} {show(float(bounds[name].sel(where)))}, with {level} confidence)"
@@ -128,6 +140,9 @@ def _how_long(summary: xr.Dataset, bounds: xr.Dataset | None) -> str:
         )
         under = f" (under {number(row['ppm_interval'][1], 2)} ppm)"
         none = f"none has failed{most or under}"
+        if row["ppm"] * int(summary["samples"]) < 1e6 * _ENOUGH_FAILURES and (share := _rare(rare, row["time"])):
+            text += f" At {when}, {number(1e6 * share, 3)} ppm have failed{most}."
+            continue
         text += f" At {when}, {failed if row['ppm'] else none}."
     return text
 

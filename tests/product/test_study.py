@@ -174,3 +174,18 @@ def test_other_reports(arguments, answer, tmp_path):
     run(*arguments, "--report", tmp_path / "r.html")
     page = Page(tmp_path / "r.html")
     assert page.text.index(answer) < page.text.index("What to distrust") and len(page.sources) == 1
+
+
+def test_the_whole_chain_from_oven_legs(client, tmp_path):
+    device = jobs.write_example("new-chip", tmp_path)
+    quick = "uncertainty = { draws = 40, samples = 2e4,"
+    text = device.read_text().replace("uncertainty = {", quick)
+    device.write_text(text + "sensitivity.skip = true\noven.skip = true\ntail.precision = 0.1\n")
+    options = {"data": tmp_path / "oven-legs.csv", "samples": 1e4, "client": client}
+    study = jobs.run_study(device, tmp_path / "study", **options)
+    said, results = dict(answers(study)), study["results"]
+    assert 1e-7 < results["tail"]["failed"].item() < results["uncertainty"]["ppm_bound"].item() / 1e6
+    assert re.search(r"At 15 y, 0\.\d+ ppm have failed \(at most", said["How long it lasts"])
+    assert "chance of meeting 1 ppm" in said["How sure that is"]
+    assert (tmp_path / "study/calibrated.toml").read_text() == study["device_file"]
+    assert set(jobs.run_study(device, tmp_path / "study", **options)["stages"].values()) == {"reused", "skipped"}

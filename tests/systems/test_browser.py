@@ -52,7 +52,7 @@ def test_it_fits_the_screen_with_the_answer_on_top(width, report):
     assert (
         found["overflow"] <= 0
         and found["tags"] == 0
-        and len(found["images"]) == 5
+        and len(found["images"]) == 6
         and min(found["images"]) > 500
     )
     assert width < 1000 or found["answer_ends"] < 800
