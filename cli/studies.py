@@ -103,7 +103,9 @@ def anneal(as_json: bool, plot: Path | None, **arguments: Any) -> None:
 @click.command()
 @click.argument("device")
 @click.option("--out", required=True, metavar="FOLDER", help="For report.html and the stores.")
-@click.option("--data", metavar="TABLE", help="First calibrate the file's fit values on these legs.")
+@click.option(
+    "--data", metavar="TABLE", help="First calibrate the file's fit values on these legs."
+)
 @click.option("--samples", metavar="N", help="How many devices.  [default: the file's, or 1e6]")
 @click.option("--seed", metavar="N", help="Random seed.  [default: the file's, or 0]")
 @options.overrides

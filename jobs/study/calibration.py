@@ -31,7 +31,9 @@ class Calibration(NamedTuple):
             raise RunError(f"{self.device}: cannot be written ({error.strerror}).") from None
 
 
-def calibration_for(device: FilePath, data: FilePath, folder: Path, seed: int, compute: Compute) -> Calibration:
+def calibration_for(
+    device: FilePath, data: FilePath, folder: Path, seed: int, compute: Compute
+) -> Calibration:
     """Nothing is written yet."""
     try:
         with Path(data).expanduser().open("rb") as file:
@@ -46,4 +48,6 @@ def calibration_for(device: FilePath, data: FilePath, folder: Path, seed: int, c
             f"{data}: does not settle every constant of {device}, so there is no device to study. "
             f"`wearout calibrate` shows why: {' '.join(result.attrs['warnings'][:2])}"
         )
-    return Calibration(result, memo, found is not None, SavedText(str(folder / FILE), result.attrs["device_file"]))
+    return Calibration(
+        result, memo, found is not None, SavedText(str(folder / FILE), result.attrs["device_file"])
+    )

@@ -28,6 +28,11 @@ def percent(share: SupportsFloat, digits: int = 4) -> str:
     return "-" if math.isnan(share) else f"{number(100 * share, digits)}%"
 
 
+def chance(share: float) -> str:
+    """One that rests on some hundreds of draws."""
+    return "over 99%" if share > 0.99 else "under 1%" if share < 0.01 else f"{share:.0%}"
+
+
 def failed_share(share: float) -> str:
     if share < 1e-6:
         return f"{number(1e9 * share)} ppb"

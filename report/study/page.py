@@ -65,7 +65,9 @@ def _section(stage: str, results: dict[str, xr.Dataset]) -> Section:
 
 def _without_draws(text: str) -> str:
     """A calibration's joint draws would fill many pages."""
-    return re.sub(r"(?m)^draws = \[\n(?:.*\n){20,}?\]$", "draws = [...]  # in the file itself", text)
+    return re.sub(
+        r"(?m)^draws = \[\n(?:.*\n){20,}?\]$", "draws = [...]  # in the file itself", text
+    )
 
 
 def build(study: dict[str, Any]) -> Page:

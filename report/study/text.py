@@ -6,11 +6,20 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from .. import calibration, htol_virtual, maxent, mixture, population, sensitivity, tail, uncertainty
+from .. import (
+    calibration,
+    htol_virtual,
+    maxent,
+    mixture,
+    population,
+    sensitivity,
+    tail,
+    uncertainty,
+)
 from ..htol_virtual.text import headline
 from ..sensitivity.text import subject
 from ..shared.blocks import Block, Table, records
-from ..shared.wording import familiar, number, percent, rate
+from ..shared.wording import chance, familiar, number, percent, rate
 from ..uncertainty.text import next_to_measure
 
 _ENOUGH_FAILURES = 30
@@ -87,7 +96,7 @@ def _what_matters(indices: xr.Dataset, summary: xr.Dataset) -> str:
 def _how_sure(bounds: xr.Dataset) -> str:
     chances = (
         f"The chance of meeting {number(bounds.attrs['target_ppm'])} ppm at "
-        f"{familiar(row['time'], bounds.attrs['time_unit'])} is {percent(row['meets_target'], 2)}. "
+        f"{familiar(row['time'], bounds.attrs['time_unit'])} is {chance(row['meets_target'])}. "
         for row in records(bounds, "time")
         if row.get("meets_target", np.nan) >= 0
     )
@@ -132,7 +141,12 @@ def _how_long(summary: xr.Dataset, bounds: xr.Dataset | None, rare: xr.Dataset |
         text += f" {percent(summary['never_fails'], 3)} never fail."
     for row in records(summary, "time"):
         when = familiar(row["time"], unit)
-        most = bounded("at most", "ppm_bound", lambda x: f"{number(x, 4)} ppm", time=row["time"])
+        most = bounded(
+            "at most",
+            "ppm_bound",
+            lambda x: f"{number(x, 4 if x > 100 else 3)} ppm",
+            time=row["time"],
+        )
         failed = (
             f"{number(row['ppm'], 4)} ppm have failed{most}, an average of "
             f"{number(row['fit'], 3)} FIT; the rate by then is "
@@ -140,7 +154,9 @@ def _how_long(summary: xr.Dataset, bounds: xr.Dataset | None, rare: xr.Dataset |
         )
         under = f" (under {number(row['ppm_interval'][1], 2)} ppm)"
         none = f"none has failed{most or under}"
-        if row["ppm"] * int(summary["samples"]) < 1e6 * _ENOUGH_FAILURES and (share := _rare(rare, row["time"])):
+        if row["ppm"] * int(summary["samples"]) < 1e6 * _ENOUGH_FAILURES and (
+            share := _rare(rare, row["time"])
+        ):
             text += f" At {when}, {number(1e6 * share, 3)} ppm have failed{most}."
             continue
         text += f" At {when}, {failed if row['ppm'] else none}."

@@ -7,7 +7,7 @@ from typing import Any
 import xarray as xr
 
 from ..shared.blocks import Block, Table, by_label, records
-from ..shared.wording import failed_share, familiar, number, percent, span
+from ..shared.wording import chance, failed_share, familiar, number, percent, span
 
 _short = partial(number, digits=3)
 
@@ -44,7 +44,7 @@ def headline(result: xr.Dataset) -> str:
         if "meets_target" in row:
             sentences.append(
                 f"The chance of meeting {number(result.attrs['target_ppm'])} ppm is "
-                f"{percent(row['meets_target'], 2)}."
+                f"{chance(row['meets_target'])}."
             )
     return " ".join(sentences)
 

@@ -184,8 +184,13 @@ def test_the_whole_chain_from_oven_legs(client, tmp_path):
     options = {"data": tmp_path / "oven-legs.csv", "samples": 1e4, "client": client}
     study = jobs.run_study(device, tmp_path / "study", **options)
     said, results = dict(answers(study)), study["results"]
-    assert 1e-7 < results["tail"]["failed"].item() < results["uncertainty"]["ppm_bound"].item() / 1e6
+    assert (
+        1e-7 < results["tail"]["failed"].item() < results["uncertainty"]["ppm_bound"].item() / 1e6
+    )
     assert re.search(r"At 15 y, 0\.\d+ ppm have failed \(at most", said["How long it lasts"])
     assert "chance of meeting 1 ppm" in said["How sure that is"]
     assert (tmp_path / "study/calibrated.toml").read_text() == study["device_file"]
-    assert set(jobs.run_study(device, tmp_path / "study", **options)["stages"].values()) == {"reused", "skipped"}
+    assert set(jobs.run_study(device, tmp_path / "study", **options)["stages"].values()) == {
+        "reused",
+        "skipped",
+    }
