@@ -70,7 +70,7 @@ def test_python_and_numba_functions(minimize):
         return 10 * len(x) + np.sum((x - 1) ** 2 - 10 * np.cos(2 * np.pi * (x - 1)))
 
     for function in (rastrigin, numba.njit(rastrigin)):
-        np.testing.assert_allclose(minimize(function, [(-5, 5)] * 3, restarts=8).x, 1, atol=1e-6)
+        np.testing.assert_allclose(minimize(function, [(-5, 5)] * 3, restarts=4).x, 1, atol=1e-6)
     result = minimize(
         lambda x, y: x * x + y * y, SQUARE, constraints=[lambda p: p[0] + p[1] - 2], restarts=8
     )

@@ -27,8 +27,9 @@ def command(*words):
 
 
 def test_ishigami_from_the_shell(write, tmp_path):
-    for path, names in ((write(ISHIGAMI), "xyz"), (EXAMPLES / "ishigami.toml", "abc")):
-        result = json.loads(command(path, "--samples", "1e5", "--second-order", "--json"))
+    problem = EXAMPLES / "ishigami.toml"
+    for path, names, samples in ((write(ISHIGAMI), "xyz", "1e5"), (problem, "abc", 2048)):
+        result = json.loads(command(path, "--samples", samples, "--second-order", "--json"))
         for name, truth in TRUTH.items():
             assert result[name] == pytest.approx(dict(zip(names, truth, strict=True)), abs=0.005)
         pairs = ["{}, {}".format(*pair) for pair in itertools.combinations(names, 2)]

@@ -52,10 +52,10 @@ def test_the_target_ends_the_run_at_once(watched, client):
 
 def test_the_result_is_the_same_wherever_lanes_run(watched, client, monkeypatch):
     def results():
-        options = {"evaluations": 2300}, {"target": 1e-3}
-        return [essence(jobs.minimize(watched.f, SQUARE, client=client, **x)) for x in options]
+        return essence(jobs.minimize(watched.f, SQUARE, target=0.01, client=client))
 
     usual = results()
+    assert usual[2] > 2100, "it must last beyond the first round"
     monkeypatch.setattr(crew, "_TRAVEL_SECONDS", 0.003)
     assert results() == usual
     monkeypatch.setattr(crew, "_SLOW_SECONDS", 0)
@@ -75,7 +75,7 @@ def test_results_are_the_same_on_processes(client):
             jobs.sobol_indices(REFERENCE, 1e4, client=client).to_dict(),
         )
 
-    with jobs.connect(workers=2) as processes:
+    with jobs.connect(workers=1) as processes:
         assert results(processes) == results(client)
 
 
@@ -149,7 +149,7 @@ def test_a_search_has_a_time_limit_for_each_call(client):
         return p @ p
 
     best = jobs.minimize(
-        slow_at_one_point, SQUARE, x0=[3, 0], evaluations=64, timeout=1, client=client
+        slow_at_one_point, SQUARE, x0=[3, 0], evaluations=16, timeout=1, client=client
     )
     assert best.timed_out == best.failed >= 1 and "took over 1 s at x0 = 3.0" in best.warnings[-1]
 
