@@ -7,9 +7,11 @@ import unicodedata
 from collections.abc import Container, Mapping
 from typing import NamedTuple
 
+import numpy as np
+
 from ...errors import InputError
 from ...kernels.arrays import Floats
-from ...kernels.formulas.formula import CONSTANTS, FUNCTIONS
+from ...kernels.formulas.formula import BOLTZMANN, CONSTANTS, FUNCTIONS
 from ..arguments import suggestion
 from ..device.plausibility import COLDEST_KELVIN
 from ..tables.columns.others import OtherColumns
@@ -37,6 +39,24 @@ class Stress(NamedTuple):
         if self.law == "power":
             return f"{self.name}**-{constant}"
         return f"exp(-{constant} * {self.name})"
+
+    def factor_over_use(self, constant: str) -> str:
+        """The same, but 1 in use."""
+        if self.law == "arrhenius" and self.unit:
+            kelvin, use = (_KELVIN[self.unit.name].format(x) for x in (self.name, self.use))
+            return f"exp({constant} / k_B * (1 / {kelvin} - 1 / {use}))"
+        if self.law == "power":
+            return f"({self.name} / {self.use!r})**-{constant}"
+        return f"exp(-{constant} * ({self.name} - {self.use!r}))"
+
+    def severity(self, values: Floats) -> Floats:
+        """Times the law's constant, it is the logarithm of the acceleration over use."""
+        both = np.append(values, self.use)
+        if self.law == "arrhenius" and self.unit:
+            both = -1 / (BOLTZMANN * self.unit.to(UNIT["K"], both))
+        elif self.law == "power":
+            both = np.log(both)
+        return both[:-1] - both[-1]
 
 
 def identifier(heading: str, taken: Container[str] = ()) -> str:

@@ -64,11 +64,11 @@ def legs_of(data: LifeData, stresses: Mapping[str, Floats], edges: Floats | None
     count, width = len(data.count), 1 if edges is None else edges.shape[1] - 1
     grids = [np.broadcast_to(x.reshape(count, -1), (count, width)) for x in stresses.values()]
     table = np.array(grids).reshape(len(grids), count * width)
-    firsts, legs = _distinct(list(table), count * width)
+    firsts, legs = distinct(list(table), count * width)
     legs = legs.reshape(count, width)
     keys = [*legs.T, data.start, data.end, *([] if edges is None else edges.T)]
     keys += [key for key in (data.entry, data.mode) if key is not None]
-    kept, group = _distinct(keys, count)
+    kept, group = distinct(keys, count)
     merged = replace(_rows(data, kept), count=np.bincount(group, data.count).astype(float))
     legs, levels = legs[kept], table.T[firsts]
     if edges is None:
@@ -84,7 +84,7 @@ def legs_of(data: LifeData, stresses: Mapping[str, Floats], edges: Floats | None
     return Legs(merged, tuple(stresses), levels, legs[np.arange(len(now)), now], steps)
 
 
-def _distinct(keys: list[Floats], count: int) -> tuple[Ints, Ints]:
+def distinct(keys: list[np.ndarray], count: int) -> tuple[Ints, Ints]:
     """The first row of each kind, in order; and each row's kind."""
     order = np.lexsort(keys[::-1]) if keys else np.arange(count)
     is_new = np.arange(count) == 0

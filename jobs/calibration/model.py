@@ -30,7 +30,8 @@ SHARPNESS_LIMITS = (0.04, 50.0)
 _LONE_SHARPNESS_LIMITS = (1e-3, 1e3)
 _POSITIVE_FIELDS = ("sd", "sigma", "shape", "scale", "median")
 _VALUES = {"plain": "x", "log": "exp(x)", "logit": "1 / (1 + exp(-x))"}
-_EXTREMES = {"plain": (-math.inf, math.inf), "log": (-690.0, 690.0), "logit": (-25.0, 25.0)}
+_FARTHEST_LOGIT = 25.0
+"""Other scales have no wall of ours, since one would close a bound that is open."""
 _TO_SCALE = {0: "log(s / middle)", 1: "s / middle - 1", -1: "1 - middle / s"}
 _FROM_SCALE = {0: "middle * exp(x)", 1: "middle * (1 + x)", -1: "middle / (1 - x)"}
 
@@ -107,7 +108,9 @@ class Model:
     @functools.cached_property
     def box(self) -> tuple[Floats, Floats]:
         """The user's limits where there are any, and else ours."""
-        ends = np.array([_EXTREMES[scale] for scale in self.scales])
+        ends = np.outer(
+            [_FARTHEST_LOGIT if x == "logit" else math.inf for x in self.scales], [-1, 1]
+        )
         for i, sign in self._roles[1].items():
             limits = SHARPNESS_LIMITS if self.count > 1 else _LONE_SHARPNESS_LIMITS
             ends[i] = np.sort(sign * np.log(limits))

@@ -22,7 +22,7 @@ from .curves import curve_variables, expected_failures, residual_hazards
 from .review import Review
 from .search import REGULAR, Fitted
 
-_MOST_OPTIMA, _FEW_FAILURES, _FAR, _RARE = 12, 10, 3.0, 0.25
+_MOST_OPTIMA, _FEW_FAILURES, _FAR, _RARE = 12, 10, 3.0, 1 / 3
 
 
 def dataset(fitted: Fitted, found: Conclusions, review: Review, questions: Questions) -> xr.Dataset:

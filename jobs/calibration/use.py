@@ -13,7 +13,7 @@ from ...kernels.formulas.graph import Term, constant, negate
 from ...kernels.formulas.logarithms import LOG_OF_NEVER, log_sum
 from ...kernels.formulas.tape import Op
 from ..inference.jets import Board, Expression, Jet, Total, jet_of
-from ..inference.lives import from_log_share
+from ..inference.lives import from_log_share, log_hazards
 from ..inference.nodes import normal_nodes
 from .hazards import Law, Wear, unless_tiny, wear_alone, wear_together
 from .model import Model, medians, varying
@@ -73,11 +73,7 @@ class Use:
 
     def values(self, points: Floats) -> Floats:
         found = self._total(points, 0)[0]
-        return (
-            from_log_share(Jet(found, found[:, None], found[:, None, None])).value
-            if self._names
-            else found
-        )
+        return log_hazards(found) if self._names else found
 
     def causes(self, point: Floats, time: float) -> Floats:
         """Each mechanism's share of the failures by `time`."""

@@ -115,7 +115,8 @@ def open_ends(bounds: Bounds, names: list[str]) -> Iterator[str]:
     if adrift:
         yield (
             f"The data give no estimate of {', '.join(adrift)}: the likelihood is as high however "
-            "far it goes. Only bounds are given, and no device file."
+            "far it goes. Only bounds are given, and no device file. Get failures in more legs, "
+            "or in a device file give limits that physics sets, as in { fit = [0.3, 1.5] }."
         )
     if loose := [name for name, flag in zip(names, is_open, strict=True) if flag]:
         yield (

@@ -13,7 +13,7 @@ Objective = Callable[[Floats, Ints], Jet]
 """From points, and which of the starts each belongs to."""
 
 FLATTEST = 1e-9
-_STIFF = 1e8
+_STIFF, _STALLED = 1e8, 1e-4
 
 
 class Space(NamedTuple):
@@ -46,7 +46,8 @@ def climb(
     low, high = np.broadcast_to(space.low, points.shape), np.broadcast_to(space.high, points.shape)
     is_boxed = bool(np.isfinite(space.low).any() or np.isfinite(space.high).any())
     jet = Jet(*(np.array(part) for part in objective(points, going)))
-    radii, converged = np.full(len(points), radius), np.zeros(len(points), bool)
+    radii, converged = np.full(len(points), float(radius)), np.zeros(len(points), bool)
+    refusals = np.zeros(len(points))
     jet.value[~is_sound(jet)] = -np.inf
     going = going[jet.value > -np.inf]
     for _ in range(steps):
@@ -55,21 +56,22 @@ def climb(
         if is_boxed:
             room = low[going] - here, high[going] - here
             move, promise, length = _within(room, move, promise, length, local, space.basis)
-        converged[going] = promise < tolerance
-        kept = (promise >= tolerance) & (radii[going] > 1e-9)
+        # Rounding, or the error of an integral, can refuse the last small steps.
+        converged[going] = promise < np.maximum(_STALLED * (refusals[going] > 1), tolerance)
+        kept = ~converged[going] & (promise > 0) & (radii[going] > 1e-9)
         going = going[kept]
         if not len(going):
             break
         trial = np.clip((here + move)[kept], low[going], high[going])
         new = objective(trial, going)
         better = is_sound(new) & (new.value >= jet.value[going])
+        refusals[going] = np.where(better, refusals[going] / 2, refusals[going] + 1)
         radii[going] = np.where(
             better, np.maximum(radii[going], 2 * length[kept]), length[kept] / 4
         )
         for old, part in zip((points, *jet), (trial, *new), strict=True):
             old[going[better]] = part[better]
-    # Rounding can stall the last step of a large sum.
-    return Summit(points, jet, converged | (radii <= 1e-9))
+    return Summit(points, jet, converged)
 
 
 def _step(

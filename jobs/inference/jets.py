@@ -104,7 +104,7 @@ class Total:
                 own = {name: x[some, None, None] for name, x in (settings or {}).items()}
                 values = self.expression.at(points[some], columns | own, order)
                 if self.log_weights is not None:
-                    values = _mixed(values, _part(self.log_weights, rows), points.shape[1], order)
+                    values = mixed(values, _part(self.log_weights, rows), points.shape[1], order)
                 total[:, some] += values[..., 0] @ self.counts[rows]
         return total
 
@@ -113,7 +113,7 @@ def _part(column: Floats, rows: slice) -> Floats:
     return column if len(column) == 1 else column[rows]
 
 
-def _mixed(values: Floats, log_weights: Floats, size: int, order: int) -> Floats:
+def mixed(values: Floats, log_weights: Floats, size: int, order: int) -> Floats:
     """The logarithm of a weighted sum over the last axis, and its derivatives."""
     logs = np.nan_to_num(values[0] + log_weights, nan=-np.inf, neginf=-np.inf)
     top = logs.max(axis=-1, keepdims=True)

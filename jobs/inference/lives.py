@@ -21,14 +21,20 @@ class LogHazard(Protocol):
     def values(self, points: Floats) -> Floats: ...
 
 
-def from_log_share(jet: Jet) -> Jet:
+def log_hazards(log_shares: Floats) -> Floats:
     """From the logarithm of the share that has failed to that of the cumulative hazard."""
+    hazards = -np.log1p(-np.exp(log_shares.clip(-300, -1e-15)))
+    return np.where(log_shares < -300, log_shares, np.log(hazards))
+
+
+def from_log_share(jet: Jet) -> Jet:
+    """The same, with derivatives."""
     log = jet.value.clip(-300, -1e-15)
     odds, hazard = -np.exp(log) / np.expm1(log), -np.log1p(-np.exp(log))
     first = (odds / hazard)[:, None]
     second = (first * (1 + odds[:, None] - first))[..., None]
     outer = jet.gradient[:, :, None] * jet.gradient[:, None]
-    value = np.where(jet.value < -300, jet.value, np.log(hazard))
+    value = log_hazards(jet.value)
     return Jet(value, first * jet.gradient, first[..., None] * jet.hessian + second * outer)
 
 

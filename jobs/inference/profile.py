@@ -18,11 +18,16 @@ from ...kernels.arrays import Floats, Ints
 from .climb import Space, climb, covariances
 from .jets import Jet
 
-Likelihood = Callable[[Floats], Jet]
 SIDES = ("both", "lower", "upper")
-_PENALTY, _MOST_TRIALS = 100.0, 40
+_PENALTY, _SLACK, _MOST_TRIALS = 100.0, 0.02, 40
 _FIRST_STEP, _REACH = 4.0, 150.0
 """In steps of the basis. Past the reach, a bound is open."""
+
+
+class Likelihood(Protocol):
+    def __call__(self, points: Floats) -> Jet: ...
+
+    def values(self, points: Floats) -> Floats: ...
 
 
 class Quantities(Protocol):
@@ -119,7 +124,8 @@ class Profiler:
                 items = items[inside]
                 ends[items] = self._march(items, points[inside], ends[items])[0]
         is_open = (np.isinf(ends) & (drops < 1e-3)).reshape(-1, 2)
-        return Bounds(estimates, ends.reshape(-1, 2), is_open.any(axis=1))
+        runs_away = is_open.any(axis=1) | (is_open.any() & ~np.isfinite(estimates))
+        return Bounds(estimates, ends.reshape(-1, 2), runs_away)
 
     def _search_again(self, items: Ints, start: Floats, values: Floats) -> tuple[Floats, Floats]:
         points, which = np.tile(start, (len(items), 1)), items // 2
@@ -127,10 +133,9 @@ class Profiler:
             return points, values
         _, variance, unit, _ = self._local(points, values, which)
         stiffness, pull = 1 / np.minimum(variance, unit**2), np.zeros(len(items))
-        for factor in (3, _PENALTY, _PENALTY):  # gently at first, so as to stay in this basin
-            points, heights, pull, _ = self._profile(
-                points, values, which, pull, factor * stiffness
-            )
+        # Gently at first, so as to stay in this basin.
+        points, _, pull, _, _ = self._penalised(points, values, which, pull, 3 * stiffness)
+        points, heights, _, _ = self._profile(points, values, which, pull, _PENALTY * stiffness)
         return points, heights
 
     def _local(self, points: Floats, values: Floats, which: Ints) -> tuple[Floats, ...]:
@@ -146,7 +151,24 @@ class Profiler:
     def _profile(
         self, starts: Floats, values: Floats, which: Ints, pull: Floats, stiffness: Floats
     ) -> tuple[Floats, ...]:
-        """The best points, their heights, their multipliers and the profile's slopes."""
+        """The best points, their heights, their multipliers and the profile's slopes.
+
+        A loose constraint overstates the height, so it is tightened wherever that could matter.
+        """
+        found, stiffness = self._penalised(starts, values, which, pull, stiffness), stiffness.copy()
+        points, heights, pull, _, slack = found
+        for _ in range(5):
+            if not (own := (slack > _SLACK) & (heights > self.top - self.z**2 / 2 - 0.5)).any():
+                break
+            stiffness[own] *= 10
+            again = self._penalised(points[own], values[own], which[own], pull[own], stiffness[own])
+            for whole, part in zip(found, again, strict=True):
+                whole[own] = part
+        return found[:4]
+
+    def _penalised(
+        self, starts: Floats, values: Floats, which: Ints, pull: Floats, stiffness: Floats
+    ) -> tuple[Floats, ...]:
         gaps, slopes, highest = (
             np.zeros(len(which)),
             np.zeros(len(which)),
@@ -170,7 +192,7 @@ class Profiler:
 
         summit = climb(objective, starts, self.space, tolerance=2e-6, steps=60, radius=_FIRST_STEP)
         pull = pull + stiffness * gaps
-        return summit.points, summit.jet.value, pull, -pull * slopes
+        return summit.points, summit.jet.value, pull, -pull * slopes, stiffness * gaps**2
 
     def _march(self, items: Ints, points: Floats, origins: Floats) -> tuple[Floats, Floats]:
         """From points inside the region, outward. Returns the ends, and the last drops."""
@@ -178,48 +200,58 @@ class Profiler:
         along, variance, unit, slope = self._local(points, origins, which)
         scale = np.maximum(abs(slope), 1e-12)
         room = side * (self.quantities.limits[which, items % 2] - origins)
-        reach = np.minimum(_REACH * unit / scale, room).clip(min=0)
         stiffness = _PENALTY / np.minimum(variance, unit**2)
-        # Distances are from the origin, outward.
-        trial = np.minimum(
-            np.minimum(self.z * np.sqrt(variance), _FIRST_STEP * unit) / scale, reach
-        )
-        is_known = unit > 1e-12
-        inner, outer, inside = np.zeros(len(items)), np.full(len(items), np.inf), points.copy()
-        pull = slope * side * trial / variance
-        starts = points - along * (slope * side * trial * (variance < unit**2))[:, None]
-        unsound = ~np.isfinite(self.likelihood(starts.clip(*self.space[:2])).value)
-        starts[unsound] = points[unsound]
-        ends, drops = np.where(is_known, np.nan, 0.0), np.zeros(len(items))
-        going = np.flatnonzero(is_known)
+        first = np.minimum(self.z * np.sqrt(variance), _FIRST_STEP * unit) / scale
+        brackets = _Brackets(first, np.minimum(_REACH * unit / scale, room).clip(min=0), self.z)
+        gaps = slope * side * brackets.trial
+        pull, starts = gaps / variance, points - along * (gaps * (variance < 25 * unit**2))[:, None]
+        inside, drops = points.copy(), np.zeros(len(items))
+        brackets.ends[unit <= 1e-12] = 0  # it depends on no constant
         for _ in range(_MOST_TRIALS):
-            if not len(going):
+            if not len(g := np.flatnonzero(np.isnan(brackets.ends))):
                 break
-            g, now = going, trial[going]
+            if (
+                unsound := g[~np.isfinite(self.likelihood.values(starts[g].clip(*self.space[:2])))]
+            ).size:
+                starts[unsound] = inside[unsound]
+            now, inner = brackets.trial[g], brackets.inner[g]
             found, heights, pull[g], rise = self._profile(
                 starts[g], origins[g] + side[g] * now, which[g], pull[g], stiffness[g]
             )
             drops[g] = self.top - heights
-            root = np.sqrt(2 * drops[g].clip(min=0))
-            is_in = root < self.z
-            inner[g[is_in]], outer[g[~is_in]], inside[g[is_in]] = (
-                now[is_in],
-                now[~is_in],
-                found[is_in],
-            )
-            newton = now + (self.z - root) * root / (-side[g] * rise)
-            furthest = np.minimum(np.minimum(outer[g], 3 * now), reach[g])
-            trusted = (newton > inner[g]) & (newton < furthest)
-            trial[g] = np.where(
-                trusted, newton, np.where(outer[g] < np.inf, (inner[g] + outer[g]) / 2, furthest)
-            )
-            is_open = is_in & (now >= reach[g])
-            is_near = abs(root - self.z) < np.where(trusted, 0.02, 1e-4)
-            done = is_open | is_near | (outer[g] - inner[g] < 1e-4 * now)
-            ends[g[done]] = np.where(is_open, np.inf, np.where(trusted, newton, now))[done]
-            keeps = root < self.z + 1
-            starts[g] = np.where(keeps[:, None], found, inside[g])
-            pull[g] = np.where(keeps, pull[g] * (trial[g] / now).clip(max=1.5), 0)
-            going = g[~done]
-        ends[going] = outer[going]
+            roots = np.sqrt(2 * drops[g].clip(min=0))
+            brackets.tell(g, roots, -side[g] * rise / roots)
+            # The next start lies on the line through this point and the last one inside.
+            is_near, ahead = roots < self.z + 1, (brackets.trial[g] - now) / (now - inner + 1e-300)
+            onward = found + ahead.clip(-1, 2)[:, None] * (found - inside[g])
+            starts[g] = np.where(is_near[:, None], onward, inside[g])
+            pull[g] = np.where(is_near, pull[g] * (brackets.trial[g] / now).clip(max=1.5), 0)
+            inside[g[roots < self.z]] = found[roots < self.z]
+        ends = np.where(np.isnan(brackets.ends), brackets.outer, brackets.ends)
         return origins + side * ends, drops
+
+
+class _Brackets:
+    """For each bound, the distance at which the root of the deviance reaches z."""
+
+    def __init__(self, first: Floats, reach: Floats, z: float) -> None:
+        self.trial, self._reach, self._z = np.minimum(first, reach), reach, z
+        self.inner, self.outer = np.zeros(len(first)), np.full(len(first), np.inf)
+        self.ends, self._leaps = np.full(len(first), np.nan), np.zeros(len(first))
+
+    def tell(self, g: Ints, roots: Floats, slopes: Floats) -> None:
+        now, is_in = self.trial[g], roots < self._z
+        self._leaps[g[~is_in]] = (now - self.inner[g])[~is_in]
+        self.inner[g[is_in]] = now[is_in]
+        self.outer[g] = np.where(is_in, np.where(now < self.outer[g], self.outer[g], np.inf), now)
+        inner, outer = self.inner[g], self.outer[g]
+        newton = now + (self._z - roots) / slopes
+        furthest = np.minimum(np.minimum(outer, 3 * now), self._reach[g])
+        trusted = (newton > inner) & (newton < furthest)
+        # A long leap can lose the ridge, so an outer end that looks wrong is tried from nearby.
+        halves = (outer < np.inf) & ~(is_in & (outer - inner < 0.3 * self._leaps[g]))
+        self.trial[g] = np.where(trusted, newton, np.where(halves, (inner + outer) / 2, furthest))
+        is_open = is_in & (now >= self._reach[g])
+        is_found = abs(roots - self._z) < np.where(trusted, 0.02, 1e-4)
+        done = is_open | is_found | (outer - inner < 1e-4 * now)
+        self.ends[g[done]] = np.where(is_open, np.inf, np.where(trusted, newton, now))[done]

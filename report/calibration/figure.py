@@ -55,6 +55,10 @@ def _paper(panel: drawing.Axes, fit: xr.Dataset) -> None:
         curve = paper.height(fit["curve_failed"].values[k])
         panel.plot(fit["curve_time"], curve, color=_colour(k), lw=1, label=literal(label))
     paper.finish(fit)
+    handles, labels = panel.get_legend_handles_labels()
+    inches = panel.figure.bbox.width / panel.figure.dpi
+    across = max(int(inches / (0.6 + 0.075 * max(map(len, labels)))), 1)
+    panel.figure.legend(handles, labels, fontsize="small", loc="outside lower center", ncols=across)
 
 
 def _residuals(panel: drawing.Axes, fit: xr.Dataset) -> None:

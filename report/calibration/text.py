@@ -61,7 +61,7 @@ def ruling(fit: xr.Dataset) -> str:
         return ""
     first = max(records(fit, "mechanism"), key=lambda row: row["share_in_use"])
     return (
-        f"{first['mechanism']} rules in use, with {percent(first['share_in_use'], 3)} of the "
+        f"{first['mechanism']} rules in use, with {first['share_in_use']:.1%} of the "
         f"failures by {duration(fit, float(fit['judged_at']))}. It caused "
         f"{first['failures_explained']:.0f} of the test's {int(fit['failures']):,}."
     )
@@ -72,7 +72,11 @@ def answers(fit: xr.Dataset) -> Iterator[Block]:
     yield shared.lives_table(fit)
     if fit.sizes["mechanism"] > 1:
         rows = [
-            (row["mechanism"], fixed(row["failures_explained"], 1), percent(row["share_in_use"], 3))
+            (
+                row["mechanism"],
+                fixed(row["failures_explained"], 1),
+                percent(round(row["share_in_use"], 4)),
+            )
             for row in records(fit, "mechanism")
         ]
         yield Table(("Mechanism", "Failures in the test", "Of failures in use"), rows)

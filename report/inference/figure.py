@@ -46,10 +46,3 @@ class Paper:
             xlim=(left, right), ylim=self.height([shares.min() / 3, 0.997]), ylabel="% failed"
         )
         panel.set_title("Weibull paper" if self._is_weibull else "Lognormal paper")
-        handles, labels = panel.get_legend_handles_labels()
-        across = int(
-            panel.figure.bbox.width / panel.figure.dpi / (0.6 + 0.075 * max(map(len, labels)))
-        )
-        panel.figure.legend(
-            handles, labels, fontsize="small", loc="outside lower center", ncols=max(across, 1)
-        )
