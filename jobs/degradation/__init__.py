@@ -1,0 +1,1 @@
+"""`drift`: lives from parameters that drift, with no failure needed."""
