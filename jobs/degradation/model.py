@@ -1,0 +1,192 @@
+"""A path with unit-to-unit effects: its coordinates, and its likelihood.
+
+The effects are integrated out by Gauss-Hermite nodes about each unit's own mode. A unit's effect is
+its rate in its own leg, so its misfit at a node does not depend on the constants, and the
+derivatives can be taken under the integral.
+"""
+
+import functools
+import math
+
+import numpy as np
+
+from ...inputs.accelerated.laws import constants_of
+from ...kernels.arrays import Floats
+from ...kernels.formulas.derivatives import LOG_ROOT_TWO_PI
+from ...kernels.formulas.formula import term_of
+from ...kernels.formulas.graph import Term
+from ..inference.jets import Board, Expression, Jet, jet_of, mixed
+from .paths import POWER, Path
+from .sample import Sample
+
+LOGGED = ("sd_rate", "sd_limit", "noise")
+_NUMBERS_AT_ONCE = 400_000
+_ONE_EFFECT = "-0.5 * ((rate - mean) / sd_rate)**2 - log_sd_rate"
+_SECOND_EFFECT = (
+    "-0.5 * (((level - mu_limit) / sd_limit - corr * (rate - mean) / sd_rate) / rest)**2"
+    " - log_sd_limit - log(rest)"
+)
+
+
+class Drift:
+    def __init__(self, sample: Sample, path: Path) -> None:
+        self.sample, self.path, self.order = sample, path, 3 if path is POWER else 7
+        """The nodes for each effect."""
+        self.laws = list(constants_of(sample.stresses).values())
+        own = ["mu_limit", "sd_limit", "corr"] * (path.effects - 1) + ["exponent"] * (path is POWER)
+        self.names = ["mu_rate", *self.laws, "sd_rate", *own, "noise"]
+        self.t0 = float(sample.time.max()) if path is POWER else 1.0
+        self.log_time = np.log(sample.time / self.t0)
+        self.observed = np.log(sample.drift) if path is POWER else sample.drift
+        pairs = zip(sample.stresses, sample.levels.T, strict=True)
+        self.design = np.array([np.ones(len(sample.labels)), *(s.severity(x) for s, x in pairs)])
+        """Over (mu_rate and each law's constant, unit)."""
+        self.anchors: Floats | None = None
+        """Where the search for each unit's mode begins."""
+
+    def natural(self, points: Floats) -> Floats:
+        names = np.array(self.names)
+        plain = np.where(names == "corr", np.tanh(points), points)
+        return np.where(np.isin(names, [*LOGGED, "exponent"]), np.exp(points), plain)
+
+    def terms(self, board: Board) -> dict[str, Term]:
+        """The constants by name; `rest` is the root of 1 - corr^2."""
+        found = {name: board.input(i) for i, name in enumerate(self.names)}
+        for name in found.keys() & {*LOGGED, "exponent"}:
+            found[f"log_{name}"], found[name] = found[name], board.exp(found[name])
+        if (x := found.get("corr")) is not None:
+            found["corr"] = term_of(board, "1 - 2 / (exp(2 * x) + 1)", x=x)
+            found["rest"] = term_of(board, "2 / (exp(x) + exp(-x))", x=x)
+        return found
+
+    @functools.cached_property
+    def _integrand(self) -> Expression:
+        board = Board(len(self.names))
+        inputs = ("rate", "level", "count", "squares", "cross", "spread", "at")
+        terms = self.terms(board) | {name: board.named(name) for name in inputs}
+        terms |= {f"x{k}": board.named(f"x{k}") for k in range(len(self.laws))}
+        mean = " + ".join(["mu_rate", *(f"c{k} * x{k}" for k in range(len(self.laws)))])
+        constants = {f"c{k}": terms[name] for k, name in enumerate(self.laws)}
+        terms["mean"] = term_of(board, mean, **terms, **constants)
+        squares = "squares"
+        if self.path is POWER:  # they were summed at the exponent `at`
+            squares = "(squares + (exponent - at) * ((exponent - at) * spread - 2 * cross))"
+        parts = [f"-0.5 * {squares} / noise**2 - count * log_noise", _ONE_EFFECT, _SECOND_EFFECT]
+        return Expression(
+            board, [term_of(board, " + ".join(parts[: 1 + self.path.effects]), **terms)]
+        )
+
+    def __call__(self, points: Floats) -> Jet:
+        return jet_of(self._sum(points, 2), len(self.names))
+
+    def values(self, points: Floats) -> Floats:
+        return np.nan_to_num(self._sum(points, 0)[0], nan=-np.inf, neginf=-np.inf)
+
+    def _sum(self, points: Floats, order: int) -> Floats:
+        width = max(1, _NUMBERS_AT_ONCE // (self.observed.size * self.order**self.path.effects))
+        parts = (points[first : first + width] for first in range(0, len(points), width))
+        return np.hstack([self._of_some(part, order) for part in parts])
+
+    def _of_some(self, points: Floats, order: int) -> Floats:
+        (modes, curvatures), size = self.modes(points), self.path.effects
+        nodes, log_weights = _hermite(self.order, size)
+        roots = _inverse_roots(curvatures)
+        effects = modes[..., None] + roots @ nodes  # over (point, unit, effect, node)
+        is_read, exponents = self.sample.is_read, self.exponents(points)
+        gaps = self.observed[:, None] - self.curves(effects.swapaxes(2, 3), exponents)[0]
+        gaps *= is_read[:, None]
+        columns = {
+            "rate": effects[:, :, 0],
+            "level": effects[:, :, -1],
+            "count": is_read.sum(axis=1, keepdims=True)[None] * 1.0,
+            "squares": np.einsum("punr,punr->pun", gaps, gaps),
+            **{f"x{k}": x[None, :, None] for k, x in enumerate(self.design[1:])},
+        }
+        if self.path is POWER:
+            columns["cross"] = np.einsum("punr,ur->pun", gaps, self.log_time)
+            columns["spread"] = (self.log_time**2 * is_read).sum(axis=1)[None, :, None]
+            columns["at"] = exponents[:, None, None]
+        volumes = np.log(roots.diagonal(axis1=2, axis2=3)).sum(axis=2, keepdims=True)
+        weights = log_weights + volumes - LOG_ROOT_TWO_PI * columns["count"]
+        found = self._integrand.at(points, columns, order)
+        return mixed(found, weights, len(self.names), order).sum(axis=(2, 3))
+
+    def exponents(self, points: Floats) -> Floats:
+        is_power = self.path is POWER
+        return np.exp(points[:, self.names.index("exponent")]) if is_power else np.ones(len(points))
+
+    def curves(
+        self, effects: Floats, exponents: Floats, log_time: Floats | None = None
+    ) -> tuple[Floats, Floats]:
+        """From (point, unit, node, effect): the paths over readings, and slopes by the log rate."""
+        log_time = (self.log_time if log_time is None else log_time)[:, None]
+        if self.path is POWER:
+            values = effects[..., :1] + exponents[:, None, None, None] * log_time
+            return values, np.ones_like(values)
+        values, slopes = self.path.bend(np.exp(effects[..., :1]) * np.exp(log_time))
+        level = np.exp(effects[..., 1:]) if self.path.effects == 2 else 1.0
+        return level * values, level * slopes
+
+    def priors(self, points: Floats) -> tuple[Floats, Floats]:
+        """The effects' means over (point, unit, effect), and their precisions."""
+        given = dict(zip(self.names, self.natural(points).T, strict=True))
+        means = points[:, : len(self.design)] @ self.design
+        if self.path.effects == 1:
+            return means[..., None], given["sd_rate"][:, None, None, None] ** -2
+        a, b, corr = 1 / given["sd_rate"], 1 / given["sd_limit"], given["corr"]
+        precisions = np.array([[a * a, -corr * a * b], [-corr * a * b, b * b]]) / (1 - corr**2)
+        levels = np.broadcast_to(given["mu_limit"][:, None], means.shape)
+        return np.stack([means, levels], axis=-1), np.moveaxis(precisions, -1, 0)[:, None]
+
+    def modes(self, points: Floats) -> tuple[Floats, Floats]:
+        """Each unit's likeliest effects, by Gauss and Newton, and the curvature there."""
+        (means, precisions), exponents = self.priors(points), self.exponents(points)
+        weights = self.sample.is_read / np.exp(points[:, -1, None, None])
+
+        def local(effects: Floats) -> tuple[Floats, Floats, Floats]:
+            values, slopes = (x[:, :, 0] for x in self.curves(effects[:, :, None], exponents))
+            rows = np.stack([slopes, values][: self.path.effects], axis=2) * weights[:, :, None]
+            gaps, offsets = (self.observed - values) * weights, (effects - means)[..., None]
+            pull = precisions @ offsets
+            cost = (gaps**2).sum(axis=-1) + (offsets * pull).sum(axis=(2, 3))
+            return cost, rows @ gaps[..., None] - pull, rows @ rows.swapaxes(2, 3) + precisions
+
+        effects = np.broadcast_to(
+            means if self.anchors is None else self.anchors, means.shape
+        ).copy()
+        (cost, slopes, curvatures), pace = local(effects), np.ones((*means.shape[:2], 1))
+        for _ in range(40):
+            roots = _inverse_roots(curvatures)
+            scaled = roots.swapaxes(2, 3) @ slopes
+            if not (pace * abs(scaled[..., 0]) > 0.01).any():
+                break
+            moves = (roots @ scaled)[..., 0]
+            trial = effects + pace * moves / np.maximum(
+                abs(moves).max(axis=2, keepdims=True) / 2, 1
+            )
+            new = local(trial)
+            better = new[0] <= cost
+            for old, part in zip((effects, cost, slopes, curvatures), (trial, *new), strict=True):
+                old[better] = part[better]
+            pace = np.where(better[..., None], np.minimum(2 * pace, 1), pace / 4)
+        return effects, curvatures
+
+
+def _inverse_roots(curvatures: Floats) -> Floats:
+    """Triangular R with R R' the inverse, for matrices of size 1 or 2. NaN where there is none."""
+    roots, last = np.zeros_like(curvatures), curvatures[..., -1, -1]
+    roots[..., -1, -1] = last**-0.5
+    if curvatures.shape[-1] == 2:
+        slope = curvatures[..., 0, 1] / last
+        roots[..., 0, 0] = (curvatures[..., 0, 0] - slope * curvatures[..., 0, 1]) ** -0.5
+        roots[..., 1, 0] = -slope * roots[..., 0, 0]
+    return roots
+
+
+@functools.cache
+def _hermite(order: int, size: int) -> tuple[Floats, Floats]:
+    """Nodes over (effect, node), and log weights for a function that holds its own normal."""
+    axis, weights = np.polynomial.hermite_e.hermegauss(order)
+    logs = np.log(weights / math.sqrt(2 * math.pi)) + axis**2 / 2
+    nodes = np.array(np.meshgrid(*[axis] * size)).reshape(size, -1)
+    return nodes, np.sum(np.meshgrid(*[logs] * size), axis=0).ravel()

@@ -1,0 +1,107 @@
+"""The share of units in use whose paths have reached the limit, and the same as a device file."""
+
+import math
+
+import numpy as np
+
+from ...inputs.accelerated.laws import constants_of
+from ...kernels.arrays import Floats, Ints
+from ...kernels.formulas.formula import term_of
+from ...kernels.formulas.tape import Op
+from ..calibration.quick import heading_text, key_text
+from ..inference.jets import Board, Expression, Jet, Total, jet_of
+from ..inference.lives import from_log_share, log_hazards
+from .model import Drift
+from .paths import POWER
+
+_SCORES = np.linspace(-8, 8, 401)
+_BLUR = 0.6 * (_SCORES[1] - _SCORES[0])
+"""Keeps the sum over scores smooth where the levels hardly vary. It adds 0.03% to the spread."""
+
+
+class Use:
+    def __init__(self, drift: Drift) -> None:
+        board, path = Board(len(drift.names) + 1), drift.path
+        terms = drift.terms(board) | {"time": board.input(len(drift.names))}
+        goal, columns, weights = math.log(abs(drift.sample.limit)), {}, None
+        if path.effects == 1:
+            spent = f"exponent * (time - {math.log(drift.t0)!r})" if path is POWER else "time"
+            score = term_of(board, f"(mu_rate + {spent} - goal) / sd_rate", goal=goal, **terms)
+        else:  # given a unit's rate, its level is normal
+            terms["z"] = board.named("z")
+            u = term_of(board, "mu_rate + sd_rate * z + time", **terms)
+            step = term_of(board, "blur * sd_rate", blur=_BLUR, **terms)
+            here, low, high = (
+                term_of(board, path.log_bend, u=x)
+                for x in (u, board.subtract(u, step), board.add(u, step))
+            )
+            score = term_of(
+                board,
+                "(mu_limit + corr * sd_limit * z + here - goal)"
+                " / sqrt((rest * sd_limit)**2 + ((high - low) / 2 + blur * corr * sd_limit)**2)",
+                **terms | {"here": here, "low": low, "high": high},
+                goal=goal,
+                blur=_BLUR,
+            )
+            logs = -(_SCORES**2) / 2
+            columns, weights = {"z": _SCORES[None]}, logs[None] - np.log(np.exp(logs).sum())
+        share = board.apply(Op.LOG_NORMAL_CDF, score)
+        self._total = Total(Expression(board, [share]), columns, np.ones(1), weights)
+
+    def jet(self, points: Floats) -> Jet:
+        return from_log_share(jet_of(self._total(points, 2), points.shape[1]))
+
+    def values(self, points: Floats) -> Floats:
+        return log_hazards(self._total(points, 0)[0])
+
+
+class ForLife:
+    """Quantities: each law's constant over the power path's exponent, which is the life's."""
+
+    def __init__(self, drift: Drift) -> None:
+        count = len(drift.laws) * (drift.path is POWER)
+        self.names = [f"life_{name}" for name in drift.laws[:count]]
+        self.limits, self._exponent = np.tile([-1e300, 1e300], (count, 1)), len(drift.names) - 2
+
+    def values(self, point: Floats) -> Floats:
+        return point[1 : 1 + len(self.names)] / np.exp(point[self._exponent])
+
+    def constraint(self, points: Floats, values: Floats, which: Ints) -> tuple[Jet, Floats]:
+        rows, e = np.arange(len(which)), self._exponent
+        exponents = np.exp(points[:, e])
+        gradient, hessian = np.zeros_like(points), np.zeros((*points.shape, points.shape[1]))
+        gradient[rows, 1 + which] = 1
+        gradient[:, e] = hessian[:, e, e] = -values * exponents
+        return Jet(points[rows, 1 + which] - values * exponents, gradient, hessian), -exponents
+
+
+def device_text(drift: Drift, name: str) -> str:
+    """With `fit` for each constant that the life needs."""
+    sample, path = drift.sample, drift.path
+    constants = constants_of(sample.stresses)
+    slowness = "".join(f" * {s.factor_over_use(constants[s.name])}" for s in sample.stresses)
+    lines, sigma = [f"limit = {abs(sample.limit)!r}  # the size of the drift at failure"], "sd_rate"
+    if path is POWER:
+        formula = f"{drift.t0!r} * (limit * exp(-mu_rate){slowness})**(1 / exponent)"
+        sigma = "sd_rate / exponent"
+    elif path.effects == 1:
+        formula = f"limit * exp(-mu_rate){slowness}"
+    else:
+        formula = f"{path.reach} * exp(-mu_rate - corr * sd_rate * z){slowness}"
+        sigma = "sd_rate * sqrt(1 - corr**2)"
+        lines += [
+            'level = "exp(mu_limit + sd_limit * z)"',
+            'z = { dist = "normal", mean = 0, sd = 1 }',
+        ]
+    lines = [
+        f"\n[mechanisms.{key_text(name)}]",
+        f"# {path.equation}, with the rate in use",
+        f'formula = "{formula}"',
+        f'scatter = {{ dist = "lognormal", median = 1, sigma = "{sigma}" }}',
+        *lines,
+        *(f"{key_text(key)} = {{ fit = true }}" for key in drift.names[:-1]),
+    ]
+    head = heading_text(
+        name, sample.account.place, sample.time_unit, sample.shown_unit, sample.stresses
+    )
+    return head + "\n".join(lines) + "\n"
