@@ -1,0 +1,125 @@
+"""A fitted drift as a Dataset."""
+
+import math
+
+import numpy as np
+import xarray as xr
+
+from ...inputs.accelerated.legs import distinct
+from ...kernels.arrays import Floats
+from ..calibration.conditions import confounding, distances
+from ..inference import answers
+from ..inference.answers import Questions, Variables
+from ..inference.lives import over_times
+from ..inference.profile import Bounds
+from .fitting import Fitted
+from .paths import POWER
+from .review import doubts
+from .use import ForLife, Use
+
+_POINTS = 60
+
+
+def dataset(
+    fitted: Fitted,
+    use: Use,
+    bounds: Bounds,
+    covariance: Floats,
+    draws: Floats,
+    questions: Questions,
+) -> xr.Dataset:
+    drift, size = fitted.drift, len(fitted.point)
+    sample, names = drift.sample, [*drift.names, *ForLife(drift).names]
+
+    def natural(points: Floats) -> Floats:
+        return np.concatenate([drift.natural(points[..., :size]), points[..., size:]], axis=-1)
+
+    whole = np.full((len(names), len(names)), np.nan)
+    whole[:size, :size] = covariance
+    variables = answers.constant_variables(bounds, natural, whole, questions.sided)
+    variables |= answers.life_variables(bounds, len(names), questions) | _paths(fitted)
+    uses = np.array([stress.use for stress in sample.stresses])[:, None]
+    apart = distances(sample.levels, uses)
+    is_outside, last, count = bool((apart > 0).any()), sample.time.max(), len(sample.labels)
+    lives, readings = variables["b_life"][1], int(sample.is_read.sum())
+    logs = np.log(
+        np.append(lives[(lives > 0) & (lives < 1e100)], [last] * int(not 0 < lives[0] < 1e100))
+    )
+    times = np.linspace(logs.min() - 1, logs.max() + 2, 2 * _POINTS)
+    variables |= {
+        "loglik": ((), fitted.loglik),
+        "aic": ((), 2 * size - 2 * fitted.loglik),
+        "bic": ((), math.log(count) * size - 2 * fitted.loglik),
+        "units": ((), count),
+        "readings": ((), readings),
+        "draws": (("draw", "saved"), drift.natural(draws)[:, :-1]),
+        "b_life_beyond_data": (
+            "percent",
+            is_outside | ~(lives <= last) | (np.array(questions.percents) * count < 100),
+        ),
+        "reliability_beyond_data": (
+            "time",
+            is_outside | (np.array(questions.times) > last) | (variables["ppm"][1] * count < 1e6),
+        ),
+        "stress_tested": (
+            ("stress", "bound"),
+            np.array([sample.levels.min(axis=0), sample.levels.max(axis=0)]).T,
+        ),
+        "stress_use": (("stress", "bound"), uses.repeat(2, axis=1)),
+        "stress_distance": ("stress", apart),
+        "use_time": ("use_point", np.exp(times)),
+        "use_failed": ("use_point", -np.expm1(-np.exp(over_times(use, fitted.point, times)))),
+    }
+    stresses = tuple(stress.name for stress in sample.stresses)
+    warnings = [*sample.account.warnings, *answers.open_ends(bounds, drift.names)]
+    warnings += [*doubts(fitted, variables["unit_residual"][1])]
+    warnings += confounding(stresses, np.unique(sample.levels, axis=0))
+    attrs = questions.attrs | {
+        "source": sample.account.place,
+        "reading": sample.account.summary(),
+        "time_unit": sample.shown_unit,
+        "path": drift.path.name,
+        "equation": drift.path.equation.replace("t0", f"{drift.t0:g}"),
+        "limit": sample.limit,
+        "measure": sample.measure,
+        "warnings": warnings,
+    }
+    coords = questions.coords | {"parameter": names, "stress": np.array(stresses, str)}
+    return xr.Dataset(variables, coords, attrs)
+
+
+def _paths(fitted: Fitted) -> Variables:
+    """Each unit's readings, its own likeliest path, and when that reaches the limit."""
+    drift, point = fitted.drift, fitted.point[None]
+    sample, sign = drift.sample, math.copysign(1, drift.sample.limit)
+    effects, exponents = drift.modes(point)[0][:, :, None], drift.exponents(point)
+    grid = np.geomspace(sample.time[sample.is_read].min() / 3, sample.time.max(), _POINTS)
+    own, smooth = (
+        drift.curves(effects, exponents, x)[0][0, :, 0]
+        for x in (None, np.log(grid / drift.t0)[None])
+    )
+    firsts, legs = distinct([*sample.levels.T], len(sample.labels))
+    labels = [
+        ", ".join(
+            f"{s.name}={x:g}" for s, x in zip(sample.stresses, sample.levels[unit], strict=True)
+        )
+        for unit in firsts
+    ]
+    unread = np.where(sample.is_read, 1, np.nan)
+    return {
+        "leg_label": ("leg", [label or "all units" for label in labels]),
+        "unit_label": ("unit", sample.labels),
+        "unit_leg": ("unit", legs),
+        "unit_rate": ("unit", np.exp(effects[0, :, 0, 0])),
+        "unit_time": (("unit", "reading"), sample.time * unread),
+        "unit_drift": (("unit", "reading"), sign * sample.drift * unread),
+        "unit_residual": (
+            ("unit", "reading"),
+            (drift.observed - own) / np.exp(point[0, -1]) * unread,
+        ),
+        "path_time": ("path_point", grid),
+        "path_drift": (
+            ("unit", "path_point"),
+            sign * (np.exp(smooth) if drift.path is POWER else smooth),
+        ),
+    }

@@ -1,0 +1,99 @@
+"""Checks on a path: its rivals, its residuals, and how far it is stretched."""
+
+import contextlib
+from collections.abc import Iterator
+
+import numpy as np
+from scipy.special import fdtrc
+
+from ...errors import InputError
+from ...kernels.arrays import Floats
+from ..inference.answers import Variables
+from ..inference.lives import Lives
+from .fitting import Fitted, fit_path
+from .model import Drift
+from .paths import PATHS, POWER
+from .sample import Sample
+from .use import Use
+
+_ALIKE, _DISAGREES, _ALPHA = 6.0, 2.0, 0.001
+"""A rise in AIC, a ratio of lives, and a p-value."""
+_FEW_UNITS, _SMALL_SHARE = 15, 0.2
+
+
+def b10(fitted: Fitted) -> float:
+    return float(np.exp(Lives(Use(fitted.drift), [10.0], []).values(fitted.point)[0]))
+
+
+def rival_paths(fitted: Fitted, whole: Sample) -> tuple[Variables, list[str]]:
+    """Each on the scale of the readings themselves, and on those that all can take."""
+    own, found = fitted.drift.path, [fitted]
+    has_logs = bool((whole.drift[whole.is_read] > 0).all()) or own is POWER
+    for path in PATHS.values():
+        if path is not own and (has_logs or path is not POWER):
+            with contextlib.suppress(InputError):
+                found.append(fit_path(Drift(fitted.drift.sample, path), is_rough=True))
+    sample = fitted.drift.sample
+    jacobian = np.log(abs(sample.drift[sample.is_read])).sum() if has_logs else 0
+    heights = np.array([x.loglik - jacobian * (x.drift.path is POWER) for x in found])
+    aic, lives = (
+        2 * np.array([len(x.point) for x in found]) - 2 * heights,
+        np.array([*map(b10, found)]),
+    )
+    names = [x.drift.path.name for x in found]
+    variables: Variables = {
+        "rival_path": ("rival", names),
+        "rival_aic": ("rival", aic),
+        "rival_b10": ("rival", lives),
+    }
+    is_alike = aic < aic[0] + _ALIKE
+    disagrees = abs(np.log(lives / lives[0])) > np.log(_DISAGREES)
+    if not (is_alike & disagrees).any() and aic.min() > aic[0] - 2 * _ALIKE:
+        return variables, []
+    answers = ", ".join(f"{lives[i]:.3g} by the {names[i]} path" for i in np.flatnonzero(is_alike))
+    return variables, [
+        f"Other paths fit as well or better. In use, B10 is {answers}. The bounds "
+        "take the chosen path to be right."
+    ]
+
+
+def doubts(fitted: Fitted, residuals: Floats) -> Iterator[str]:
+    sample = fitted.drift.sample
+    if (reached := sample.drift[sample.is_read].max() / abs(sample.limit)) < _SMALL_SHARE:
+        yield (
+            f"No unit has drifted more than {reached:.1%} of the way to the limit, so the life "
+            "rests on the path's shape far beyond the readings."
+        )
+    if len(sample.labels) < _FEW_UNITS:
+        yield (
+            f"With {len(sample.labels)} units their spread is poorly known, and the bounds on "
+            "early lives are too narrow."
+        )
+    if fitted.drift.path.effects == 1 and (chance := _own_slopes(fitted, residuals)) < _ALPHA:
+        yield (
+            f"Units bend away from the common path, each in its own way (p = {chance:.1g}). The "
+            "bounds leave that out, and may be far too narrow."
+        )
+    if fitted.roughness > 0.05:
+        yield f"The log-likelihood is good to only {fitted.roughness:.2g}. Try another --path."
+    if not fitted.converged:
+        yield "The search did not converge, so do not rely on this fit. Try another --path."
+
+
+def _own_slopes(fitted: Fitted, residuals: Floats) -> float:
+    """An F test for a straight line in each unit's residuals."""
+    drift = fitted.drift
+    is_read = drift.sample.is_read & (drift.sample.is_read.sum(axis=1, keepdims=True) > 2)
+    x, counts = drift.log_time if drift.path is POWER else drift.sample.time, is_read.sum(axis=1)
+    if not (units := np.count_nonzero(counts)):
+        return np.nan
+    gaps, kept = np.where(is_read, residuals, 0)[counts > 0], is_read[counts > 0]
+    x = x[counts > 0]
+    first, second = (kept * 1.0, kept * x) if drift.path is POWER else (kept * x, kept * 1.0)
+
+    def without(values: Floats, axis: Floats) -> Floats:
+        return values - axis * ((values * axis).sum(axis=1) / (axis**2).sum(axis=1))[:, None]
+
+    common = without(gaps, first)
+    left, freedom = (without(common, without(second, first)) ** 2).sum(), counts.sum() - 2 * units
+    return float(fdtrc(units, freedom, ((common**2).sum() - left) / units / (left / freedom)))

@@ -1,0 +1,164 @@
+"""`drift`."""
+
+import copy
+from collections.abc import Iterable, Mapping
+from typing import Unpack, cast
+
+import numpy as np
+import xarray as xr
+
+from ...errors import InputError
+from ...inputs.accelerated.readings import Reading
+from ...inputs.arguments import Count, Time, suggestion
+from ...inputs.device.fits import read_template
+from ...inputs.tables.options import Source
+from ...inputs.text import FilePath
+from ...kernels.arrays import Floats
+from ..calibration.quick import mechanism_name
+from ..inference import saving
+from ..inference.answers import Questions
+from ..inference.climb import covariances
+from ..inference.draws import joint_draws
+from ..inference.lives import Lives
+from ..inference.profile import Bounds, Coordinates, Joined, Profiler
+from ..shared.compute import Compute, open_pool
+from .fitting import Fitted, fit_path
+from .model import Drift
+from .paths import PATHS, POWER
+from .result import dataset
+from .review import rival_paths
+from .sample import for_logarithms, read_sample
+from .use import ForLife, Use, device_text
+
+
+class Options(Reading, Compute, total=False):
+    pass
+
+
+def drift(
+    data: Source,
+    path: str,
+    limit: float | str,
+    *,
+    stress: Mapping[str, str] | None = None,
+    use: Mapping[str, float | str] | None = None,
+    relative: bool = False,
+    time_unit: str | None = None,
+    at: Time | Iterable[Time] = (),
+    b_life: Iterable[float] = (),
+    confidence: float = 0.95,
+    sided: str = "both",
+    checks: bool = True,
+    draws: Count = 1000,
+    seed: Count = 0,
+    name: str | None = None,
+    save: FilePath | None = None,
+    **options: Unpack[Options],
+) -> xr.Dataset:
+    """The lives in use of units whose readings drift toward a limit.
+
+    Parameters
+    ----------
+    data
+        A table of readings, long or wide: a file, or columns such as a DataFrame.
+    path
+        "power", "linear", "logarithmic" or "saturating".
+    limit, relative
+        The drift at which a unit fails, negative if it falls; and whether both are in percent of
+        the reading at time 0.
+    stress, use, time_unit
+        Each column's law for the rate ("arrhenius", "power" or "exponential"); its value in use;
+        and the unit of times that state none.
+    at, b_life
+        Times for the reliability, and percents failed for lives besides B0.1, B1, B10 and B50.
+    confidence, sided
+        The level of the likelihood bounds; and "both", "lower" or "upper".
+    checks
+        Fit the other paths too.
+    draws, seed
+        The number of joint draws, and their seed.
+    name, save
+        What to call the mechanism, and a device file to write or to add it to.
+    **options
+        How to read the table: `columns`, for the roles "unit", "time" and "value"; `where`,
+        `ignore`, `sheet` and the like. The options of `connect` are taken, but the fit needs none.
+
+    Returns
+    -------
+    xarray.Dataset
+        Estimates, each with an `_interval` over `bound`: `parameters`, and in use `b_life`,
+        `reliability` and `ppm`. The fit: `loglik` (for the power path, of the logarithms), `aic`,
+        `bic`, `units`, `readings`, `standard_error`, `draws`. The checks: `rival_*`, `stress_*`.
+        For the figure: `unit_*`, `path_*`, `use_*`. Attrs: `device_file`, the text of the
+        mechanism's device; `path`, `equation`, `limit`, `measure`, `name`, `source`, `time_unit`,
+        `confidence`, `sided`, `seed`, `warnings`.
+
+    Examples
+    --------
+    >>> from wearout import jobs
+    >>> readings, laws = jobs.write_example("threshold-drift"), {"temp_c": "arrhenius"}
+    >>> fit = jobs.drift(readings, "power", 50, stress=laws, use={"temp_c": 85}, checks=False)
+    >>> print(f"{fit['parameters'].sel(parameter='exponent'):.2f}")
+    0.20
+    """
+    compute = {key: x for key, x in options.items() if key in Compute.__optional_keys__}
+    reading = cast(Reading, {key: x for key, x in options.items() if key not in compute})
+    if path not in PATHS:
+        raise InputError(f"--path: '{path}' is unknown. {suggestion(str(path), PATHS)}")
+    questions = Questions.checked(b_life, confidence, sided, draws, seed)
+    with open_pool(**cast(Compute, compute)), np.errstate(all="ignore"):
+        whole = read_sample(data, reading, stress or {}, use or {}, limit, relative, time_unit)
+        questions = questions.at(at, whole.shown_unit)
+        fitted = fit_path(
+            Drift(for_logarithms(whole) if PATHS[path] is POWER else whole, PATHS[path])
+        )
+        in_use = Use(fitted.drift)
+        bounds = _bounds(fitted, in_use, questions)
+        covariance = covariances(fitted.drift(fitted.point[None]).hessian[0], fitted.space.basis)
+        points = _draws(fitted, bounds, covariance, questions)
+        result = dataset(fitted, in_use, bounds, covariance, points, questions)
+        if checks:
+            variables, warnings = rival_paths(fitted, whole)
+            result = result.assign(variables)
+            result.attrs["warnings"] += warnings
+    return _with_file(result, fitted.drift, mechanism_name(name, whole.account.place), save)
+
+
+def _bounds(fitted: Fitted, use: Use, questions: Questions) -> Bounds:
+    model, space = fitted.drift, fitted.space
+    kinds = Coordinates(space), ForLife(model), Lives(use, questions.percents, questions.times)
+    bounds = Profiler(model, space, Joined(kinds), fitted.loglik, questions.z).bounds(fitted.point)
+    # A spread may well be 0, and a correlation 1.
+    for i, name in enumerate(model.names):
+        if name in ("sd_rate", "sd_limit", "noise", "corr"):
+            bounds.runs_away[i] = False
+            bounds.ends[i] = bounds.ends[i].clip(-800, 800 if name == "corr" else np.inf)
+    return bounds
+
+
+def _draws(fitted: Fitted, bounds: Bounds, covariance: Floats, questions: Questions) -> Floats:
+    model, size = fitted.drift, len(fitted.point)
+    if not questions.draws or bounds.runs_away[:size].any():
+        return np.empty((0, size))
+    spreads = [i for i, name in enumerate(model.names) if name.startswith("sd_")]
+
+    knees = np.minimum(bounds.ends[spreads, 1], 3) - 2
+
+    def density(points: Floats) -> Floats:
+        # Flat in its logarithm all the way down, a spread that may be 0 would draw every chain.
+        return coarse.values(points) + np.minimum(points[:, spreads] - knees, 0).sum(axis=1)
+
+    coarse = copy.copy(model)
+    coarse.order = 3
+    best, count, seed = fitted.point[None], questions.draws, questions.seed
+    return joint_draws(density, fitted.space, best, covariance, count, seed, is_rugged=False)
+
+
+def _with_file(result: xr.Dataset, model: Drift, name: str, path: FilePath | None) -> xr.Dataset:
+    template = read_template(device_text(model, name), result.attrs["source"])
+    values = result["parameters"].values.tolist()
+    numbers = {fit.address: value for fit, value in zip(template.fits, values, strict=False)}
+    estimates = saving.Estimates(name, numbers, result["draws"].values)
+    shared = {name: [stress.name for stress in model.sample.stresses]}
+    result.attrs["name"] = name
+    return saving.with_file(result, template.device, template.fits, shared, estimates, path)
