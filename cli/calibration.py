@@ -95,4 +95,32 @@ def calibrate(as_json: bool, report: Path | None, plot: Path | None, **arguments
     show(jobs.calibrate(**arguments), as_json, plot, report)
 
 
-COMMANDS = (calibrate,)
+@click.command()
+@click.argument("data")
+@click.option(
+    "--path",
+    required=True,
+    type=click.Choice(["power", "linear", "logarithmic", "saturating"]),
+    help="How the drift grows with time.",
+)
+@click.option("--limit", required=True, metavar="DRIFT", help="At which a unit fails: 5 or -0.5.")
+@click.option("--relative", is_flag=True, help="Take drift in percent of the reading at time 0.")
+@_laws
+@_questions
+@click.option("--checks/--no-checks", default=True, help="Fit the other paths too.")
+@options.plot("the paths, residuals and lives")
+@options.report
+@_pairs("--column", "columns", "ROLE=NAME", "The column of the unit, time or value.")
+@options.dialect
+@options.compute
+@options.as_json
+def drift(as_json: bool, report: Path | None, plot: Path | None, **arguments: Any) -> None:
+    """Find lives from readings that drift toward a limit, with no failure needed.
+
+    DATA has unit,hours,value; or a row for each unit and a column for each read point; or the
+    other way about. Readings at time 0 are each unit's baseline.
+    """
+    show(jobs.drift(**arguments), as_json, plot, report)
+
+
+COMMANDS = (calibrate, drift)
