@@ -4,6 +4,7 @@ from .calibration.run import calibrate as calibrate
 from .catalogue.shipped import examples as examples
 from .catalogue.shipped import models as models
 from .catalogue.shipped import write_example as write_example
+from .degradation.run import drift as drift
 from .htol.fit import htol_fit as htol_fit
 from .htol.plan import htol_plan as htol_plan
 from .htol.power import htol_power as htol_power

@@ -36,6 +36,8 @@ def _by_variables(names: set[str]) -> View[Any] | None:
         from .sensitivity import VIEW
     elif {"leg_acceleration", "loglik"} <= names:
         from .calibration import VIEW
+    elif {"unit_drift", "loglik"} <= names:
+        from .drift import VIEW
     elif {"membership", "loglik"} <= names:
         from .mixture import VIEW
     elif {"multipliers", "loglik"} <= names:

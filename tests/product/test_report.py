@@ -24,6 +24,7 @@ KINDS = {
     "uncertainty": ("What to measure next", "95% lower bound"),
     "calibrate": ("Residuals (Cox-Snell)", "calibrate gate_oxide"),
     "tail": ("Early failures", "What is extreme"),
+    "drift": ("Drift paths", "by the power path"),
     "sweep": ("Causes (% of devices)", "Main cause"),
     "sobol_indices": ("Share of the variance", "In all (total)"),
     "fit_mixture": ("Weibull paper", "What is in the data"),
@@ -62,6 +63,7 @@ def result_of(client, tmp_path_factory):
             EXAMPLES / "oven-legs.csv", EXAMPLES / "new-chip.toml", checks=False, draws=50
         ),
         "tail": lambda: jobs.tail(device, at=1, probability=1e-9, precision=0.1, **on),
+        "drift": lambda: jobs.drift(EXAMPLES / "threshold-drift.csv", "power", 50, checks=False),
         "sweep": lambda: jobs.sweep(REFERENCE, {"T": [330, 350]}, samples=100, **on),
         "sobol_indices": lambda: jobs.sobol_indices(device, 64, **on),
         "fit_mixture": lambda: jobs.fit_mixture(EXAMPLES / "gate-oxide.csv", "weibull", **on),
