@@ -1,6 +1,7 @@
 """Terms of a graph with their gradients and Hessians, at many points at once."""
 
 import functools
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -11,9 +12,12 @@ from ...kernels.arrays import Floats, Ints
 from ...kernels.formulas.derivatives import derivatives
 from ...kernels.formulas.graph import Graph, Term
 from ...kernels.formulas.grids import evaluate_grid
+from ...kernels.formulas.machine import Machine, evaluate, interpreted
 from ...kernels.formulas.tape import Tape
 
 _NUMBERS_AT_ONCE = 500_000
+_FEW_LANES = 2048
+"""Up to here, setting up a grid costs more than running it."""
 Columns = Mapping[str, Floats]
 
 
@@ -58,6 +62,11 @@ class Expression:
     def __init__(self, board: Board, terms: Sequence[Term]) -> None:
         self.board, self.terms = board, list(terms)
         self._tapes: dict[int, Tape] = {}
+        self._machines: dict[int, Machine] = {}
+
+    def __getstate__(self) -> dict[str, object]:
+        """A machine is for one thread."""
+        return vars(self) | {"_machines": {}}
 
     def tape(self, order: int) -> Tape:
         if order not in self._tapes:
@@ -75,7 +84,14 @@ class Expression:
         shape = (len(points), *shape[1:])
         coordinates = points.T.reshape(-1, len(points), *[1] * (len(shape) - 1))
         inputs = [*coordinates, *(columns.get(name, np.nan) for name in self.board.names)]
-        return evaluate_grid(self.tape(order), inputs, shape)  # type: ignore[arg-type]
+        if math.prod(shape) > _FEW_LANES:
+            return evaluate_grid(self.tape(order), inputs, shape)  # type: ignore[arg-type]
+        if order not in self._machines:
+            self._machines[order] = interpreted(self.tape(order))
+        block = np.empty((len(inputs), *shape))
+        for row, values in enumerate(inputs):
+            block[row] = values
+        return evaluate(self._machines[order], block.reshape(len(block), -1)).reshape(-1, *shape)
 
 
 @dataclass(frozen=True)
