@@ -3,6 +3,8 @@
 python benchmarks/validate_round_trip.py coverage TESTS [CASE ...]
     How often the 95% bounds on B10 in use hold the truth: those of `calibrate` or `drift`, and
     those of `uncertainty` on the saved file. The totals so far are printed as it goes.
+python benchmarks/validate_round_trip.py bounds TESTS [CASE ...]
+    The same without the saved file, which is most of the cost.
 python benchmarks/validate_round_trip.py search TESTS
     The log-likelihood of two mechanisms, against that of 60 starts of SciPy's L-BFGS-B.
 python benchmarks/validate_round_trip.py checks TESTS
@@ -10,6 +12,7 @@ python benchmarks/validate_round_trip.py checks TESTS
 """
 
 import collections
+import functools
 import sys
 import tempfile
 from pathlib import Path
@@ -83,15 +86,15 @@ CASES = {
 }
 
 
-def coverage(client, tests, *chosen):
+def coverage(client, tests, *chosen, draws=1000):
     held = collections.defaultdict(list)
     with tempfile.TemporaryDirectory() as scratch:
         for seed, name in ((seed, name) for seed in range(tests) for name in chosen or CASES):
             fit_of, truth = CASES[name]
-            fit = fit_of(seed, checks=False, seed=seed, client=client)
+            fit = fit_of(seed, checks=False, draws=draws, seed=seed, client=client)
             low, high = fit["b_life_interval"].sel(percent=10).values
             row = [not (truth < low or truth > high), np.nan, fit.get("failures", np.nan)]
-            if fit.attrs["device_file"]:
+            if draws and fit.attrs["device_file"]:
                 (saved := Path(scratch, "saved.toml")).write_text(fit.attrs["device_file"])
                 found = jobs.uncertainty(saved, draws=500, samples=4000, seed=seed, client=client)
                 low, high = found["quantiles_interval"].sel(probability=0.1).values
@@ -99,7 +102,7 @@ def coverage(client, tests, *chosen):
             held[name].append(row)
             if seed % 10 == 9 or seed == tests - 1:
                 rows = np.array(held[name], float)
-                own, saved = 100 * np.nanmean(rows[:, :2], axis=0)
+                own, saved = 100 * np.ma.masked_invalid(rows[:, :2]).mean(axis=0).filled(np.nan)
                 print(
                     f"{name:12}{seed + 1:4} tests of {rows[:, 2].mean():4.0f} failures: fit "
                     f"{own:.1f}%, saved file {saved:.1f}% ({np.isnan(rows[:, 1]).sum()} not saved)",
@@ -145,5 +148,8 @@ def checks(client, tests):
 
 if __name__ == "__main__":
     with jobs.connect() as client:
-        task = {"coverage": coverage, "search": search, "checks": checks}[sys.argv[1]]
+        bounds = functools.partial(coverage, draws=0)
+        task = {"coverage": coverage, "bounds": bounds, "search": search, "checks": checks}[
+            sys.argv[1]
+        ]
         task(client, int(sys.argv[2]), *sys.argv[3:])
