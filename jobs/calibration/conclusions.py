@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...cluster.pool import Pool
+from ...errors import InputError
 from ...kernels.arrays import Floats, Ints
 from ..inference.answers import Questions
 from ..inference.climb import covariances
@@ -14,11 +15,13 @@ from ..inference.draws import joint_draws
 from ..inference.lives import Lives
 from ..inference.profile import Bounds, Coordinates, Joined, Profiler
 from .likelihood import Likelihood
-from .model import Model, varying
+from .model import LONE_LIMITS, Model, varying
 from .search import Fitted, search
 from .use import Accelerations, Use
 
 _MOST_ACCELERATIONS = 12
+_LARGEST_LOG = 600.0
+"""A saved factor must be a number, and so must the rest of its formula."""
 _FINEST, _FINE_ENOUGH = 3, 0.01
 
 
@@ -38,12 +41,23 @@ def fit_finely(model: Model, seed: int, restarts: int | None, pool: Pool) -> tup
     """Integrals over varying values get more nodes until they settle. Also their last change."""
     while True:
         fitted = search(Likelihood(model), seed, restarts, pool)
+        _check_spread(fitted)
         if not varying(model.on_test):
             return fitted, 0.0
         model = replace(model, fineness=model.fineness + 1)
         error = abs(Likelihood(model).values(fitted.best.point[None])[0] - fitted.best.loglik)
         if error < _FINE_ENOUGH or model.fineness == _FINEST:
             return fitted, error
+
+
+def _check_spread(fitted: Fitted) -> None:
+    sharpness = np.exp(fitted.starts.traits(fitted.best.point[None])[0, 1].min())
+    if fitted.model.count == 1 and fitted.model.shaping and sharpness > 0.999 * LONE_LIMITS[1]:
+        raise InputError(
+            f"{fitted.likelihood.legs.data.source}: the law can pass through every failure, so the "
+            "data show no scatter and give no bounds. Add failures or read points, or give the "
+            "shape a number in a device file."
+        )
 
 
 def conclude(fitted: Fitted, questions: Questions, bounds_accelerations: bool) -> Conclusions:
@@ -71,24 +85,43 @@ def conclude(fitted: Fitted, questions: Questions, bounds_accelerations: bool) -
     profiler = Profiler(fitted.likelihood, space, quantities, fitted.best.loglik, questions.z)
     bounds = _with_own_limits(model, profiler.bounds(best, others, counts))
     covariance = covariances(fitted.likelihood(best[None]).hessian[0], space.basis)
-    draws = np.empty((0, model.size))
-    if questions.draws and not bounds.runs_away[: model.size].any():
-        draws = joint_draws(
-            fitted.likelihood.values,
-            space,
-            np.array([best, *others]),
-            covariance,
-            questions.draws,
-            questions.seed,
-            is_rugged=model.count > 1 or not np.isfinite(bounds.ends[: model.size]).all(),
-        )
+    draws = _draws(fitted, bounds, covariance, others, questions)
     return Conclusions(use, bounds, logs.reshape(count, -1), bounded, covariance, draws)
 
 
+def _draws(
+    fitted: Fitted, bounds: Bounds, covariance: Floats, others: list[Floats], questions: Questions
+) -> Floats:
+    model, space, scales = fitted.model, fitted.space, np.array(fitted.model.scales)
+    if not questions.draws or bounds.runs_away[: model.size].any():
+        return np.empty((0, model.size))
+    ends, best = bounds.ends[: model.size], fitted.best.point
+    may_be_all = (scales == "logit") & (ends[:, 1] >= space.high)
+    knees, most = (
+        np.maximum(ends[may_be_all, 0], 0),
+        np.where(scales == "log", _LARGEST_LOG, np.inf),
+    )
+
+    def density(points: Floats) -> Floats:
+        # Flat in its logit all the way up, a share that may be 1 would draw every chain.
+        return fitted.likelihood.values(points) - (points[:, may_be_all] - knees).clip(0).sum(
+            axis=1
+        )
+
+    optima = np.array([best, *others])
+    optima[:, may_be_all] = np.minimum(optima[:, may_be_all], knees + 3)
+    space = space._replace(low=np.maximum(space.low, -most), high=np.minimum(space.high, most))
+    is_rugged = model.count > 1 or not np.isfinite(ends).all()
+    return joint_draws(
+        density, space, optima, covariance, questions.draws, questions.seed, is_rugged
+    )
+
+
 def _with_own_limits(model: Model, bounds: Bounds) -> Bounds:
-    """An end that reaches the user's limit is that limit, not open."""
+    """An end that reaches the user's limit, or a share's of 1, is that limit and not open."""
     box = np.array(model.box).T
     given = np.array([(fit.low, fit.high) for fit in model.experiment.fits])
+    given = np.minimum(given, [[1 if scale == "logit" else np.inf] for scale in model.scales])
     is_own = np.isclose(model.natural(box.T).T, given, atol=0) & np.isinf(bounds.ends[: model.size])
     bounds.ends[: model.size][is_own] = box[is_own]
     bounds.runs_away[: model.size] &= np.isinf(bounds.ends[: model.size]).any(axis=1)

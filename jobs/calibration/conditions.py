@@ -19,7 +19,7 @@ _CONFOUNDED = 0.9
 
 def check_temperatures(model: Model) -> None:
     device, legs = model.on_test, np.arange(len(model.experiment.legs.levels))
-    states = [(device, True), *((state, False) for state in model.experiment.in_use)]
+    states = [*((state, False) for state in model.experiment.in_use), (device, True)]
     for state, is_test in () if device.cryogenic else states:
         board = Board(model.size)
         values = model.values(state, board, model.stresses(board) if is_test else {})
@@ -32,8 +32,8 @@ def check_temperatures(model: Model) -> None:
             place = f"{state.source}: {'in the test' if is_test else 'in use'}, {', '.join(inputs)}"
             if kelvin.min() < COLDEST_KELVIN:
                 raise InputError(
-                    f"{place} gives {kelvin.min():.4g} K, which looks like Celsius. Give kelvin, "
-                    "or end the column's heading in (C). If it really is that cold, put "
+                    f"{place} gives {kelvin.min():.4g} K, which looks like Celsius. Give kelvin"
+                    f"{', or end the heading in (C)' * is_test}. If it really is that cold, put "
                     "cryogenic = true at the top of the file."
                 )
             if kelvin.min() >= 2 * ZERO_CELSIUS and "273." in formula.canonical:

@@ -14,7 +14,7 @@ from ...inputs.accelerated.steps import Profile
 from ...inputs.arguments import suggestion
 from ...inputs.device.device import Device, scope_of
 from ...inputs.device.fits import Template, read_template
-from ...inputs.device.plausibility import temperatures
+from ...inputs.device.plausibility import COLDEST_KELVIN, temperatures
 from ...inputs.life.data import LifeData
 from ...inputs.life.read import Reading
 from ...inputs.schema import read_toml_text
@@ -22,7 +22,7 @@ from ...inputs.tables.cells import words
 from ...inputs.tables.columns.others import OtherColumns
 from ...inputs.tables.headings import parse
 from ...inputs.tables.options import Source, several
-from ...inputs.tables.units import UNIT, Unit
+from ...inputs.tables.units import UNIT, Unit, split_unit
 from ...inputs.text import FilePath
 from ...inputs.values import Drawn, canonical
 from ...kernels.formulas.formula import Formula
@@ -128,10 +128,14 @@ def _headings(
 
 
 def _unit_of(device: Device, name: str) -> Unit | None:
-    """By its name, as temp_c; or kelvin, if it or what follows from it must be that."""
+    """By its name, as temp_c; or kelvin, if its size or the formulas say that it must be."""
     if unit := parse(name).unit:
         return unit
     own, waiting = set(addresses_named(device, name)), list[str]()
+    given = [state.values[address] for state in device.in_use for address in own]
+    sizes = [x.fixed.median_value() if isinstance(x, Drawn) and x.fixed else x for x in given]
+    if numbers := [x for x in sizes if isinstance(x, float) and not device.cryogenic]:
+        return UNIT["K"] if min(numbers) >= COLDEST_KELVIN else None
     for scope, formula, _ in temperatures(device):
         waiting += device.inputs_of(formula, scope).values() if _is_kelvin(formula) else ()
     for address in waiting:
@@ -147,10 +151,10 @@ def _is_kelvin(formula: Formula) -> bool:
 
 
 def _numbers(others: OtherColumns, heading: str, unit: Unit | None) -> np.ndarray:
-    own = others.unit(heading)
+    own = others.unit(heading) or split_unit(others.texts(heading)[0])[1]
     if own and (not unit or unit.kind != own.kind):
         unit = UNIT.get(_PLAIN_UNITS.get(own.kind, ""))
-    values = others.numbers(heading, unit.name if unit and unit.name in UNIT else None)
+    values = others.numbers(heading, unit.name if own and unit and unit.name in UNIT else None)
     if own == UNIT["C"] and unit == UNIT["K"] and values.min() >= 2 * ZERO_CELSIUS:
         raise InputError(
             f"'{heading}' is at least {values.min() - ZERO_CELSIUS:g}, which is read as Celsius "

@@ -56,7 +56,8 @@ def check_legs(fitted: Fitted) -> Legwise:
         summit = shifted.fit(spare, frees_model=True)
         found.p_values[spare] = chdtrc(1, 2 * shifted.gains(summit).clip(min=0))
         found.without[spare] = summit.points[:, :-2]
-    if model.count > 1 or not (shaped := np.flatnonzero(distinct >= 2)).size:
+    has_share = model.on_test.setting(model.on_test.mechanisms[0], "share")
+    if model.count > 1 or has_share or not (shaped := np.flatnonzero(distinct >= 2)).size:
         return found
     has_shape = bool(model.shaping)
     alone = shifted.fit(shaped, sharpness=None if has_shape else 0.0)

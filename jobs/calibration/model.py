@@ -27,7 +27,7 @@ from .hazards import Law, law_of, log_floored, log_median, scatter_of
 
 SHARPNESS_LIMITS = (0.04, 50.0)
 """For one mechanism among several, which could else collapse onto a failure."""
-_LONE_SHARPNESS_LIMITS = (1e-3, 1e3)
+LONE_LIMITS = (1e-3, 1e3)
 _POSITIVE_FIELDS = ("sd", "sigma", "shape", "scale", "median")
 _VALUES = {"plain": "x", "log": "exp(x)", "logit": "1 / (1 + exp(-x))"}
 _FARTHEST_LOGIT = 25.0
@@ -112,7 +112,7 @@ class Model:
             [_FARTHEST_LOGIT if x == "logit" else math.inf for x in self.scales], [-1, 1]
         )
         for i, sign in self._roles[1].items():
-            limits = SHARPNESS_LIMITS if self.count > 1 else _LONE_SHARPNESS_LIMITS
+            limits = SHARPNESS_LIMITS if self.count > 1 else LONE_LIMITS
             ends[i] = np.sort(sign * np.log(limits))
         for i, (fit, scale) in enumerate(zip(self.experiment.fits, self.scales, strict=True)):
             given = np.array([fit.low, fit.high])

@@ -90,7 +90,11 @@ def units_of(own: str | None, given: str | None) -> tuple[str, str]:
 
 
 def mechanism_name(given: str | None, source: str) -> str:
-    return _plain(given) if given else identifier(PurePath(source).stem.lower())
+    return (
+        _plain(given)
+        if given
+        else identifier(PurePath(source).stem.lower()).replace("the_data", "wear")
+    )
 
 
 def _plain(name: str) -> str:

@@ -25,6 +25,12 @@ from .search import REGULAR, Fitted
 _MOST_OPTIMA, _FEW_FAILURES, _FAR, _RARE = 12, 10, 3.0, 1 / 3
 
 
+_IF_ADRIFT = (
+    "Get failures in more legs, or in a device file give limits that physics sets, as in "
+    "{ fit = [0.3, 1.5] }."
+)
+
+
 def dataset(fitted: Fitted, found: Conclusions, review: Review, questions: Questions) -> xr.Dataset:
     model, best = fitted.model, fitted.best
     experiment, use, hazards = model.experiment, in_use(model), residual_hazards(fitted)
@@ -50,7 +56,7 @@ def dataset(fitted: Fitted, found: Conclusions, review: Review, questions: Quest
         ),
         "row_hazards": (("edge", "row"), hazards),
     }
-    warnings = [*data.warnings, *experiment.warnings, *open_ends(found.bounds, labels)]
+    warnings = [*data.warnings, *experiment.warnings, *open_ends(found.bounds, labels, _IF_ADRIFT)]
     warnings += [*_doubts(fitted, variables), *review.warnings]
     coords = questions.coords | {
         "parameter": labels,
@@ -228,6 +234,6 @@ def _doubts(fitted: Fitted, variables: Variables) -> Iterator[str]:
                 "see more of it."
             )
         if seen < _FEW_FAILURES:
-            yield f"{name} rests on {seen:.0f} failures. With so few, its bounds are too narrow."
+            yield f"{name} rests on few failures ({seen:.0f}), so its bounds may be too narrow."
     if loose := model.on_test.uncertain:
         yield f"Taken as known, at their medians: {', '.join(loose)}. The bounds leave that out."

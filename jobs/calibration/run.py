@@ -9,7 +9,6 @@ import xarray as xr
 from ...errors import InputError
 from ...inputs.accelerated.steps import read_profile
 from ...inputs.arguments import Count, Time, optional_count
-from ...inputs.device.device import scope_of
 from ...inputs.device.fits import MAX_FITS
 from ...inputs.tables.options import Source, several
 from ...inputs.text import FilePath
@@ -20,7 +19,6 @@ from ..shared.source import DataOptions, split_options
 from . import device_form, quick
 from .conclusions import conclude, fit_finely
 from .conditions import check_temperatures
-from .experiment import Experiment, narrowed
 from .model import Model
 from .result import dataset
 from .review import review, unreviewed
@@ -138,7 +136,11 @@ def calibrate(
             f"The integral over values that vary is good to only {roughness:.2g} in the "
             "log-likelihood. Give what the test held fixed with --test."
         )
-    return _with_file(result, experiment, save)
+    numbers = dict(zip(model.addresses, result["parameters"].values.tolist(), strict=True))
+    estimates = saving.Estimates(
+        experiment.name, numbers, result["draws"].values, experiment.tested, is_new=device is None
+    )
+    return saving.with_file(result, experiment.device, experiment.fits, estimates, save)
 
 
 def _refuse(options: Mapping[str, object], why: str) -> None:
@@ -167,16 +169,3 @@ def _checked(model: Model, is_users: bool) -> Model:
     if is_users:
         check_temperatures(model)
     return model
-
-
-def _with_file(result: xr.Dataset, experiment: Experiment, path: FilePath | None) -> xr.Dataset:
-    numbers = dict(
-        zip(result.attrs["addresses"], result["parameters"].values.tolist(), strict=True)
-    )
-    estimates = saving.Estimates(experiment.name, numbers, result["draws"].values)
-    device = experiment.device
-    shared = {
-        name: [a for a in narrowed(device, [name], {}).values if not scope_of(a)]
-        for name in experiment.tested
-    }
-    return saving.with_file(result, device, experiment.fits, shared, estimates, path)

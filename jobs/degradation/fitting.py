@@ -50,7 +50,8 @@ def fit_path(drift: Drift, is_rough: bool = False) -> Fitted:
                 f"{drift.sample.account.place}: the {drift.path.name} path cannot follow these "
                 "readings. Choose another --path."
             )
-        drift.anchors, order = drift.modes(start[None])[0], drift.order
+        drift.anchor_at(start)
+        order = drift.order
         if is_rough or drift.path is POWER:  # whose integrand is normal, so the nodes are exact
             return Fitted(drift, space, start, loglik, 0.0, summit.converged[0])
         drift.order = next((finer for finer in _ORDERS if finer > order), 2 * order)

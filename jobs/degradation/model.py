@@ -41,8 +41,11 @@ class Drift:
         pairs = zip(sample.stresses, sample.levels.T, strict=True)
         self.design = np.array([np.ones(len(sample.labels)), *(s.severity(x) for s, x in pairs)])
         """Over (mu_rate and each law's constant, unit)."""
-        self.anchors: Floats | None = None
-        """Where the search for each unit's mode begins."""
+        self._anchors: tuple[Floats, Floats] | None = None
+
+    def anchor_at(self, point: Floats) -> None:
+        """Later searches for the units' modes begin at those of this point."""
+        self._anchors = self.modes(point[None])[0], self.priors(point[None])[0]
 
     def natural(self, points: Floats) -> Floats:
         names = np.array(self.names)
@@ -151,9 +154,9 @@ class Drift:
             cost = (gaps**2).sum(axis=-1) + (offsets * pull).sum(axis=(2, 3))
             return cost, rows @ gaps[..., None] - pull, rows @ rows.swapaxes(2, 3) + precisions
 
-        effects = np.broadcast_to(
-            means if self.anchors is None else self.anchors, means.shape
-        ).copy()
+        modes, then = self._anchors or (means, means)
+        is_far = abs(means - then).max(axis=2, keepdims=True) > 3
+        effects = modes + is_far * (means - then)
         (cost, slopes, curvatures), pace = local(effects), np.ones((*means.shape[:2], 1))
         for _ in range(40):
             roots = _inverse_roots(curvatures)

@@ -71,7 +71,8 @@ def dataset(
         "use_failed": ("use_point", -np.expm1(-np.exp(over_times(use, fitted.point, times)))),
     }
     stresses = tuple(stress.name for stress in sample.stresses)
-    warnings = [*sample.account.warnings, *answers.open_ends(bounds, drift.names)]
+    cure = "If the paths do not bend, take the linear one."
+    warnings = [*sample.account.warnings, *answers.open_ends(bounds, drift.names, cure)]
     warnings += [*doubts(fitted, variables["unit_residual"][1])]
     warnings += confounding(stresses, np.unique(sample.levels, axis=0))
     attrs = questions.attrs | {

@@ -17,7 +17,7 @@ from ...kernels.arrays import Floats
 from ..calibration.quick import mechanism_name
 from ..inference import saving
 from ..inference.answers import Questions
-from ..inference.climb import covariances
+from ..inference.climb import Space, covariances
 from ..inference.draws import joint_draws
 from ..inference.lives import Lives
 from ..inference.profile import Bounds, Coordinates, Joined, Profiler
@@ -126,7 +126,14 @@ def drift(
 
 def _bounds(fitted: Fitted, use: Use, questions: Questions) -> Bounds:
     model, space = fitted.drift, fitted.space
-    kinds = Coordinates(space), ForLife(model), Lives(use, questions.percents, questions.times)
+    # Past these, a rate or a level would leave the range of numbers, and so close its bound.
+    reach = np.where(np.isin(model.names, ["mu_rate", "mu_limit"]), 100, np.inf)
+    near = np.maximum(space.low, fitted.point - reach), np.minimum(space.high, fitted.point + reach)
+    kinds = (
+        Coordinates(Space(*near, space.basis)),
+        ForLife(model),
+        Lives(use, questions.percents, questions.times),
+    )
     bounds = Profiler(model, space, Joined(kinds), fitted.loglik, questions.z).bounds(fitted.point)
     # A spread may well be 0, and a correlation 1.
     for i, name in enumerate(model.names):
@@ -158,7 +165,6 @@ def _with_file(result: xr.Dataset, model: Drift, name: str, path: FilePath | Non
     template = read_template(device_text(model, name), result.attrs["source"])
     values = result["parameters"].values.tolist()
     numbers = {fit.address: value for fit, value in zip(template.fits, values, strict=False)}
-    estimates = saving.Estimates(name, numbers, result["draws"].values)
-    shared = {name: [stress.name for stress in model.sample.stresses]}
+    estimates = saving.Estimates(name, numbers, result["draws"].values, [name], is_new=True)
     result.attrs["name"] = name
-    return saving.with_file(result, template.device, template.fits, shared, estimates, path)
+    return saving.with_file(result, template.device, template.fits, estimates, path)

@@ -109,14 +109,13 @@ def life_variables(bounds: Bounds, first: int, questions: Questions) -> Variable
     }
 
 
-def open_ends(bounds: Bounds, names: list[str]) -> Iterator[str]:
+def open_ends(bounds: Bounds, names: list[str], cure: str) -> Iterator[str]:
     adrift = [name for name, flag in zip(names, bounds.runs_away, strict=False) if flag]
     is_open = ~np.isfinite(bounds.ends[: len(names)]).all(axis=1) & ~bounds.runs_away[: len(names)]
     if adrift:
         yield (
             f"The data give no estimate of {', '.join(adrift)}: the likelihood is as high however "
-            "far it goes. Only bounds are given, and no device file. Get failures in more legs, "
-            "or in a device file give limits that physics sets, as in { fit = [0.3, 1.5] }."
+            f"far it goes. Only bounds are given, and no device file. {cure}"
         )
     if loose := [name for name, flag in zip(names, is_open, strict=True) if flag]:
         yield (

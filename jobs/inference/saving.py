@@ -12,7 +12,7 @@ from ...errors import InputError, RunError
 from ...inputs.arguments import SECONDS
 from ...inputs.device.device import Device, scope_of
 from ...inputs.device.fits import Fit, read_template, table_of
-from ...inputs.schema import MAX_BYTES, parse_toml, read_toml_text
+from ...inputs.schema import MAX_BYTES, read_toml_text
 from ...inputs.text import FilePath
 from ...kernels.arrays import Floats
 from ..shared.files import write_whole
@@ -26,17 +26,19 @@ class Estimates(NamedTuple):
     numbers: dict[str, float]
     """By address."""
     draws: Floats
+    mechanisms: Sequence[str]
+    is_new: bool
+    """Whether we wrote their device ourselves."""
 
 
 def with_file(
     result: xr.Dataset,
     device: Device,
     fits: Sequence[Fit],
-    own: Mapping[str, Sequence[str]],
     estimates: Estimates,
     path: FilePath | None,
 ) -> xr.Dataset:
-    """Adds the file's text to the attrs, and saves it. `own` is each mechanism's shared values."""
+    """Adds the file's text to the attrs, and saves it."""
     adrift = [address for address, value in estimates.numbers.items() if not math.isfinite(value)]
     text = "" if adrift else _calibrated_text(device.text, fits, estimates)
     result.attrs |= {"device_file": text, "saved": str(path or "")}
@@ -46,7 +48,7 @@ def with_file(
             "Leave --save out to see the bounds that they do give."
         )
     if path:
-        result.attrs["warnings"] += _save(path, text, own, estimates, device.text)
+        result.attrs["warnings"] += _save(path, text, estimates, device.text)
         if result.attrs["time_unit"] != device.time_unit:
             result.attrs["warnings"].append(
                 f"{path}: the data's times are not in a known unit of time, and are saved as if "
@@ -103,14 +105,12 @@ def _has(document: Any, address: str) -> bool:
     )
 
 
-def _save(
-    path: FilePath, text: str, own: Mapping[str, Sequence[str]], estimates: Estimates, origin: str
-) -> list[str]:
+def _save(path: FilePath, text: str, estimates: Estimates, origin: str) -> list[str]:
     """`text` is the calibrated `origin`. Another model at `path` gains its mechanisms."""
     target, warnings = Path(path).expanduser(), list[str]()
     if target.is_file() and (host := read_toml_text(target, warnings)).strip() and host != origin:
         try:
-            text = _merged(host, text, own, estimates, warnings)
+            text = _merged(host, text, estimates, warnings)
             read_template(text, str(target), needs_fits=False)
         except InputError as error:
             raise InputError(
@@ -126,44 +126,69 @@ def _save(
     return [f"{target}: {warning}" for warning in warnings]
 
 
-def _merged(
-    host_text: str,
-    text: str,
-    own: Mapping[str, Sequence[str]],
-    estimates: Estimates,
-    warnings: list[str],
-) -> str:
+def _merged(host_text: str, text: str, estimates: Estimates, warnings: list[str]) -> str:
     before = read_template(host_text, "the file", needs_fits=False).device
-    host, new = _parsed(host_text), parse_toml(text, "the calibration")
-    for table in before.joint:  # an earlier fit of these data, with other components
-        for scope in (
-            {*map(scope_of, table.columns)} - {"", *own} if table.name == estimates.name else ()
-        ):
-            del host["mechanisms"][scope]
-            warnings.append(f"{scope}, of the earlier calibration '{table.name}', was replaced.")
-    ratio = SECONDS[new["time_unit"]] / SECONDS[before.time_unit]
-    for name, shared in own.items():
-        table = new["mechanisms"][name]
-        if ratio != 1:
-            if "formula" not in table:
-                raise InputError(f"its time_unit is {before.time_unit}. Make the two the same.")
-            table["formula"] = f"{ratio!r} * ({table['formula']})"
-        _put_mechanism(host, name, table)
-        for key in shared:
-            value = new.get("parameters", {}).get(key)
-            if value is None and key not in before.values:
-                raise InputError(f"it has no {key}. Add that.")
-            if key in estimates.numbers or key not in before.values:
+    after = read_template(text, "the calibration", needs_fits=False)
+    host, new, own = _parsed(host_text), after.content, estimates.mechanisms
+    earlier = (a for table in before.joint if table.name == estimates.name for a in table.columns)
+    for name in sorted({*map(scope_of, earlier)} - {"", *new["mechanisms"]}):
+        del host["mechanisms"][name]
+        warnings.append(f"{name}, of the earlier calibration '{estimates.name}', was replaced.")
+    others = [name for name in host["mechanisms"] if name not in own]
+    spoken_for, needed = _shared(before, others), _shared(after.device, own)
+    for key in [key for key in host.get("parameters", ()) if key not in spoken_for | needed]:
+        del host["parameters"][key]
+    for name in own:
+        _put_mechanism(host, name, _in_unit(new["mechanisms"][name], new["time_unit"], before))
+    for key, value in ((k, x) for k, x in new.get("parameters", {}).items() if k in needed):
+        is_phased = any(key in phase.values for phase in before.phases)
+        if key in estimates.numbers or not (key in spoken_for or is_phased):
+            if table_of(host, key).get(key) != value:
                 table_of(host, key)[key] = _inline(value)
-                if before.phases and key not in estimates.numbers:
-                    warnings.append(f"{key} is new, and the same in every phase. Set it in each.")
-            elif (
-                value is not None and before.values[key] != value and isinstance(value, int | float)
-            ):
-                warnings.append(f"keeps its own {key}, so its lives differ from those shown here.")
-    if others := [name for name in host["mechanisms"] if name not in new["mechanisms"]]:
-        warnings.append(f"keeps its other mechanisms: {', '.join(others)}.")
+            if before.phases and estimates.is_new:
+                warnings.append(f"{key} is the same in every phase. Set it in each.")
+        elif estimates.is_new and (is_phased or before.values[key] != value):
+            for name in own:  # the file's may be in another unit
+                host["mechanisms"][name][key] = value
+            warnings.append(
+                f"has a {key} already, so {' and '.join(own)} got its own, of {value:g}. Remove "
+                "that line if the two are the same thing in the same unit."
+            )
+    if estimates.is_new:
+        warnings += [f"keeps its other mechanisms: {', '.join(others)}."] * bool(others)
+    elif differing := _differences(host.unwrap(), new):
+        warnings.append(
+            f"keeps its own {', '.join(differing[:10])}, unlike in the --device file. To write it "
+            "afresh, remove it first."
+        )
     return _with_joint(host, estimates)
+
+
+def _shared(device: Device, names: Sequence[str]) -> set[str]:
+    """The values of [parameters] that these mechanisms read."""
+    mechanisms = [m for m in device.mechanisms if m.name in names]
+    states = (device, *device.in_every_state)
+    return {a for s in states for m in mechanisms for a in s.addresses_used_by(m) if "." not in a}
+
+
+def _in_unit(table: dict[str, Any], unit: str, host: Device) -> dict[str, Any]:
+    if unit == host.time_unit:
+        return table
+    if "formula" not in table:
+        raise InputError(f"its time_unit is {host.time_unit}. Make the two the same.")
+    return table | {
+        "formula": f"{SECONDS[unit] / SECONDS[host.time_unit]!r} * ({table['formula']})"
+    }
+
+
+def _differences(host: dict[str, Any], new: dict[str, Any]) -> list[str]:
+    flat = [
+        {key: x for key, x in content.items() if key not in ("joint", "parameters", "mechanisms")}
+        | content.get("parameters", {})
+        | {f"mechanisms.{name}": table for name, table in content["mechanisms"].items()}
+        for content in (host, new)
+    ]
+    return [key for key in flat[0] | flat[1] if flat[0].get(key) != flat[1].get(key)]
 
 
 def _put_mechanism(host: Any, name: str, table: Mapping[str, Any]) -> None:

@@ -339,6 +339,18 @@ def test_a_mechanism_that_shows_in_one_leg_alone_gets_no_estimate(client):
     assert fit["b_life"].isnull().all() and not fit.attrs["device_file"]
 
 
+def test_a_share_may_be_all_units():
+    table = oracle.weibull_legs(0)
+    fit, plain = (
+        jobs.calibrate(table, components=x, **HEAT, checks=False, draws=250)
+        for x in ("weibull,immortal", "weibull")
+    )
+    low, high = fit["parameters_interval"].sel(parameter="w").values
+    assert [values(fit)["w"], high] == pytest.approx([1, 1]) and 0.9 < low < 0.99
+    assert fit["loglik"] == pytest.approx(float(plain["loglik"]))
+    assert 0.8 < np.quantile(fit["draws"].sel(parameter="w"), 0.025) < 0.99
+
+
 def test_stresses_that_rise_together_are_named():
     laws = {"stress": {"temp_c": "arrhenius", "v": "power"}, "use": {"temp_c": 55, "v": 1}}
     fit = jobs.calibrate(LEGS | {"v": np.repeat([1.2, 1.3, 1.45], 20)}, **laws, **QUICK)
@@ -361,6 +373,7 @@ def test_stresses_that_rise_together_are_named():
         (LEGS, {"test": {"T": 1}}, "needs --device"),
         (LEGS, {"profile": {"to": [10, 20], "temp_c": [125, 150]}}, "steps end at 20"),
         (LEGS, {"profile": {"from": [0, 30], "to": [20, 3e3], "temp_c": [1, 2]}}, "follow one"),
+        ({"time": [100, 300], "temp_c": [150, 125]}, {}, "show no scatter"),
         (oracle.weibull_legs(0, until=1), {}, "no unit failed"),
     ],
 )
@@ -396,6 +409,27 @@ COLUMN = {"columns": {"T": "temp_c"}}
 def test_a_device_that_cannot_be_calibrated_is_explained(tmp_path, text, options, words):
     with pytest.raises(jobs.InputError, match=words):
         with_device(tmp_path, text, **options)
+
+
+def test_a_temperature_is_converted_and_a_rise_is_not(tmp_path):
+    text = f'[mechanisms.m]\nformula = "A * ((T + rise) / 300)**-n"\nT = 328\nrise = 10\n{SHAPE}\n'
+    table = {
+        "start": LEGS["start"],
+        "end": LEGS["end"],
+        "T (C)": LEGS["temp_c"],
+        "rise (C)": [5] * 60,
+    }
+    fit = with_device(tmp_path, text + "A = { fit = true }\nn = { fit = true }", table)
+    assert fit["leg_levels"].values[0] == pytest.approx([398.15, 5])
+
+
+def test_a_large_table_is_searched_on_a_sample_and_finished_on_all(client):
+    table, _ = oracle.two_mechanisms(0, *WEAK, units=1000)
+    fit = jobs.calibrate(
+        table, components="weibull,weibull", restarts=8, client=client, **HEAT, **QUICK
+    )
+    assert fit["loglik"] == pytest.approx(oracle.loglik_of_two(point_of(fit), table))
+    assert [values(fit)[name] for name in ("w1", "Ea2")] == pytest.approx([0.2, 0.7], abs=0.03)
 
 
 def test_a_limit_holds_and_is_named(tmp_path):

@@ -75,6 +75,31 @@ def test_the_quick_form_joins_a_model_in_its_unit_and_replaces_only_itself(tmp_p
     assert 8760 * median == pytest.approx(float(fit["b_life"].sel(percent=50)), rel=0.02)
 
 
+def test_saving_again_follows_the_new_use_and_never_takes_a_namesake_in_kelvin(tmp_path):
+    table, chip = (
+        {"start": LEGS["start"], "end": LEGS["end"], "T (C)": LEGS["temp_c"]},
+        tmp_path / "chip.toml",
+    )
+    options = {"stress": {"T": "arrhenius"}, "checks": False, "draws": 5, "save": chip}
+    for use in (55, 70):
+        jobs.calibrate(table, use={"T": use}, **options)
+    assert tomllib.loads(chip.read_text())["parameters"] == {"T": 70}
+    chip.write_text(CHIP)
+    fit = jobs.calibrate(table, use={"T": 70}, **options)
+    content = tomllib.loads(chip.read_text())
+    assert (content["parameters"]["T"], content["mechanisms"]["wear"]["T"]) == (328, 70)
+    assert "has a T already" in " ".join(fit.attrs["warnings"])
+
+
+def test_an_older_copy_says_what_it_keeps(tmp_path):
+    source, saved = tmp_path / "chip.toml", tmp_path / "saved.toml"
+    options = {"columns": {"T": "temp_c"}, "mechanism": "oxide", "checks": False, "draws": 5}
+    for text, count in ((CHIP, 0), (CHIP, 0), (CHIP.replace("0.9", "0.8"), 1)):
+        source.write_text(text)
+        warnings = jobs.calibrate(LEGS, source, save=saved, **options).attrs["warnings"]
+        assert len(warnings) == count == sum("its own mechanisms.via" in x for x in warnings)
+
+
 def test_a_file_that_is_no_device_is_left_as_it_was(tmp_path):
     (plan := tmp_path / "plan.toml").write_text("units = 77\n")
     with pytest.raises(jobs.InputError, match="cannot take this calibration"):
