@@ -46,22 +46,34 @@ def is_widened(values: Floats, noisy: Floats, share: float) -> np.ndarray:
         return abs(bound - centre) > (1 + _WIDENED) * abs(plain - centre) + 1e-3 * centre
 
 
-def shares_of_spread(unknowns: Floats, figure: Floats) -> Floats:
-    """For each unknown: the share of the variance of ln(figure) that knowing it would remove.
+def shares_of_spread(groups: list[Floats], figure: Floats) -> Floats:
+    """For each group of unknowns: the share of the variance of ln(figure) that knowing it removes.
 
     Then the ends of its interval. This first-order index holds for correlated unknowns too. It is
-    a cubic regression on the unknown's normal score; a figure that reaches 0 or infinity goes by
-    its own normal score.
+    a cubic regression on the normal score of an unknown, or of a group's best linear blend. A
+    figure that reaches 0 or infinity goes by its own normal score.
     """
-    is_plain = ((figure > 0) & (figure < np.inf)).all()
-    y = np.log(figure) if is_plain else _scores(figure)
+    y = np.log(figure) if _is_positive(figure) else _scores(figure)
     if np.ptp(y) == 0 or len(y) < 20:
-        return np.full((unknowns.shape[1], 3), np.nan)
-    return np.clip([*_indices(unknowns, (y - y.mean()) / y.std())], 0, 1)
+        return np.full((len(groups), 3), np.nan)
+    y = (y - y.mean()) / y.std()
+    return np.clip(np.reshape([*_indices([_blend(x, y) for x in groups], y)], (-1, 3)), 0, 1)
 
 
-def _indices(unknowns: Floats, y: Floats) -> Iterator[list[float]]:
-    for x in unknowns.T:
+def _is_positive(x: Floats) -> bool:
+    return bool(((x > 0) & (x < np.inf)).all())
+
+
+def _blend(group: Floats, y: Floats) -> Floats:
+    if group.shape[1] == 1:
+        return group[:, 0]
+    columns = np.hstack([group, *(np.log(x)[:, None] for x in group.T if _is_positive(x))])
+    columns = (columns - columns.mean(axis=0)) / np.maximum(columns.std(axis=0), 1e-300)
+    return columns @ np.linalg.lstsq(columns, y)[0]
+
+
+def _indices(unknowns: list[Floats], y: Floats) -> Iterator[list[float]]:
+    for x in unknowns:
         design = np.vander(_scores(x), 4)
         coefficients, _, rank, _ = np.linalg.lstsq(design, y)
         squares = (y - design @ coefficients) ** 2

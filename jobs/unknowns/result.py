@@ -23,7 +23,10 @@ def result_of(
     hours = np.array(plan.times) * SECONDS[device.time_unit] / 3600
     ppm, unit = np.minimum(ppm, 1e6), {"units": device.time_unit}
     subject, figure = _subject(plan, found)
-    shares = shares_of_spread(found["unknown_value"], figure)
+    groups = {name: [name] for name in device.unknowns}
+    groups |= {f"joint.{x.name}": [*x.columns] for x in device.joint if len(x.columns) > 1}
+    columns = ([device.unknowns.index(name) for name in group] for group in groups.values())
+    shares = shares_of_spread([found["unknown_value"][:, x] for x in columns], figure)
     variables = {
         "draws": len(figure),
         "samples": plan.samples,
@@ -34,8 +37,8 @@ def result_of(
         **_at_times("_interval", interval(ppm, confidence), hours[:, None]),
         **_at_times("_bound", percentile(ppm, confidence), hours),
         "expected_ppm": ("time", found["ppm"].mean(axis=0)),
-        "share_of_spread": ("unknown", shares[:, 0]),
-        "share_of_spread_interval": (("unknown", "bound"), shares[:, 1:]),
+        "share_of_spread": ("source", shares[:, 0]),
+        "share_of_spread_interval": (("source", "bound"), shares[:, 1:]),
         "drawn_unknowns": (("draw", "unknown"), found["unknown_value"]),
         "drawn_quantiles": (("draw", "probability"), found["quantiles"], unit),
         "drawn_ppm": (("draw", "time"), found["ppm"]),
@@ -50,7 +53,7 @@ def result_of(
     coords = {"probability": plan.levels, "time": plan.times, "unknown": device.unknowns}
     doubts = _doubts(plan, found, {"quantiles": lives, "ppm": ppm}, confidence)
     attrs = {"confidence": confidence, "target_ppm": target, "spread_of": subject}
-    result = xr.Dataset(variables, coords | {"bound": BOUNDS}, attrs)
+    result = xr.Dataset(variables, coords | {"source": [*groups], "bound": BOUNDS}, attrs)
     return result.assign_attrs(warnings=[*_withhold(result, plan, withheld), *doubts])
 
 

@@ -93,7 +93,7 @@ def uncertainty(
     xarray.Dataset
         `quantiles` by probability, and `reliability`, `ppm` and `fit` by time: each the median
         over the draws, with its two-sided `..._interval` and its one-sided `..._bound`, on the
-        unfavourable side. `expected_ppm`; `meets_target`; each unknown's `share_of_spread`, of
+        unfavourable side. `expected_ppm`; `meets_target`; `share_of_spread` by source, of
         ``attrs["spread_of"]``; and by draw, `drawn_unknowns`, `drawn_quantiles` and `drawn_ppm`.
 
     Examples

@@ -26,7 +26,8 @@ def document(result: xr.Dataset) -> dict[str, Any]:
 
 
 def _ranked(result: xr.Dataset) -> list[dict[str, Any]]:
-    return records(result.sortby(-result["share_of_spread"].fillna(0)), "unknown")
+    shares = result[["share_of_spread", "share_of_spread_interval"]].rename(source="unknown")
+    return records(shares.sortby(-shares["share_of_spread"].fillna(0)), "unknown")
 
 
 def headline(result: xr.Dataset) -> str:
@@ -53,8 +54,11 @@ def next_to_measure(result: xr.Dataset) -> str:
     first = _ranked(result)[0]
     if not first["share_of_spread_interval"][0] > 0:
         return f"No one unknown stands out in the spread of {result.attrs['spread_of']}."
+    name = first["unknown"]
+    if name not in result["unknown"]:
+        name = f"the calibrated constants of {name.removeprefix('joint.')}"
     return (
-        f"Measure {first['unknown']} next: knowing it would remove {first['share_of_spread']:.0%} "
+        f"Measure {name} next: knowing that would remove {first['share_of_spread']:.0%} "
         f"of the variance of {result.attrs['spread_of']}, on a log scale."
     )
 

@@ -48,7 +48,10 @@ def test_joint_draws(write, client):
     draws = np.random.default_rng(0).multivariate_normal([0, 0], [[9, -8.96], [-8.96, 9]], 3000)
     joint = f'[joint.fit]\nvalues = ["b", "a"]\ndraws = {draws.round(4).tolist()}'
     path = write(device_text(parameters="a = 0\nb = 0", m=LIFE) + joint)
-    assert_bounds(jobs.uncertainty(path, at=0.5, draws=2000, samples=2e4, client=client), 0.08**0.5)
+    result = jobs.uncertainty(path, at=0.5, draws=2000, samples=2e4, client=client)
+    assert_bounds(result, 0.08**0.5)
+    shares = result["share_of_spread"].sel(source=["a", "b", "joint.fit"])
+    np.testing.assert_allclose(shares, [0, 0, 1], atol=0.02)
     assert jobs.simulate(path, 1e5, client=client)["quantiles"].sel(
         probability=0.5
     ) == pytest.approx(1, rel=0.01)
