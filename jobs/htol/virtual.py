@@ -276,7 +276,7 @@ def htol_virtual(
     ).assign({f"sweep_{name}": swept[name] for name in swept})
     return result.assign_attrs(
         name=model.name, units=oven.units, hours=oven.readouts[-1], failures=oven.failures,
-        lots=len(oven.units_by_lot) if of_lots else None, mission_hours=oven.mission,
+        lots=len(oven.units_by_lot) if of_lots else 0, mission_hours=oven.mission,
         confidence=oven.table.confidence, ea=oven.table.ea, seed=seed,
         axes=list(axes), store=swept.attrs["store"], warnings=[*warnings, *_doubts(result, oven)],
     )  # fmt: skip

@@ -52,7 +52,7 @@ def result_of(
         )
     coords = {"probability": plan.levels, "time": plan.times, "unknown": device.unknowns}
     doubts = _doubts(plan, found, {"quantiles": lives, "ppm": ppm}, confidence)
-    attrs = {"confidence": confidence, "target_ppm": target, "spread_of": subject}
+    attrs = {"confidence": confidence, "target_ppm": target or np.nan, "spread_of": subject}
     result = xr.Dataset(variables, coords | {"source": [*groups], "bound": BOUNDS}, attrs)
     return result.assign_attrs(warnings=[*_withhold(result, plan, withheld), *doubts])
 

@@ -46,7 +46,7 @@ def _chances(panel: drawing.Axes, result: xr.Dataset) -> None:
         chance = 100 * np.arange(1, len(ppm) + 1) / len(ppm)
         label = f"by {familiar(time, result.attrs['time_unit'])}"
         panel.plot(np.where(np.sort(ppm) > 0, np.sort(ppm), np.nan), chance, label=label)
-    if target := result.attrs["target_ppm"]:
+    if (target := result.attrs["target_ppm"]) > 0:
         panel.axvline(target, color="C3", linestyle=":", label="Target")
     panel.set(title="Chance of no more failures than", ylabel="%", ylim=(0, 101))
     time_axis(panel, "", label="ppm failed")
