@@ -9,6 +9,7 @@ from pathlib import Path
 
 import numpy as np
 import xarray as xr
+from forked import run_forked
 from hypothesis import strategies as st
 
 from wearout.kernels.formulas.formula import parse
@@ -23,10 +24,12 @@ K_B = 8.617333262e-5
 
 
 def run(*arguments, code=0, **options):
-    """The installed command."""
-    done = subprocess.run(
-        [COMMAND, *map(str, arguments)], capture_output=True, text=True, **options
-    )
+    """The installed command. Dask's processes, and subprocess options, get a new interpreter."""
+    command = [COMMAND, *map(str, arguments)]
+    if set(options) - {"cwd"} or {"--workers", "--cluster", "--scheduler"} & set(command):
+        done = subprocess.run(command, capture_output=True, text=True, **options)
+    else:
+        done = run_forked(command, **options)
     assert done.returncode == code, done.stderr
     assert "Traceback" not in done.stderr, done.stderr
     return done

@@ -99,7 +99,8 @@ def test_every_kind_of_result_is_shown(kind, result_of, tmp_path):
         with pytest.raises(jobs.InputError, match="has no figure"):
             report.figure(result)
     text = html.unescape(report.page(result, str(tmp_path / "new/p.html")).read_text("utf-8"))
-    assert words in text and text.count("<img") == int(bool(label) or kind == "run_study")
+    figures = 2 if kind == "run_study" else int(bool(label))  # the population's and the tail's
+    assert words in text and text.count("<img") == figures
     assert all(warning in text for warning in getattr(result, "attrs", result)["warnings"])
 
 
