@@ -1,4 +1,4 @@
-"""Simulates tests of known devices, and calibrates each.
+"""Simulates tests of known devices, and calibrates each. TESTS is a count, or seeds as 100:200.
 
 python benchmarks/validate_round_trip.py coverage TESTS [CASE ...]
     How often the 95% bounds on B10 in use hold the truth: those of `calibrate` or `drift`, and
@@ -86,10 +86,10 @@ CASES = {
 }
 
 
-def coverage(client, tests, *chosen, draws=1000):
+def coverage(client, seeds, *chosen, draws=1000):
     held = collections.defaultdict(list)
     with tempfile.TemporaryDirectory() as scratch:
-        for seed, name in ((seed, name) for seed in range(tests) for name in chosen or CASES):
+        for seed, name in ((seed, name) for seed in seeds for name in chosen or CASES):
             fit_of, truth = CASES[name]
             fit = fit_of(seed, checks=False, draws=draws, seed=seed, client=client)
             low, high = fit["b_life_interval"].sel(percent=10).values
@@ -100,18 +100,18 @@ def coverage(client, tests, *chosen, draws=1000):
                 low, high = found["quantiles_interval"].sel(probability=0.1).values
                 row[1] = low <= truth <= high
             held[name].append(row)
-            if seed % 10 == 9 or seed == tests - 1:
+            if seed % 10 == 9 or seed == seeds[-1]:
                 rows = np.array(held[name], float)
                 own, saved = 100 * np.ma.masked_invalid(rows[:, :2]).mean(axis=0).filled(np.nan)
                 print(
-                    f"{name:12}{seed + 1:4} tests of {rows[:, 2].mean():4.0f} failures: fit "
+                    f"{name:12}{len(rows):4} tests of {rows[:, 2].mean():4.0f} failures: fit "
                     f"{own:.1f}%, saved file {saved:.1f}% ({np.isnan(rows[:, 1]).sum()} not saved)",
                     flush=True,
                 )
 
 
-def search(client, tests):
-    for seed in range(tests):
+def search(client, seeds):
+    for seed in seeds:
         random = np.random.default_rng([seed, 1])
         laws = np.column_stack(
             [
@@ -131,10 +131,10 @@ def search(client, tests):
         print(f"{seed:3} lead {lead:9.4f} {verdict}", "WORSE" * int(lead < -1e-3), flush=True)
 
 
-def checks(client, tests):
+def checks(client, seeds):
     for name in ("weibull", "competing", "mixture"):
         said = collections.Counter()
-        for seed in range(tests):
+        for seed in seeds:
             laws = {"competing": COMPETING, "mixture": WEAK}.get(name)
             table = oracle.two_mechanisms(seed, *laws)[0] if laws else oracle.weibull_legs(seed, 40)
             warnings = " ".join(jobs.calibrate(table, **HEAT, draws=0).attrs["warnings"])
@@ -143,7 +143,7 @@ def checks(client, tests):
                 for x in ("one more mechanism", "breaks the law", "differ in shape")
                 if x in warnings
             )
-        print(f"{name}, fitted as one Weibull, of {tests}: {dict(said)}", flush=True)
+        print(f"{name}, fitted as one Weibull, of {len(seeds)}: {dict(said)}", flush=True)
 
 
 if __name__ == "__main__":
@@ -152,4 +152,4 @@ if __name__ == "__main__":
         task = {"coverage": coverage, "bounds": bounds, "search": search, "checks": checks}[
             sys.argv[1]
         ]
-        task(client, int(sys.argv[2]), *sys.argv[3:])
+        task(client, range(*map(int, sys.argv[2].split(":"))), *sys.argv[3:])

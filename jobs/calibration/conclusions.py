@@ -22,6 +22,7 @@ from .use import Accelerations, Use
 _MOST_ACCELERATIONS = 12
 _LARGEST_LOG = 600.0
 """A saved factor must be a number, and so must the rest of its formula."""
+_USUAL_Z, _PAST_THE_BOUNDS = 1.96, 1.8
 _FINEST, _FINE_ENOUGH = 3, 0.01
 
 
@@ -82,7 +83,7 @@ def conclude(fitted: Fitted, questions: Questions, bounds_accelerations: bool) -
         return fitted.is_regular(points) & (is_common | is_alike)
 
     others = fitted.nearby(questions.z**2 / 2 + 3)
-    profiler = Profiler(fitted.likelihood, space, quantities, fitted.best.loglik, questions.z)
+    profiler = Profiler(fitted.likelihood, space, quantities, fitted.sober.loglik, questions.z)
     bounds = _with_own_limits(model, profiler.bounds(best, others, counts))
     covariance = covariances(fitted.likelihood(best[None]).hessian[0], space.basis)
     draws = _draws(fitted, bounds, covariance, others, questions)
@@ -96,21 +97,25 @@ def _draws(
     if not questions.draws or bounds.runs_away[: model.size].any():
         return np.empty((0, model.size))
     ends, best = bounds.ends[: model.size], fitted.best.point
+    optima, most = np.array([best, *others]), np.where(scales == "log", _LARGEST_LOG, np.inf)
     may_be_all = (scales == "logit") & (ends[:, 1] >= space.high)
-    knees, most = (
-        np.maximum(ends[may_be_all, 0], 0),
-        np.where(scales == "log", _LARGEST_LOG, np.inf),
-    )
+    best = optima[0] = np.where(may_be_all, np.minimum(best, np.maximum(ends[:, 0], 0) + 3), best)
+    # A likelihood can level off for ever, as when a mechanism may belong to one leg alone. Such a
+    # plateau would draw every chain, so they keep near the bounds, and thin out toward open ones.
+    reach = abs(ends - best[:, None]) * _USUAL_Z / questions.z
+    is_open = ~np.isfinite(ends) | np.outer(may_be_all, [False, True])
+    tapers = np.where(is_open & ~is_open[:, ::-1], np.maximum(reach[:, ::-1], 1e-9), np.inf)
+    walls = best[:, None] + [-1, 1] * np.where(is_open, np.inf, _PAST_THE_BOUNDS * reach)
 
     def density(points: Floats) -> Floats:
-        # Flat in its logit all the way up, a share that may be 1 would draw every chain.
-        return fitted.likelihood.values(points) - (points[:, may_be_all] - knees).clip(0).sum(
-            axis=1
-        )
+        scaled = (points - best) / np.where(points < best, *tapers.T)
+        return fitted.likelihood.values(points) - np.log1p(scaled**2).sum(axis=1)
 
-    optima = np.array([best, *others])
-    optima[:, may_be_all] = np.minimum(optima[:, may_be_all], knees + 3)
-    space = space._replace(low=np.maximum(space.low, -most), high=np.minimum(space.high, most))
+    low, high = (
+        np.max([space.low, -most, walls[:, 0]], axis=0),
+        np.min([space.high, most, walls[:, 1]], axis=0),
+    )
+    space, optima = space._replace(low=low, high=high), optima.clip(low, high)
     is_rugged = model.count > 1 or not np.isfinite(ends).all()
     return joint_draws(
         density, space, optima, covariance, questions.draws, questions.seed, is_rugged

@@ -198,6 +198,12 @@ def _doubts(fitted: Fitted, variables: Variables) -> Iterator[str]:
             f"No regular optimum was found, and at this one {best.verdict}. Do not rely on it: "
             "fit fewer mechanisms or constants, or give limits."
         )
+    if fitted.sober is not best:
+        yield (
+            "The best optimum has a narrow mechanism on a few failures, as chance often makes. So "
+            "the bounds are measured from the best that has none, whose log-likelihood is "
+            f"{fitted.sober.loglik:.2f}. Limit the shapes in a device file to get its estimates."
+        )
     if model.count > 1 and best.restarts < 3:
         yield f"Only {best.restarts} restarts reached the best optimum. Give more --restarts."
     for name, low, high, distance in zip(

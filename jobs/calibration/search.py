@@ -1,5 +1,6 @@
 """The best regular optimum: Newton's method for one mechanism, annealed restarts for more."""
 
+import functools
 import itertools
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -23,6 +24,7 @@ REGULAR = "regular"
 _FEWEST_FAILURES, _SAME_HEIGHT = 3, 1e-4
 _MOST_ROWS = 1500
 """Restarts on a larger table see a sample of it."""
+_BUMP_SHARPNESS, _BUMP_FAILURES, _BUMP_GAIN = 3, 15, 6
 _AGREEING, _MOST_RESTARTS = 6, 256
 
 
@@ -54,12 +56,28 @@ class Fitted:
     def best(self) -> Optimum:
         return self.optima[0]
 
+    @functools.cached_property
+    def sober(self) -> Optimum:
+        """The best; or if that may be a chance bump on a few failures, the best that is none."""
+        near = (
+            x
+            for x in self.optima
+            if x.verdict == REGULAR and x.loglik > self.best.loglik - _BUMP_GAIN
+        )
+        return next((x for x in near if not self._is_bump(x)), self.best)
+
+    def _is_bump(self, optimum: Optimum) -> bool:
+        if self.model.count == 1:
+            return False
+        sharpness = np.exp(self.starts.traits(optimum.point[None])[:, 1, 0].mean(axis=1))
+        is_narrow = sharpness > _BUMP_SHARPNESS * sharpness[optimum.failures.argmax()]
+        return bool((is_narrow & (optimum.failures < _BUMP_FAILURES)).any())
+
     def nearby(self, drop: float, most: int = 4) -> list[Floats]:
-        """The other regular optima that are nearly as high."""
-        floor = self.best.loglik - drop
-        return [x.point for x in self.optima[1:] if x.verdict == REGULAR and x.loglik > floor][
-            :most
-        ]
+        """The other regular optima that are nearly as high, with bumps last."""
+        floor = self.sober.loglik - drop
+        others = [x for x in self.optima[1:] if x.verdict == REGULAR and x.loglik > floor]
+        return [x.point for x in sorted(others, key=self._is_bump)[:most]]
 
     def is_regular(self, points: Floats) -> NDArray[np.bool_]:
         return np.array([_verdict(self.likelihood, self.starts, x)[0] == REGULAR for x in points])

@@ -100,7 +100,7 @@ class Profiler:
     space: Space
     quantities: Quantities
     top: float
-    """The greatest log-likelihood."""
+    """The log-likelihood from which the bounds are measured."""
     z: float
 
     def bounds(
@@ -123,7 +123,8 @@ class Profiler:
             if inside.any():
                 items = items[inside]
                 ends[items] = self._march(items, points[inside], ends[items])[0]
-        is_open = (np.isinf(ends) & (drops < 1e-3)).reshape(-1, 2)
+        peak = self.likelihood.values(best[None])[0]
+        is_open = (np.isinf(ends) & (self.top - drops > peak - 1e-3)).reshape(-1, 2)
         runs_away = is_open.any(axis=1) | (is_open.any() & ~np.isfinite(estimates))
         return Bounds(estimates, ends.reshape(-1, 2), runs_away)
 

@@ -339,6 +339,18 @@ def test_a_mechanism_that_shows_in_one_leg_alone_gets_no_estimate(client):
     assert fit["b_life"].isnull().all() and not fit.attrs["device_file"]
 
 
+def test_a_chance_bump_does_not_narrow_the_bounds_nor_a_plateau_swallow_the_draws(client):
+    model = {"components": "weibull,weibull", "competing": True, "client": client} | HEAT
+    fit = jobs.calibrate(oracle.two_mechanisms(140, *COMPETING)[0], **model, **QUICK)
+    assert values(fit)["beta2"] > 30 and "narrow mechanism" in " ".join(fit.attrs["warnings"])
+    assert fit["parameters_interval"].sel(parameter="beta2")[0] < 1.2
+    fit = jobs.calibrate(
+        oracle.two_mechanisms(142, *COMPETING)[0], **model, checks=False, draws=250
+    )
+    ends = np.quantile(fit["draws"].sel(parameter="Ea2"), [0.025, 0.975])
+    assert ends == pytest.approx(fit["parameters_interval"].sel(parameter="Ea2").values, abs=0.6)
+
+
 def test_a_share_may_be_all_units():
     table = oracle.weibull_legs(0)
     fit, plain = (
