@@ -80,7 +80,7 @@ def conclude(fitted: Fitted, questions: Questions, bounds_accelerations: bool) -
         shared = [i for i, a in enumerate(model.addresses) if all(a in x for x in model.moving)]
         is_common = np.isin(which, [*shared, *range(*quantities.edges[1:3])])
         is_alike = [fitted.labelling(x) == (*range(model.count),) for x in points]
-        return fitted.is_regular(points) & (is_common | is_alike)
+        return fitted.has_spread(points) & (is_common | np.array(is_alike, bool))
 
     others = fitted.nearby(questions.z**2 / 2 + 3)
     profiler = Profiler(fitted.likelihood, space, quantities, fitted.sober.loglik, questions.z)

@@ -204,6 +204,13 @@ def _doubts(fitted: Fitted, variables: Variables) -> Iterator[str]:
             "the bounds are measured from the best that has none, whose log-likelihood is "
             f"{fitted.sober.loglik:.2f}. Limit the shapes in a device file to get its estimates."
         )
+    modes = legs.data.mode
+    is_blind = modes is None or (modes[~legs.data.survived] == "").mean() > 0.5
+    if model.count > 1 and is_blind and len(model.on_test.groups) != 1 and legs.names:
+        yield (
+            "With competing mechanisms of unknown mode, likelihood bounds hold the truth less "
+            "often than they say: 95% ones in about 88% of simulated tests. Give --mode-column."
+        )
     if model.count > 1 and best.restarts < 3:
         yield f"Only {best.restarts} restarts reached the best optimum. Give more --restarts."
     for name, low, high, distance in zip(

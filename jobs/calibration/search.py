@@ -20,7 +20,7 @@ from .starts import Starts, Targets
 
 BATCH = 16
 """Restarts that run side by side, so that restart i is the same on any cluster."""
-REGULAR = "regular"
+REGULAR, _COLLAPSED = "regular", "a shape is at its limit"
 _FEWEST_FAILURES, _SAME_HEIGHT = 3, 1e-4
 _MOST_ROWS = 1500
 """Restarts on a larger table see a sample of it."""
@@ -74,13 +74,15 @@ class Fitted:
         return bool((is_narrow & (optimum.failures < _BUMP_FAILURES)).any())
 
     def nearby(self, drop: float, most: int = 4) -> list[Floats]:
-        """The other regular optima that are nearly as high, with bumps last."""
+        """The other optima that are nearly as high and have not collapsed, with bumps last."""
         floor = self.sober.loglik - drop
-        others = [x for x in self.optima[1:] if x.verdict == REGULAR and x.loglik > floor]
+        others = [x for x in self.optima[1:] if x.verdict != _COLLAPSED and x.loglik > floor]
         return [x.point for x in sorted(others, key=self._is_bump)[:most]]
 
-    def is_regular(self, points: Floats) -> NDArray[np.bool_]:
-        return np.array([_verdict(self.likelihood, self.starts, x)[0] == REGULAR for x in points])
+    def has_spread(self, points: Floats) -> NDArray[np.bool_]:
+        return np.array(
+            [_verdict(self.likelihood, self.starts, x)[0] != _COLLAPSED for x in points], bool
+        )
 
     def labelling(self, point: Floats) -> tuple[int, ...]:
         """For each mechanism of the best optimum, the one at `point` that takes its failures."""
@@ -171,7 +173,7 @@ def _verdict(likelihood: Likelihood, starts: Starts, point: Floats) -> tuple[str
     sharpness = starts.traits(point[None])[:, 1, 0].mean(axis=1)
     low, high = np.log(SHARPNESS_LIMITS) + np.array([1e-3, -1e-3])
     if (is_fitted & ((sharpness < low) | (sharpness > high))).any():
-        return "a shape is at its limit", failures
+        return _COLLAPSED, failures
     distinct = memberships @ np.where(data.exact, data.count.clip(max=1), data.count)
     if (is_fitted & (distinct < _FEWEST_FAILURES - 1e-6)).any():
         return f"a mechanism explains under {_FEWEST_FAILURES} failures", failures
@@ -197,7 +199,7 @@ def _optima(
             f"{likelihood.model.on_test.source}: the likelihood has no slope or no value at any "
             "start. Check the formulas, or give limits, as in { fit = [0.3, 1.5] }."
         )
-    return sorted(found, key=lambda x: (x.verdict != REGULAR, "shape" in x.verdict))
+    return sorted(found, key=lambda x: (x.verdict != REGULAR, x.verdict == _COLLAPSED))
 
 
 def _relabelled(fitted: Fitted) -> Fitted:

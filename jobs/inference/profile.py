@@ -107,7 +107,7 @@ class Profiler:
         self,
         best: Floats,
         others: Sequence[Floats] = (),
-        counts: Callable[[Floats, Ints], NDArray[np.bool_]] | None = None,
+        counts: Callable[[Floats, Ints], NDArray[np.bool_]] = lambda _, which: which >= 0,
     ) -> Bounds:
         """Searches again at each bound from the `others`. `counts` may veto what that finds."""
         estimates = self.quantities.values(best)
@@ -115,12 +115,19 @@ class Profiler:
         items = np.flatnonzero(np.isfinite(estimates).repeat(2))
         starts = np.tile(best, (len(items), 1))
         ends[items], drops[items] = self._march(items, starts, estimates[items // 2])
+        floor = self.top - self.z**2 / 2 + 0.01
         for other in others:
+            own = self.quantities.values(other).repeat(2)  # it may be an island beyond a bound
+            items = np.flatnonzero(
+                np.isfinite(own) & ((own - ends).reshape(-1, 2) * [-1, 1] > 0).ravel()
+            )
+            if len(items) and self.likelihood.values(other[None])[0] > floor:
+                points = np.tile(other, (len(items), 1))
+                if (kept := counts(points, items // 2)).any():
+                    ends[items[kept]] = self._march(items[kept], points[kept], own[items[kept]])[0]
             items = np.flatnonzero(np.isfinite(ends))
             points, heights = self._search_again(items, other, ends[items])
-            inside = heights > self.top - self.z**2 / 2 + 0.01
-            inside &= counts(points, items // 2) if counts else True
-            if inside.any():
+            if (inside := (heights > floor) & counts(points, items // 2)).any():
                 items = items[inside]
                 ends[items] = self._march(items, points[inside], ends[items])[0]
         peak = self.likelihood.values(best[None])[0]

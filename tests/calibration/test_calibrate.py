@@ -351,6 +351,21 @@ def test_a_chance_bump_does_not_narrow_the_bounds_nor_a_plateau_swallow_the_draw
     assert ends == pytest.approx(fit["parameters_interval"].sel(parameter="Ea2").values, abs=0.6)
 
 
+def test_bounds_reach_an_island_of_the_likelihood(client):
+    table, _ = oracle.two_mechanisms(219, *COMPETING)
+    fit = jobs.calibrate(
+        table, components="weibull,weibull", competing=True, client=client, **HEAT, **QUICK
+    )
+    true_b10 = optimize.brentq(
+        lambda t: (
+            oracle.two_weibulls(np.array([8.294, 1, 1.386, 9.105, 0.5, 0.182]), 55, t)[0][0] - 0.9
+        ),
+        1,
+        1e9,
+    )
+    assert fit["b_life_interval"].sel(percent=10)[0] < true_b10 < fit["b_life"].sel(percent=10) / 10
+
+
 def test_a_share_may_be_all_units():
     table = oracle.weibull_legs(0)
     fit, plain = (
