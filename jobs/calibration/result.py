@@ -209,7 +209,8 @@ def _doubts(fitted: Fitted, variables: Variables) -> Iterator[str]:
     if model.count > 1 and is_blind and len(model.on_test.groups) != 1 and legs.names:
         yield (
             "With competing mechanisms of unknown mode, likelihood bounds hold the truth less "
-            "often than they say: 95% ones in about 88% of simulated tests. Give --mode-column."
+            "often than they say: 95% ones in 88% of tests of one simulated design. Give "
+            "--mode-column if the modes are known."
         )
     if model.count > 1 and best.restarts < 3:
         yield f"Only {best.restarts} restarts reached the best optimum. Give more --restarts."
