@@ -77,6 +77,7 @@ def peer_seconds(case, precision):
 
 if __name__ == "__main__":
     ot.TBB.SetThreadsNumber(1)
+    ot.Log.Show(ot.Log.ERROR)
     with jobs.connect() as client:
         logic = EXAMPLES / "logic-chip.toml"
         jobs.tail(logic, at=0.6, client=client)
