@@ -20,7 +20,7 @@ HINTS = {
     "power": re.compile(r"^p ?[a-z]{0,4}$|power"),
 }
 """A lone letter ends a heading as its unit only after a name that suits it: not in 'Lot A'."""
-_BRACKETS = re.compile(r"[(\[{]([^)\]}]*)[)\]}]")
+BRACKETS = re.compile(r"[(\[{\uff08]([^)\]}\uff09]*)[)\]}\uff09]")
 _MULTIPLIER = re.compile(r"^\W*x? ?(10+s?|1e\d|10\^\d|(in )?(thousand|million)s?)$", re.IGNORECASE)
 _ALSO_WORDS = each("second, min, us, na, pa, mo, mos, mi, fit, ea, each, oc, cyl, ks, amp")
 _TIMED = re.compile(r"(?:([^\d]*?)[ _@]*)(\d[\d.,]*)[ _]?([^\W\d]*)\.?(?: ([^\d]*))?")
@@ -52,8 +52,8 @@ class Heading(NamedTuple):
 @functools.lru_cache(maxsize=4096)
 def parse(text: str) -> Heading:
     text = text[:300]
-    asides = [aside.strip() for aside in _BRACKETS.findall(text)]
-    bare = _BRACKETS.sub(" ", text).replace("\u00ba", "\u00b0").replace("\u00c2\u00b0", "\u00b0")
+    asides = [aside.strip() for aside in BRACKETS.findall(text)]
+    bare = BRACKETS.sub(" ", text).replace("\u00ba", "\u00b0").replace("\u00c2\u00b0", "\u00b0")
     name = words(re.sub(r"(?<=[a-z]{3})(?=[CFK]$)", " ", bare.strip()))
     stem, unit = _ending_unit(name)
     for aside in asides:
@@ -112,15 +112,21 @@ class Role:
     unlike: str = ""
 
     def rank(self, text: str) -> int:
-        heading = parse(text)
-        if self.kinds is not None and heading.unit and heading.unit.kind not in self.kinds:
-            return 0
-        names = _names(self.names)
-        if heading.name in names or (heading.stem in names and self.kinds is not None):
-            return EXACT
-        if not self.like or (self.unlike and re.search(self.unlike, heading.name)):
-            return 0
-        return LOOSE if any(re.search(self.like, n) for n in (heading.name, heading.stem)) else 0
+        return _rank(self, text[:300])
+
+
+@functools.lru_cache(maxsize=2**16)
+def _rank(role: Role, text: str) -> int:
+    """The search for the heading row asks about the same cells over and over."""
+    heading = parse(text)
+    if role.kinds is not None and heading.unit and heading.unit.kind not in role.kinds:
+        return 0
+    names = _names(role.names)
+    if heading.name in names or (heading.stem in names and role.kinds is not None):
+        return EXACT
+    if not role.like or (role.unlike and re.search(role.unlike, heading.name)):
+        return 0
+    return LOOSE if any(re.search(role.like, n) for n in {heading.name, heading.stem}) else 0
 
 
 _names = functools.cache(each)
