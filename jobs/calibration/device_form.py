@@ -20,7 +20,7 @@ from ...inputs.life.read import Reading
 from ...inputs.schema import read_toml_text
 from ...inputs.tables.cells import words
 from ...inputs.tables.columns.others import OtherColumns
-from ...inputs.tables.headings import parse
+from ...inputs.tables.headings import BRACKETS, parse
 from ...inputs.tables.options import Source, several
 from ...inputs.tables.units import UNIT, Unit, split_unit
 from ...inputs.text import FilePath
@@ -58,6 +58,7 @@ def device_experiment(
     found = [*headings_of(source, reading), *(profile.others.headings if profile else ())]
     headings = _headings(template, device, found, reading, request)
     data = read_rows(source, reading, [*headings.values()], profile)
+    _refuse_near_misses(template, device, data, {*headings, *request.test}, [*headings.values()])
     unit = device.time_unit
     if data.time_unit and data.time_unit not in TIME_UNITS:
         warnings.append(f"The data are in {data.time_unit}, each of which was taken as 1 {unit}.")
@@ -110,7 +111,7 @@ def _headings(
     spoken_for = {*request.columns.values(), *several(reading.get("ignore")), *named}
     headings, open_ = dict(request.columns), {fit.address for fit in template.fits}
     for heading in found:
-        name = re.sub(r"\s*[(\[].*[)\]]\s*$", "", heading).strip()
+        name = _name_in(heading)
         is_free = not {heading, name} & spoken_for and name not in (*request.columns, *request.test)
         if (
             is_free
@@ -125,6 +126,25 @@ def _headings(
                 f"Rename one, or give --ignore {name}."
             )
     return headings
+
+
+def _name_in(heading: str) -> str:
+    return BRACKETS.sub("", heading).strip()
+
+
+def _refuse_near_misses(
+    template: Template, device: Device, data: LifeData, given: set[str], used: list[str]
+) -> None:
+    """If `v` were passed over, every leg would seem to have run at the file's own `V`."""
+    fixed = set(device.values) - {fit.address for fit in template.fits}
+    names = {address.removeprefix(f"{scope_of(address)}.") for address in fixed} - given
+    for heading in data.others.headings if data.others else ():
+        for name in sorted(names):
+            if heading not in used and _name_in(heading).lower() == name.lower():
+                raise InputError(
+                    f"{data.source}: '{heading}' differs from the device's {name} in case only. "
+                    f'Give --column "{name}={heading}" if it is that, or --ignore "{heading}".'
+                )
 
 
 def _unit_of(device: Device, name: str) -> Unit | None:

@@ -468,3 +468,15 @@ def test_a_limit_holds_and_is_named(tmp_path):
     assert values(fit)["m.Ea"] == fit["parameters_interval"].sel(parameter="m.Ea")[1] == 0.5
     assert fit["loglik"] == pytest.approx(float(fixed["loglik"]))
     assert "m.Ea is held back by its limit." in fit.attrs["warnings"]
+
+
+def test_a_heading_that_misses_a_name_by_its_case_is_asked_about(tmp_path):
+    rest = {name: column for name, column in LEGS.items() if name != "temp_c"}
+
+    def loglik(heading, **options):
+        table = rest | {heading: LEGS["temp_c"]}
+        return with_device(tmp_path, ARRHENIUS + "T = 328", table, **options)["loglik"].item()
+
+    with pytest.raises(jobs.InputError, match=r'--column "T=t \(c\)"'):
+        loglik("t (c)")
+    assert loglik("t (c)", columns={"T": "t (c)"}) == loglik("T \uff08C\uff09") == loglik("T (C)")
