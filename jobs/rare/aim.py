@@ -50,10 +50,10 @@ class Failures(NamedTuple):
 
 
 def weighed_draws(
-    tape: Tape, proposal: Proposal, noise: Noise
+    tape: Tape, proposal: Proposal, noise: Noise, strata: int = 1
 ) -> tuple[Floats, Floats, Ints, Floats]:
     """A batch of points, with their lives, causes and weights."""
-    points = proposal.draw(noise, BATCH)
+    points = proposal.draw(noise, BATCH, strata)
     weights = proposal.weights(points)
     lives, causes = np.fmax(evaluate_columns(machine_for(tape, BATCH), points), 0)
     return points, lives, causes.astype(int), weights

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...cluster.pool import Pool
-from ...kernels.arrays import Floats
+from ...kernels.arrays import Floats, Ints
 from ...kernels.formulas.tape import Tape
 from ..shared.intervals import Z
 from .aim import BATCH, Aim, weighed_draws
@@ -19,6 +19,10 @@ _FIRST_BATCHES = 4
 _LEAST_EFFECTIVE, _HEAVIEST = 1000, 0.01
 _UNFORESEEN, _LEAST_CHANCE = 10, 1e-14
 _EDGES = 600
+_STRATA = 128
+"""Few enough that each has draws to measure its own scatter by."""
+_THOROUGH = 0.01
+"""Strata must not save the draws that plain sampling needs for this: those meet the surprises."""
 
 
 class Sums(NamedTuple):
@@ -27,6 +31,8 @@ class Sums(NamedTuple):
     by_cause: Floats
     squares: Floats
     heaviest: Floats
+    scatter: Floats
+    """The variance of the sum of weights, from the differences within each stratum."""
     draws: int
 
     def plus(self, other: "Sums") -> "Sums":
@@ -35,6 +41,7 @@ class Sums(NamedTuple):
             self.by_cause + other.by_cause,
             self.squares + other.squares,
             heaviest,
+            self.scatter + other.scatter,
             self.draws + other.draws,
         )
 
@@ -44,6 +51,10 @@ class Sums(NamedTuple):
 
     @property
     def margins(self) -> Floats:
+        return Z * np.sqrt(self.scatter) / self.draws
+
+    @property
+    def margins_without_strata(self) -> Floats:
         return Z * np.sqrt(np.maximum(self.squares / self.draws - self.chances**2, 0) / self.draws)
 
 
@@ -59,24 +70,34 @@ class _Plan:
 def _sum_batches(plan: _Plan, batches: range) -> list[Sums]:
     found, size = [], len(plan.edges)
     for batch in batches:
-        _, lives, causes, weights = weighed_draws(plan.tape, plan.proposal, Noise(plan.seed, batch))
+        noise = Noise(plan.seed, batch)
+        _, lives, causes, weights = weighed_draws(plan.tape, plan.proposal, noise, _STRATA)
         bins = np.searchsorted(plan.edges, lives) if size > 1 else 1 * (lives > plan.edges[0])
         cells, heaviest = (
             bins * plan.causes + np.minimum(causes, plan.causes - 1),
             np.zeros(size + 1),
         )
         by_cause = np.bincount(cells, weights, (size + 1) * plan.causes).reshape(size + 1, -1)
-        squares = np.bincount(bins, weights**2, size + 1)
+        squares = np.bincount(bins, weights**2, size + 1)[:-1].cumsum()
         np.maximum.at(heaviest, bins, weights)
         found.append(
             Sums(
                 by_cause[:-1].cumsum(axis=0),
-                squares[:-1].cumsum(),
+                squares,
                 np.maximum.accumulate(heaviest[:-1]),
+                _scatter(bins, weights, squares),
                 BATCH,
             )
         )
     return found
+
+
+def _scatter(bins: Ints, weights: Floats, squares: Floats) -> Floats:
+    each, width = BATCH // _STRATA, len(squares) + 1
+    cells = bins.reshape(_STRATA, each) + width * np.arange(_STRATA)[:, None]
+    sums = np.bincount(cells.ravel(), weights, _STRATA * width).reshape(_STRATA, width)
+    between = (sums.cumsum(axis=1) ** 2).sum(axis=0)[:-1] / each
+    return np.maximum(squares - between, 0) * each / (each - 1)
 
 
 @dataclass(frozen=True)
@@ -137,7 +158,8 @@ def estimate(
         spread = math.log(max(near[-1], 1e-300) / max(near[0], 1e-300))
         wanted *= max(math.log(3) / max(spread, math.log(3)), 0.25)
     plan, size = _Plan(space.tape, aim.proposal, edges, len(space.device.causes), seed), 0
-    sums = Sums(np.zeros((len(edges), plan.causes)), np.zeros(len(edges)), np.zeros(len(edges)), 0)
+    zeros = np.zeros(len(edges))
+    sums = Sums(np.zeros((len(edges), plan.causes)), zeros, zeros, zeros, 0)
     more, limit = _FIRST_BATCHES, -(-most // BATCH)
     while more := min(more, limit - size):
         seconds = 1e-3 + 1e-4 * space.size * (1 + len(aim.proposal.normals) / 10)
@@ -162,6 +184,7 @@ def _shortfall(sums: Sums, edge: int, precision: float) -> float:
         return 0.0
     return max(
         (sums.margins[edge] / sums.chances[edge] / precision) ** 2,
+        (sums.margins_without_strata[edge] / sums.chances[edge] / max(precision, _THOROUGH)) ** 2,
         _LEAST_EFFECTIVE * sums.squares[edge] / total**2,
         sums.heaviest[edge] / total / _HEAVIEST,
     )

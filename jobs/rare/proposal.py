@@ -10,9 +10,16 @@ import numpy as np
 
 from ...kernels.arrays import Floats, Ints
 from ...kernels.maths.matrices import principal_axes, product
-from ...kernels.maths.mixtures import BLOCK, Normals, density_ratios, shape, squared_lengths
+from ...kernels.maths.mixtures import (
+    BLOCK,
+    Normals,
+    density_ratios,
+    set_along,
+    shape,
+    squared_lengths,
+)
 from ...kernels.maths.vmath import exps, logs
-from .space import FARTHEST, Noise
+from .space import FARTHEST, Noise, scores_of
 from .splitting import MOST_ROTATED
 
 _PLAIN, _WIDE, _WIDE_SPREAD = 0.05, 0.05, 2.5
@@ -42,7 +49,9 @@ class Normal(NamedTuple):
             stands_out = abs(points.var(axis=1) - 1.1) > 0.6
             outward = np.where(stands_out, 0, mean)
             axes = np.vstack(
-                [np.eye(len(rows))[stands_out], outward / math.hypot(*outward)][: 1 + outward.any()]
+                [np.eye(len(rows))[stands_out], outward / (math.hypot(*outward) or 1)][
+                    : 1 + outward.any()
+                ]
             )
             variances = product(axes, points).var(axis=1)
         noise = math.sqrt(min(len(axes), MOST_ROTATED) * _POINTS_A_SAMPLE / len(points.T))
@@ -52,6 +61,13 @@ class Normal(NamedTuple):
     @property
     def log_volume(self) -> float:
         return 0.5 * math.fsum(logs(self.variances))
+
+    @property
+    def leading_direction(self) -> Floats:
+        """The one that most decides a failure: its narrowest axis, or else the way out."""
+        if len(self.variances) and self.variances.min() < 1:
+            return self.axes[self.variances.argmin()]
+        return self.mean / (math.hypot(*self.mean) or 1)
 
     def recentred(self, points: Floats, weights: Floats) -> Self:
         """With many inputs, a cloud's mean is noisy, and a pilot's weighted failures tell more."""
@@ -126,12 +142,29 @@ class Proposal:
             log_scales[2 * k + 1] -= 0.5 * math.fsum(logs(np.maximum(x.variances, 1)))
         return Normals(starts, vectors, variances, offsets, log_scales)
 
-    def draw(self, noise: Noise, count: int) -> Floats:
-        """Each point comes from a part of its own choosing, so that they are independent."""
-        ends = np.searchsorted(
-            np.sort(noise.uniforms(count)), np.append(0, np.cumsum(self._shares)[:-1])
-        )
-        points = noise(self.size, count)
+    @functools.cached_property
+    def _directions(self) -> Floats:
+        directions = np.zeros((len(self.normals), self.size))
+        for direction, normal in zip(directions, self.normals, strict=True):
+            direction[normal.rows] = normal.leading_direction
+        return directions
+
+    def draw(self, noise: Noise, count: int, strata: int = 1) -> Floats:
+        """One uniform number picks each point's part, and its place along that part's direction.
+
+        Each of `strata` equal runs of the points has its own range of those numbers. Within a
+        run, the points are independent.
+        """
+        picks = np.sort(noise.uniforms(count).reshape(strata, -1))
+        picks = ((picks + np.arange(strata)[:, None]) / strata).ravel()
+        starts = np.append(0, np.cumsum(self._shares)[:-1])
+        ends, points = np.searchsorted(picks, starts), noise(self.size, count)
+        if strata > 1:
+            parts = np.repeat(np.arange(len(ends) - 2), np.diff(ends[:-1]))
+            scores = scores_of((picks[: ends[-2]] - starts[parts]) / self._shares[parts])
+            for k, direction in enumerate(self._directions):
+                first, last = ends[2 * k], ends[2 * k + 2]
+                set_along(direction, scores[first:last], points, first, np.empty(BLOCK))
         shape(self._packed, ends[:-1].copy(), points, np.empty(BLOCK))
         points[:, ends[-1] :] *= _WIDE_SPREAD
         return points

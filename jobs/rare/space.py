@@ -51,6 +51,17 @@ def _noise_tape(is_normal: bool) -> Tape:
     return graph.tape([graph.apply(Op.QUICK_INVERSE_NORMAL, u) if is_normal else u])
 
 
+@functools.cache
+def _scoring_tape() -> Tape:
+    graph = Graph()
+    return graph.tape([graph.apply(Op.QUICK_INVERSE_NORMAL, graph.input(0))])
+
+
+def scores_of(chances: Floats) -> Floats:
+    inside = np.clip(chances, 2.0**-53, 1 - 2.0**-53)
+    return evaluate_columns(interpreted(_scoring_tape()), inside[None])[0]
+
+
 class Noise:
     """Random numbers in turn, from Philox: the same on any CPU, and in any release of NumPy."""
 

@@ -39,6 +39,21 @@ def _along(
 
 
 @kernel
+def set_along(direction: Floats, scores: Floats, points: Floats, first: int, along: Floats) -> None:
+    """The columns from `first` get these `scores` along a unit vector, and keep the rest."""
+    for done in range(0, len(scores), BLOCK):
+        size = BLOCK if len(scores) - done > BLOCK else len(scores) - done
+        _along(direction, points, first + done, size, 0.0, along)
+        wanted = scores[done:]
+        for i in range(size):
+            along[i] = wanted[i] - along[i]
+        for j in range(len(points)):
+            weight, row = direction[j], points[j, first + done :]
+            for i in range(size if weight else 0):
+                row[i] = fma(weight, along[i], row[i])
+
+
+@kernel
 def shape(normals: Normals, ends: Ints, points: Floats, along: Floats) -> None:
     """Standard columns `ends[2 k]` to `ends[2 k + 1]` become normal k's; the next, its copy's."""
     for part in range(len(ends) - 1):

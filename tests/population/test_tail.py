@@ -37,6 +37,14 @@ def test_known_answers(name, client):
     assert result.attrs["warnings"] == []
 
 
+def test_the_stratified_interval_is_as_wide_as_the_errors(write, client):
+    path = write(device("exp(4 - (x + y) / sqrt(2))", x=NORMAL, y=NORMAL))
+    runs = [jobs.tail(path, at=1, seed=seed, client=client) for seed in range(40)]
+    errors = np.array([run["failed"].item() - PHI(-4) for run in runs])
+    scores = errors / [np.ptp(run["failed_interval"].values) / 3.92 for run in runs]
+    assert abs(scores.mean()) < 0.5 and 0.7 < scores.std() < 1.35
+
+
 def rare_middle_value():
     k = '{ dist = "discrete", values = [1, 2, 3], weights = [1, 2e-8, 1] }'
     return device("(abs(k - 2) + 1e-9) * exp(7 - x)", k=k, x=NORMAL)
@@ -131,7 +139,9 @@ def test_what_cannot_be_followed_is_named(formula, reason, write):
 
 
 def test_an_answer_short_of_its_precision_or_beyond_the_search_says_so(write, client):
-    result = jobs.tail(FOLDER / "linear10.toml", at=1, evaluations=16_384, client=client)
+    result = jobs.tail(
+        FOLDER / "linear10.toml", at=1, precision=1e-3, evaluations=16_384, client=client
+    )
     assert "did not reach --precision" in result.attrs["warnings"][0]
     result = jobs.tail(write(device("exp(8 - x)", x=NORMAL)), at=1, client=client)
     assert result["failed_interval"].isnull().all() and "under 1e-14" in result.attrs["warnings"][0]
@@ -216,8 +226,8 @@ def test_uncertainty_reaches_as_deep(write, client, tmp_path):
 
 
 @settings(max_examples=20)
-@given(st.integers(1, 9), st.integers(0, 2**32))
-def test_matrices_and_densities_against_numpy_and_scipy(size, seed):
+@given(st.integers(1, 9), st.integers(0, 2**32), st.sampled_from([1, 100]))
+def test_matrices_and_densities_against_numpy_and_scipy(size, seed, strata):
     rng = np.random.default_rng(seed)
     mixing = rng.normal(size=(size, size)) * np.exp(rng.uniform(-2, 0, size)) + 0.1 * np.eye(size)
     cloud = product(mixing, standard := rng.normal(size=(size, 301)))
@@ -227,7 +237,7 @@ def test_matrices_and_densities_against_numpy_and_scipy(size, seed):
     np.testing.assert_allclose(axes.T * variances @ axes, covariance, atol=1e-9)
     variances, mean = variances + 0.01, rng.normal(size=size)
     proposal = Proposal(size, (Normal(np.arange(size), mean, axes, variances),), (1.0,))
-    points = proposal.draw(Noise(seed), 20_000)
+    points = proposal.draw(Noise(seed), 20_000, strata)
     parts = [
         (0.63, mean, variances),
         (0.27, mean, np.maximum(variances, 1)),
