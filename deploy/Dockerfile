@@ -1,4 +1,4 @@
-# From the checkout: docker build -f deploy/Dockerfile -t wearout:0.1.0 .
+# From the checkout: docker build -f deploy/Dockerfile -t wearout:0.2.0 .
 FROM python:3.12-slim
 COPY . /source
 ENV WEAROUT_CACHE_DIR=/var/cache/wearout

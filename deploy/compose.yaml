@@ -1,7 +1,7 @@
 # A scheduler, two workers and one run, on a network that nothing outside can reach.
 #   docker compose -f deploy/compose.yaml run --rm wearout
 x-node: &node
-  image: wearout:0.1.0
+  image: wearout:0.2.0
   build:
     context: ..
     dockerfile: deploy/Dockerfile

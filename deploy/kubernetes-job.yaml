@@ -23,13 +23,13 @@ spec:
         fsGroup: 1000
       initContainers:
         - name: example
-          image: wearout:0.1.0
+          image: wearout:0.2.0
           args: [wearout, example, plastic-package]
           volumeMounts:
             - { name: data, mountPath: /data }
       containers:
         - name: wearout
-          image: wearout:0.1.0
+          image: wearout:0.2.0
           args: [wearout, simulate, plastic-package.toml, --samples, "1e9", --out, run.zarr]
           resources:
             requests: { cpu: "16", memory: 4Gi }
