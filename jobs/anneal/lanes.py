@@ -10,9 +10,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...kernels.annealing.evolution import breed, exps, learn, new_population
+from ...kernels.annealing.evolution import breed, learn, new_population
 from ...kernels.annealing.quadratic import limited_step
 from ...kernels.arrays import Floats
+from ...kernels.maths.vmath import exps
 from .descent import descend
 from .model import FAILURE, VALUE, Evaluated
 from .population import evolve, least_size

@@ -12,9 +12,9 @@ from typing import NamedTuple, TypeAlias, TypeVar
 import numpy as np
 
 from ...kernels.annealing.annealer import TRACE_FIELDS
-from ...kernels.annealing.evolution import exps, uniforms
+from ...kernels.annealing.evolution import uniforms
 from ...kernels.arrays import Floats
-from ...kernels.maths.vmath import logs
+from ...kernels.maths.vmath import exps, logs
 from .chains import TRACE_LENGTH
 from .model import FAILURE, VALUE
 from .space import Scales, Space

@@ -6,10 +6,9 @@ from typing import Self
 import numpy as np
 from numpy.typing import NDArray
 
-from ...kernels.annealing.evolution import exps
 from ...kernels.annealing.minimise import Box
 from ...kernels.arrays import Floats
-from ...kernels.maths.vmath import logs
+from ...kernels.maths.vmath import exps, logs
 from .chains import box_of
 from .model import EXCESS, VALUE
 from .problem import Problem

@@ -9,9 +9,8 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from ...kernels.annealing.evolution import exps
 from ...kernels.arrays import Floats, Ints
-from ...kernels.maths.vmath import logs
+from ...kernels.maths.vmath import exps, logs
 from .restart import Method, Restart, Trials
 
 _COOLING = 3.0

@@ -12,6 +12,7 @@ import numpy as np
 
 from ..arrays import Floats, Ints
 from ..compiling.jit import kernel, routine
+from ..maths.linear import factorise
 from ..maths.normal import inverse_normal
 from ..maths.philox import coarse_uniforms
 from ..maths.vmath import exp, logs
@@ -91,15 +92,6 @@ def uniforms(seed: int, stream: int, position: int, count: int) -> Floats:
 
 
 @kernel
-def exps(values: Floats) -> Floats:
-    """Like numpy.exp, whose last digit depends on the CPU."""
-    out = np.empty(len(values))
-    for i in range(len(values)):
-        out[i] = exp(values[i])
-    return out
-
-
-@kernel
 def breed(population: Population, chances: Floats) -> tuple[Floats, Floats]:
     """A generation's trials, one a row, from a uniform number for each coordinate of each.
 
@@ -173,22 +165,6 @@ def _reshape(population: Population, weights: Floats, weighted: Floats) -> None:
             )
 
 
-@routine
-def _factorise(matrix: Floats, factor: Floats) -> bool:
-    for i in range(len(matrix)):
-        for j in range(i + 1):
-            total = matrix[i, j]
-            for k in range(j):
-                total -= factor[i, k] * factor[j, k]
-            if j < i:
-                factor[i, j] = total / factor[j, j]
-            elif 1e-15 * matrix[i, i] < total < math.inf:
-                factor[i, i] = math.sqrt(total)
-            else:
-                return False
-    return True
-
-
 @kernel
 def learn(population: Population, order: Ints) -> bool:
     """Takes in the order of the trials, best first. False if rounding has worn the shape out."""
@@ -207,4 +183,4 @@ def learn(population: Population, order: Ints) -> bool:
     for j in range(len(covariance)):
         least = population.least[j] / state[0]
         covariance[j, j] = max(covariance[j, j], least * least)
-    return _factorise(covariance, population.factor)
+    return factorise(covariance, population.factor, len(covariance), 1e-15)

@@ -7,19 +7,30 @@ from ..compiling.jit import routine
 
 
 @routine
-def solve_positive(matrix: Floats, vector: Floats, size: int) -> bool:
-    """Solve in place by Cholesky's method. False if the matrix is not positive definite."""
+def factorise(matrix: Floats, factor: Floats, size: int, least: float) -> bool:
+    """Cholesky's factor, which may overwrite the matrix.
+
+    False unless each pivot keeps more than the share `least` of its diagonal entry.
+    """
     for i in range(size):
         for j in range(i + 1):
             total = matrix[i, j]
             for k in range(j):
-                total -= matrix[i, k] * matrix[j, k]
+                total -= factor[i, k] * factor[j, k]
             if j < i:
-                matrix[i, j] = total / matrix[j, j]
-            elif 0.0 < total < math.inf:
-                matrix[i, i] = math.sqrt(total)
+                factor[i, j] = total / factor[j, j]
+            elif least * matrix[i, i] < total < math.inf:
+                factor[i, i] = math.sqrt(total)
             else:
                 return False
+    return True
+
+
+@routine
+def solve_positive(matrix: Floats, vector: Floats, size: int) -> bool:
+    """Solve in place by Cholesky's method. False if the matrix is not positive definite."""
+    if not factorise(matrix, matrix, size, 0.0):
+        return False
     for i in range(size):
         for k in range(i):
             vector[i] -= matrix[i, k] * vector[k]
