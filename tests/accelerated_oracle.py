@@ -109,3 +109,15 @@ def drift_lives(path, limit, temp_c, count=1_000_000):
     return (-np.log1p(-np.minimum(limit / level, 1 - 1e-16)) if reach is None else reach) / (
         2e-3 * rate
     )
+
+
+def values(fit):
+    return dict(zip(fit["parameter"].values, fit["parameters"].values, strict=True))
+
+
+def loglik(life, table):
+    """For a frozen SciPy distribution of each row."""
+    start, end = table["start"], table["end"]
+    with np.errstate(divide="ignore"):
+        each = np.where(start == end, life.logpdf(start), np.log(life.sf(start) - life.sf(end)))
+    return ((each - life.logsf(table.get("entry", 0))) * table.get("count", 1)).sum()

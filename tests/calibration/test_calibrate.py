@@ -1,28 +1,15 @@
-"""`calibrate` against likelihoods written out in NumPy and SciPy."""
+"""The quick form of `calibrate`, against likelihoods written out in NumPy and SciPy."""
 
 import accelerated_oracle as oracle
 import numpy as np
 import pytest
-from accelerated_oracle import HEAT, QUICK, K, slowing
+from accelerated_oracle import HEAT, QUICK, K, loglik, slowing, values
 from scipy import integrate, optimize, special, stats
 
 from wearout import jobs
 
 LEGS = oracle.weibull_legs(1)
-SHAPE = 'scatter = { dist = "weibull", scale = 1, shape = { fit = true } }'
 COMPETING, WEAK = ((4000, 1.0, 4), (9000, 0.5, 1.2)), ((150, 0.6, 0.9), (6000, 0.7, 3), 0.2)
-
-
-def values(fit):
-    return dict(zip(fit["parameter"].values, fit["parameters"].values, strict=True))
-
-
-def loglik(life, table):
-    """For a frozen SciPy distribution of each row."""
-    start, end = table["start"], table["end"]
-    with np.errstate(divide="ignore"):
-        each = np.where(start == end, life.logpdf(start), np.log(life.sf(start) - life.sf(end)))
-    return ((each - life.logsf(table.get("entry", 0))) * table.get("count", 1)).sum()
 
 
 def greatest(function, start):
@@ -30,11 +17,6 @@ def greatest(function, start):
     return -optimize.minimize(
         lambda x: -function(x), start, method="Nelder-Mead", options=options
     ).fun
-
-
-def with_device(tmp_path, text, table=LEGS, **options):
-    (path := tmp_path / "device.toml").write_text('time_unit = "h"\n' + text)
-    return jobs.calibrate(table, path, **QUICK | options)
 
 
 @pytest.mark.parametrize("family", ["weibull", "lognormal"])
@@ -177,101 +159,6 @@ def test_two_staircases_by_cumulative_exposure():
     assert n == pytest.approx(4, abs=1.5)
 
 
-@pytest.mark.parametrize(
-    ("model", "constants", "column", "levels", "life"),
-    [
-        (
-            "electromigration",
-            "A n J_crit",
-            "J",
-            [1.2e6, 1.5e6, 2e6, 4e6],
-            lambda x: 1e14 * (x - 1e6) ** -2,
-        ),
-        (
-            "stress_migration",
-            "A n T0",
-            "T",
-            [400, 440, 470, 490],
-            lambda x: 1e6 * (500 - x) ** -2.0,
-        ),
-        ("tddb_1e", "A G", "E_ox", [7, 8, 9, 10], lambda x: 1e-14 * np.exp(300 / x)),
-        ("nbti", "A m", "V", [1.2, 1.4, 1.6, 1.8], lambda x: (0.05 / (1e-3 * x**4)) ** 5),
-        (
-            "darveaux",
-            "K1 K3",
-            "dW",
-            [0.01, 0.1, 1, 10],
-            lambda x: 500 * x**-1.5 + 1e-3 / (2e-7 * x**0.5),
-        ),
-    ],
-)
-def test_built_in_models_need_no_starting_values(tmp_path, model, constants, column, levels, life):
-    known = {
-        "Ea": 0,
-        "T": 350,
-        "n": 0.2,
-        "limit": 0.05,
-        "period": 1,
-        "length": 1e-3,
-        "K2": -1.5,
-        "K4": 0.5,
-    }
-    known = {k: x for k, x in known.items() if k in jobs.models(model)[model]["parameters"]}
-    known |= {column: levels[0]} | dict.fromkeys(constants.split(), "{ fit = true }")
-    text = f'[mechanisms.m]\nmodel = "{model}"\n{SHAPE}\n' + "\n".join(
-        f"{k} = {x}" for k, x in known.items()
-    )
-    stress = np.repeat(np.array(levels, float), 30)
-    table = oracle.observed(
-        life(stress) * np.random.default_rng(0).weibull(5, 120), np.inf, **{column: stress}
-    )
-    fit = with_device(tmp_path, text, table)
-    assert 0 < fit["loglik"] - loglik(stats.weibull_min(5, scale=life(stress)), table) < 7
-    assert fit["b_life"].sel(percent=50) == pytest.approx(
-        life(stress[0]) * np.log(2) ** 0.2, rel=0.1
-    )
-
-
-def test_copies_a_shape_that_moves_a_value_that_varies_and_a_mission(tmp_path, client):
-    text = """
-        [parameters]
-        thickness = { dist = "lognormal", median = 1, sigma = 0.1 }
-        [phases.hot]
-        share = 0.25
-        T = 370
-        [phases.cool]
-        share = 0.75
-        T = 330
-        [mechanisms.m]
-        formula = "A * thickness**3 * exp(Ea / (k_B * T))"
-        scatter = { dist = "lognormal", median = 1, sigma = "s * size**h" }
-        A = { fit = true }
-        Ea = { fit = true }
-        s = { fit = true }
-        h = { fit = [-1, 1] }
-        size = 2
-        copies = "10 * size"
-    """
-    table = LEGS | {"size": np.arange(60) % 2 * 3 + 1.0}
-    saved = tmp_path / "saved.toml"
-    fit = with_device(tmp_path, text, table, columns={"T": "temp_c"}, save=saved)
-    (a, ea, s, h), (scores, weights) = (
-        fit["parameters"].values,
-        np.polynomial.hermite_e.hermegauss(60),
-    )
-    medians = a * np.exp(ea / K / (table["temp_c"] + 273.15) + 0.3 * scores[:, None])
-    one, copies, time = (
-        stats.lognorm(s * table["size"] ** h, scale=medians),
-        10 * table["size"],
-        table["start"],
-    )
-    each = one.sf(time) ** copies * np.where(time < 2000, copies * one.pdf(time) / one.sf(time), 1)
-    assert fit["loglik"] == pytest.approx(np.log(weights @ each / weights.sum()).sum(), abs=1e-3)
-    b1 = float(fit["b_life"].sel(percent=1))
-    population = jobs.simulate(saved, 200_000, at=b1, client=client)
-    assert population["ppm"].item() == pytest.approx(1e4, rel=0.07)
-
-
 def test_the_checks_match_separate_fits_and_find_the_leg_that_breaks_the_law():
     table = oracle.weibull_legs(4, temps=(125, 140, 155, 170, 200), until=np.inf)
     table["start"] = table["end"] = table["start"] / np.where(table["temp_c"] == 200, 4, 1)
@@ -409,47 +296,6 @@ def test_bad_input_is_explained(table, options, words):
         jobs.calibrate(table, **HEAT | options)
 
 
-ARRHENIUS = (
-    f'[mechanisms.m]\nmodel = "arrhenius"\nA = {{ fit = true }}\nEa = {{ fit = true }}\n{SHAPE}\n'
-)
-COLUMN = {"columns": {"T": "temp_c"}}
-
-
-@pytest.mark.parametrize(
-    ("text", "options", "words"),
-    [
-        (ARRHENIUS + "T = 328", {}, "no column was taken for a stress"),
-        (ARRHENIUS + "T = 55", COLUMN, "in use, m.T gives 55 K"),
-        (ARRHENIUS + "T = 328", {"test": {"T": 125}}, "in the test, m.T gives 125 K"),
-        (ARRHENIUS + "T = 328", {"columns": {"Tj": "temp_c"}}, "no such value"),
-        (
-            ARRHENIUS + "[phases.a]\nshare = 0.5\nT = 300\n[phases.b]\nshare = 0.5\nT = 350",
-            {},
-            "T differs among the phases",
-        ),
-        (ARRHENIUS + "T = 328\ncopies = { fit = true }", COLUMN, "cannot tell m.A from m.copies"),
-        (ARRHENIUS.replace(SHAPE, "T = 328"), COLUMN, "needs a Weibull or lognormal scatter"),
-        (ARRHENIUS + "T = { fit = [2, 1] }", {}, "low under high"),
-        ('[mechanisms.m]\nformula = "1"', {}, "has no value to fit"),
-    ],
-)
-def test_a_device_that_cannot_be_calibrated_is_explained(tmp_path, text, options, words):
-    with pytest.raises(jobs.InputError, match=words):
-        with_device(tmp_path, text, **options)
-
-
-def test_a_temperature_is_converted_and_a_rise_is_not(tmp_path):
-    text = f'[mechanisms.m]\nformula = "A * ((T + rise) / 300)**-n"\nT = 328\nrise = 10\n{SHAPE}\n'
-    table = {
-        "start": LEGS["start"],
-        "end": LEGS["end"],
-        "T (C)": LEGS["temp_c"],
-        "rise (C)": [5] * 60,
-    }
-    fit = with_device(tmp_path, text + "A = { fit = true }\nn = { fit = true }", table)
-    assert fit["leg_levels"].values[0] == pytest.approx([398.15, 5])
-
-
 def test_a_large_table_is_searched_on_a_sample_and_finished_on_all(client):
     table, _ = oracle.two_mechanisms(0, *WEAK, units=1000)
     fit = jobs.calibrate(
@@ -457,26 +303,3 @@ def test_a_large_table_is_searched_on_a_sample_and_finished_on_all(client):
     )
     assert fit["loglik"] == pytest.approx(oracle.loglik_of_two(point_of(fit), table))
     assert [values(fit)[name] for name in ("w1", "Ea2")] == pytest.approx([0.2, 0.7], abs=0.03)
-
-
-def test_a_limit_holds_and_is_named(tmp_path):
-    text = ARRHENIUS.replace("Ea = { fit = true }", "Ea = { fit = [0.2, 0.5] }") + "T = 328"
-    fit, fixed = (
-        with_device(tmp_path, x, **COLUMN)
-        for x in (text, text.replace("{ fit = [0.2, 0.5] }", "0.5"))
-    )
-    assert values(fit)["m.Ea"] == fit["parameters_interval"].sel(parameter="m.Ea")[1] == 0.5
-    assert fit["loglik"] == pytest.approx(float(fixed["loglik"]))
-    assert "m.Ea is held back by its limit." in fit.attrs["warnings"]
-
-
-def test_a_heading_that_misses_a_name_by_its_case_is_asked_about(tmp_path):
-    rest = {name: column for name, column in LEGS.items() if name != "temp_c"}
-
-    def loglik(heading, **options):
-        table = rest | {heading: LEGS["temp_c"]}
-        return with_device(tmp_path, ARRHENIUS + "T = 328", table, **options)["loglik"].item()
-
-    with pytest.raises(jobs.InputError, match=r'--column "T=t \(c\)"'):
-        loglik("t (c)")
-    assert loglik("t (c)", columns={"T": "t (c)"}) == loglik("T \uff08C\uff09") == loglik("T (C)")
