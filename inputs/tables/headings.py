@@ -20,7 +20,7 @@ HINTS = {
     "power": re.compile(r"^p ?[a-z]{0,4}$|power"),
 }
 """A lone letter ends a heading as its unit only after a name that suits it: not in 'Lot A'."""
-BRACKETS = re.compile(r"[(\[{\uff08]([^)\]}\uff09]*)[)\]}\uff09]")
+_BRACKETS = re.compile(r"[(\[{\uff08]([^)\]}\uff09]*)[)\]}\uff09]")
 _MULTIPLIER = re.compile(r"^\W*x? ?(10+s?|1e\d|10\^\d|(in )?(thousand|million)s?)$", re.IGNORECASE)
 _ALSO_WORDS = each("second, min, us, na, pa, mo, mos, mi, fit, ea, each, oc, cyl, ks, amp")
 _TIMED = re.compile(r"(?:([^\d]*?)[ _@]*)(\d[\d.,]*)[ _]?([^\W\d]*)\.?(?: ([^\d]*))?")
@@ -52,8 +52,8 @@ class Heading(NamedTuple):
 @functools.lru_cache(maxsize=4096)
 def parse(text: str) -> Heading:
     text = text[:300]
-    asides = [aside.strip() for aside in BRACKETS.findall(text)]
-    bare = BRACKETS.sub(" ", text).replace("\u00ba", "\u00b0").replace("\u00c2\u00b0", "\u00b0")
+    asides = [aside.strip() for aside in _BRACKETS.findall(text)]
+    bare = _BRACKETS.sub(" ", text).replace("\u00ba", "\u00b0").replace("\u00c2\u00b0", "\u00b0")
     name = words(re.sub(r"(?<=[a-z]{3})(?=[CFK]$)", " ", bare.strip()))
     stem, unit = _ending_unit(name)
     for aside in asides:

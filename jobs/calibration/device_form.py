@@ -20,7 +20,7 @@ from ...inputs.life.read import Reading
 from ...inputs.schema import read_toml_text
 from ...inputs.tables.cells import words
 from ...inputs.tables.columns.others import OtherColumns
-from ...inputs.tables.headings import BRACKETS, parse
+from ...inputs.tables.headings import parse
 from ...inputs.tables.options import Source, several
 from ...inputs.tables.units import UNIT, Unit, split_unit
 from ...inputs.text import FilePath
@@ -129,7 +129,7 @@ def _headings(
 
 
 def _name_in(heading: str) -> str:
-    return BRACKETS.sub("", heading).strip()
+    return re.sub(r"\s*[(\[\uff08].*[)\]\uff09]\s*$", "", heading).strip()
 
 
 def _refuse_near_misses(

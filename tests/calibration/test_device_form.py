@@ -172,3 +172,14 @@ def test_a_heading_that_misses_a_name_by_its_case_is_asked_about(tmp_path):
     with pytest.raises(jobs.InputError, match=r'--column "T=t \(c\)"'):
         loglik("t (c)")
     assert loglik("t (c)", columns={"T": "t (c)"}) == loglik("T \uff08C\uff09") == loglik("T (C)")
+
+
+def test_a_heading_may_nest_its_brackets(tmp_path):
+    text = f'[mechanisms.m]\nformula = "A * J**-n"\nJ = 55\n{SHAPE}\n'
+    text += "A = { fit = true }\nn = { fit = true }"
+    rest = {name: column for name, column in LEGS.items() if name != "temp_c"}
+    nested, plain = (
+        with_device(tmp_path, text, rest | {heading: LEGS["temp_c"]})
+        for heading in ("J (MA/(cm2))", "J")
+    )
+    assert nested["loglik"] == plain["loglik"]
