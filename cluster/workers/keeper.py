@@ -16,7 +16,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import NamedTuple
 
-from distributed import Client
+from distributed import Client, Scheduler, SchedulerPlugin
 
 from ...errors import RunError
 from ..waiting import back_off, notify, patience, span
@@ -47,6 +47,18 @@ class _Load(NamedTuple):
     """Whether each is busy, by name."""
     tasks: int
     finished: int
+    arrived: frozenset[str] = frozenset()
+    """The names of all workers that ever connected."""
+
+
+class _Arrivals(SchedulerPlugin):
+    """A worker may come and go between two counts."""
+
+    def __init__(self) -> None:
+        self.names: set[str] = set()
+
+    def add_worker(self, scheduler: Scheduler, worker: str) -> None:
+        self.names.add(str(scheduler.workers[worker].name))
 
 
 class Keeper:
@@ -59,7 +71,8 @@ class Keeper:
         self._jobs: dict[str, _Job] = {}
         self._least, self._wanted = min(spec.min_jobs, spec.jobs), 0
         self._load = _Load({}, 0, 0)
-        self._has_had_workers = False
+        self._arrivals = _Arrivals()
+        client.cluster.scheduler.add_plugin(self._arrivals)
         self._since_worker = self._since_result = 0
         """Setbacks in a row. The first slows submissions, and the second ends them."""
         self._setback = self._listing_failure = ""
@@ -115,6 +128,7 @@ class Keeper:
                 {str(worker.name): bool(worker.processing or worker.nbytes) for worker in workers},
                 waiting + sum(len(worker.processing) for worker in workers),
                 sum(prefix.state_counts["memory"] for prefix in scheduler.task_prefixes.values()),
+                frozenset(self._arrivals.names),
             )
 
         self._load = ask(self._client, load)
@@ -126,15 +140,15 @@ class Keeper:
     def _check_workers(self) -> None:
         now = time.monotonic()
         for job in list(self._jobs.values()):
-            if job.name in self._load.workers:
-                if job.connected_at is None:
-                    job.connected_at, self._since_worker, self._has_had_workers = now, 0, True
-                elif now - job.connected_at > patience(_IDLE_SECONDS):
-                    self._since_result = 0
-            elif job.connected_at is not None:
+            if job.connected_at is None and job.name in self._load.arrived:
+                job.connected_at, self._since_worker = now, 0
+            if job.connected_at is None:
+                if (self._private / f"{job.name}.ended").exists():
+                    self._lose(job, "ended before its worker connected")
+            elif job.name not in self._load.workers:
                 self._lose(job, "lost its worker")
-            elif (self._private / f"{job.name}.ended").exists():
-                self._lose(job, "ended before its worker connected")
+            elif now - job.connected_at > patience(_IDLE_SECONDS):
+                self._since_result = 0
 
     def _check_queue(self) -> None:
         """Only jobs with no worker need it, so a settled run leaves the batch system in peace."""
@@ -186,7 +200,7 @@ class Keeper:
 
     @property
     def _is_hopeless(self) -> bool:
-        most = _MOST_SETBACKS if self._has_had_workers else _MOST_AT_FIRST
+        most = _MOST_SETBACKS if self._load.arrived else _MOST_AT_FIRST
         return self._since_result >= most and not self._load.workers
 
     def _shrink(self) -> None:

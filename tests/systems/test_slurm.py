@@ -2,6 +2,7 @@ import os
 import re
 import signal
 import subprocess
+import threading
 
 import pytest
 import services
@@ -120,10 +121,15 @@ def test_repeated_losses_end_the_run(write, tmp_path, monkeypatch):
     monkeypatch.setenv("WEAROUT_PATIENCE", "0.1")
     monkeypatch.setattr(keeper, "_MOST_SETBACKS", 4)
     monkeypatch.chdir(tmp_path)
+    is_gone, count = threading.Event(), keeper.Keeper._count
+    # The keeper first looks when the worker has come and gone.
+    monkeypatch.setattr(keeper.Keeper, "_count", lambda self: (is_gone.wait(120), count(self)))
     with jobs.connect(cluster=write(CLUSTER)) as client:
         try:
             partition("DRAIN")
             subprocess.run(["scancel", "--signal=KILL", "--full", *queued()], check=True)
+            wait_for(lambda: not client.nthreads())
+            is_gone.set()
             with pytest.raises(jobs.RunError, match=r"Gave up after 4 tries.*refused a job"):
                 jobs.simulate(REFERENCE, 1e6, client=client)
         finally:
