@@ -8,8 +8,8 @@ import functools
 import itertools
 import math
 import re
-from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -21,6 +21,7 @@ from ...inputs.schema import read_formula
 from ...kernels.arrays import Floats
 from ...kernels.formulas.formula import Formula, from_tree
 from .functions import UsersFunction
+from .isolation import first_call
 
 MAX_EXCESSES = 1000
 
@@ -77,7 +78,7 @@ def _split(text: str) -> list[str]:
 
 
 def sorted_out(
-    constraints: object, names: list[str], inside: Floats
+    constraints: object, names: list[str], inside: Floats, timeout: float | None
 ) -> tuple[list[str], list[Condition]]:
     """Those that can be formulas, and the rest. Rows of `inside` are points in the ranges."""
     is_many = isinstance(constraints, Iterable) and not isinstance(constraints, str | Mapping)
@@ -89,15 +90,14 @@ def sorted_out(
             texts.append(item)
         elif isinstance(item, Bounds | LinearConstraint):
             texts += _linear(item, names, place)
-        elif isinstance(item, NonlinearConstraint):
-            function = UsersFunction.of(item.fun, names)
-            conditions.append(_between(function, item.lb, item.ub, inside, place))
-        elif isinstance(item, Mapping) and item.get("type") in ("eq", "ineq") and "fun" in item:
-            function = UsersFunction.of(item["fun"], names, item.get("args", ()))
-            high = 0 if item["type"] == "eq" else math.inf
-            conditions.append(_between(function, 0, high, inside, place))
         elif callable(item):
-            conditions.append(Condition(UsersFunction.of(item, names)))
+            conditions.append(Condition(replace(UsersFunction.of(item, names), is_margin=True)))
+        elif (stated := _nonlinear(item)) is not None:
+            call, args, low, high = stated
+            is_margin = not np.any(low) and bool(np.all(np.equal(high, math.inf)))
+            function = replace(UsersFunction.of(call, names, args), is_margin=is_margin)
+            size = _count_of_values(function, inside, timeout, place)
+            conditions.append(Condition(function, *_limits(low, high, size, place)))
         else:
             raise InputError(
                 f'{place} is {repr(item)[:60]}. Give a text such as "x + y <= 1", a function that '
@@ -128,12 +128,24 @@ def _linear(item: Bounds | LinearConstraint, names: list[str], place: str) -> It
         yield from (f"{total or 0} {sign} {x!r}" for sign, x in sides.items() if math.isfinite(x))
 
 
-def _between(
-    function: UsersFunction, low: ArrayLike, high: ArrayLike, inside: Floats, place: str
-) -> Condition:
-    """Only a call tells how many values a function has."""
+def _nonlinear(item: object) -> tuple[Callable[..., Any], object, ArrayLike, ArrayLike] | None:
+    """Its function, args and limits. Never a file's name: a store's recipe must not load code."""
+    if isinstance(item, NonlinearConstraint) and callable(item.fun):
+        return item.fun, (), item.lb, item.ub
+    if (
+        isinstance(item, Mapping)
+        and item.get("type") in ("eq", "ineq")
+        and callable(item.get("fun"))
+    ):
+        return item["fun"], item.get("args", ()), 0, 0 if item["type"] == "eq" else math.inf
+    return None
+
+
+def _count_of_values(
+    function: UsersFunction, inside: Floats, timeout: float | None, place: str
+) -> int:
     for point in inside:
-        labels, called = function.first_call(point)
+        labels, called = first_call(function, point, timeout)
         if labels:
-            return Condition(function, *_limits(low, high, len(labels), place))
+            return len(labels)
     raise InputError(f"{place}: {called.message}. Correct it.")

@@ -10,8 +10,6 @@ from collections.abc import Callable
 from concurrent.futures import CancelledError
 from typing import TYPE_CHECKING, Any, NamedTuple, Self, TypeVar
 
-import cloudpickle
-
 from ...cluster import tasks
 from ...cluster.dispatch import is_embedded
 from ...cluster.pool import Pool
@@ -19,6 +17,7 @@ from ...cluster.waiting import Wait, patience
 from ...cluster.workers import checks
 from ...cluster.workers.census import RESUME, topic_of
 from ...errors import RunError
+from .functions import pickled
 
 if TYPE_CHECKING:
     from distributed import Future
@@ -38,9 +37,9 @@ class _Task(NamedTuple):
     losses: int
 
 
-def _call(pickled: tuple[bytes, bytes], _: range) -> object:
-    function, arguments = pickle.loads(pickled[1])
-    return function(pickle.loads(pickled[0]), *arguments)
+def _call(parts: tuple[bytes, bytes], _: range) -> object:
+    shared, (function, arguments) = map(pickle.loads, parts)
+    return function(shared, *arguments)
 
 
 def _run(context: tasks.Context, shared: bytes, work: bytes) -> object:
@@ -51,7 +50,7 @@ class Farm:
     """A task runs twice only if the cluster has lost it: users' functions have side effects."""
 
     def __init__(self, pool: Pool, shared: object) -> None:
-        self._pool, self._pickled = pool, cloudpickle.dumps(shared)
+        self._pool, self._pickled = pool, pickled(shared)
         self._shared = self._share()
         topic = None if is_embedded(pool.census) else topic_of(pool.client)
         self._context = tasks.Context(checks.own_versions(), topic)

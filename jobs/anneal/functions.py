@@ -12,6 +12,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple, Self
 
+import cloudpickle
 import numpy as np
 
 from ...errors import InputError
@@ -32,6 +33,21 @@ class Called(NamedTuple):
     """0, RAISED or TIMED_OUT."""
     message: str
     """About the first failure."""
+
+
+class _Unusable(Exception):
+    """About what a function returned."""
+
+
+def pickled(holder: object) -> bytes:
+    """Of something that holds a user's function."""
+    try:
+        return cloudpickle.dumps(holder)
+    except Exception as error:
+        raise InputError(
+            f"The function cannot be sent to workers ({str(error)[:200]}). Make that object inside "
+            "the function, or put both in a file and give objective='file.py:name'."
+        ) from None
 
 
 def failed(kind: int, message: str) -> Called:
@@ -74,7 +90,7 @@ def _compiled_loop() -> Callable[..., None]:
 
 @dataclass(frozen=True)
 class UsersFunction:
-    """It takes one array and then `args`, or else one argument named for each variable."""
+    """It takes one array, or else one argument named for each variable; and then `args`."""
 
     name: str
     variables: list[str]
@@ -82,6 +98,8 @@ class UsersFunction:
     path: str = ""
     source: str = ""
     args: tuple[object, ...] = ()
+    is_margin: bool = False
+    """Whether it is a constraint that holds where it is at least 0, which False must not be."""
 
     @classmethod
     def of(cls, objective: Objective, variables: list[str], args: object = ()) -> Self:
@@ -111,20 +129,32 @@ class UsersFunction:
         return found[self.name]
 
     def _of_a_point(self) -> Callable[[Floats], Any]:
-        function = self.load()
-        if self.args:
-            return lambda point: function(point, *self.args)
-        try:
-            names = set(inspect.signature(function).parameters)
-        except (TypeError, ValueError):
-            names = set()
-        if names >= set(self.variables) and len(self.variables) > 1:
-            return lambda point: function(**dict(zip(self.variables, point.tolist(), strict=True)))
-        return function
+        function, names = self.load(), self.variables
+        further = self._args_by_name(function)
+        if further is not None:
+            return lambda point: function(
+                **dict(zip(names, point.tolist(), strict=True)), **further
+            )
+        return (lambda point: function(point, *self.args)) if self.args else function
+
+    def _args_by_name(self, function: Callable[..., Any]) -> dict[str, object] | None:
+        """None unless it takes the variables by name. A lone variable always comes as an array."""
+        with contextlib.suppress(TypeError, ValueError):
+            signature = inspect.signature(function)
+            others = [name for name in signature.parameters if name not in self.variables]
+            if 1 < len(self.variables) == len(signature.parameters) - len(others):
+                further = dict(zip(others[: len(self.args)], self.args, strict=True))
+                signature.bind(**dict.fromkeys(self.variables), **further)
+                return further
+        return None
 
     def failure(self, what: str, point: Floats) -> str:
         pairs = zip(self.variables, point.tolist(), strict=True)
         return f"{self.name} {what} at {', '.join(f'{name} = {x!r}' for name, x in pairs)}"
+
+    def _fault(self, error: BaseException, point: Floats) -> str:
+        is_ours = isinstance(error, _Unusable)
+        return self.failure(str(error) if is_ours else f"raised {_described(error)}", point)
 
     def first_call(self, point: Floats) -> tuple[list[str], Called]:
         """With the names of its outputs, of which there are none if it failed."""
@@ -132,15 +162,14 @@ class UsersFunction:
         try:
             with np.errstate(all="ignore"):
                 value = call(point.copy())
-            keys = value if isinstance(value, Mapping) else getattr(value, "_fields", None)
-            labels = [*map(str, keys)] if keys else [f"y{i}" for i in range(np.size(value))]
+            labels = _labels(value)
             return labels, Called(np.array([_row(value, labels)], float), np.zeros(1), "")
         except (Exception, SystemExit) as error:
-            return [], failed(RAISED, self.failure(f"raised {_described(error)}", point))
+            return [], failed(RAISED, self._fault(error, point))
 
     def caller(self, labels: list[str]) -> Callable[[Floats], Called]:
         call, is_single = self._of_a_point(), len(labels) == 1
-        is_compiled = is_single and hasattr(call, "nopython_signatures")
+        is_compiled = is_single and not self.is_margin and hasattr(call, "nopython_signatures")
 
         def each(points: Floats) -> Called:
             values, failures = np.full((len(points), len(labels)), np.nan), np.zeros(len(points))
@@ -156,23 +185,44 @@ class UsersFunction:
                         if is_single and isinstance(value, float):
                             values[i, 0] = value
                         else:
-                            values[i] = _row(value, labels)
+                            row = _row(value, labels)
+                            is_verdict = self.is_margin and row.dtype == bool
+                            values[i] = np.where(row, 1, -1) if is_verdict else row
                     except (Exception, SystemExit) as error:
                         failures[i] = RAISED
-                        message = message or self.failure(f"raised {_described(error)}", points[i])
+                        message = message or self._fault(error, points[i])
             return Called(values, failures, message)
 
         return each
 
 
+def _labels(value: Any) -> list[str]:
+    """Of a dict, a named tuple or a pandas Series; other outputs are numbered."""
+    keys = value.keys() if hasattr(value, "keys") else getattr(value, "_fields", None)
+    return [f"y{i}" for i in range(len(_numbers(value)))] if keys is None else [*map(str, keys)]
+
+
+def _numbers(value: Any) -> Floats:
+    """Empty if it is anything else."""
+    try:
+        row = np.ravel(value)
+        if row.dtype.kind == "O":  # such as a Fraction; and None, which NumPy would take for NaN
+            return np.array([float(x) for x in row])
+    except (TypeError, ValueError):
+        return np.empty(0)
+    if row.dtype.kind not in "biuf":
+        return np.empty(0)
+    return np.ma.filled(row.astype(float), np.nan) if np.ma.is_masked(row) else row
+
+
 def _row(value: Any, labels: list[str]) -> Floats:
     if isinstance(value, Mapping):
         named = {str(key): x for key, x in value.items()}
-        value = [named[label] for label in labels] if set(named) == set(labels) else None
-    row = np.ravel(value)
-    if row.dtype.kind == "O":  # such as a Fraction; and None, which NumPy would take for NaN
-        row = np.array([float(x) for x in row if x is not None])
-    if len(row) != len(labels) or not labels or row.dtype.kind not in "biuf":
-        wanted = "one real number" if len(labels) <= 1 else f"the numbers {', '.join(labels)}"
-        raise TypeError(f"its result is not {wanted}")
+        parts = [_numbers(named[x]) for x in labels] if set(named) == set(labels) else []
+        row = np.ravel(parts) if all(len(part) == 1 for part in parts) else np.empty(0)
+    elif len(row := _numbers(value)) == 1 and np.isnan(row[0]):
+        return np.full(len(labels), np.nan)
+    if len(row) != len(labels) or not labels:
+        wanted = "one real number" if len(labels) <= 1 else f"the numbers {', '.join(labels[:9])}"
+        raise _Unusable(f"returned {' '.join(repr(value)[:60].split())}, which is not {wanted},")
     return row

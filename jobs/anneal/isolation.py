@@ -20,7 +20,7 @@ import numpy as np
 
 from ...errors import InputError
 from ...kernels.arrays import Floats
-from .functions import RAISED, TIMED_OUT, Called, UsersFunction, failed
+from .functions import RAISED, TIMED_OUT, Called, UsersFunction, failed, pickled
 
 _IDLE_SECONDS = 30
 """A process ends after twice this long with nothing to do, and is trusted for this long."""
@@ -96,14 +96,14 @@ def caller(
     """As `function.caller`, with a time limit for each point."""
     if seconds is None:
         return function.caller(labels)
-    pickled = cloudpickle.dumps(function)
+    sent = pickled(function)
 
     def each(points: Floats) -> Called:
         values, failures = np.full((len(points), len(labels)), np.nan), np.zeros(len(points))
         first = ""
         for i, point in enumerate(points):
             try:
-                (values[i],), (failures[i],), message = _ask(pickled, labels, point[None], seconds)
+                (values[i],), (failures[i],), message = _ask(sent, labels, point[None], seconds)
             except _Stopped as stop:
                 failures[i], message = stop.kind, function.failure(stop.what, point)
             first = first or message
@@ -119,7 +119,7 @@ def first_call(
     if seconds is None:
         return function.first_call(point)
     try:
-        return _ask(cloudpickle.dumps(function), None, point[None], seconds)
+        return _ask(pickled(function), None, point[None], seconds)
     except _Stopped as stop:
         return [], failed(stop.kind, function.failure(stop.what, point))
 
@@ -128,14 +128,14 @@ def serve(descriptor: int) -> None:
     line, functions = Connection(descriptor), dict[bytes, UsersFunction]()
     with contextlib.suppress(EOFError, OSError):
         while line.poll(2 * _IDLE_SECONDS):
-            seconds, key, pickled, labels, points = line.recv()
+            seconds, key, sent, labels, points = line.recv()
             # If the worker is killed meanwhile, nobody else would end a call that hangs.
             guard = threading.Timer(seconds + _GRACE_SECONDS, os.killpg, (0, signal.SIGKILL))
             guard.start()
             answer: object = None
             try:
-                if pickled:
-                    functions[key] = cloudpickle.loads(pickled)
+                if sent:
+                    functions[key] = cloudpickle.loads(sent)
                     functions[key].load()
                 elif labels is None:
                     answer = functions[key].first_call(points[0])

@@ -113,9 +113,10 @@ def minimize(
     started = time.monotonic()
     for name in sorted(set(compute) - Compute.__optional_keys__):
         raise InputError(f"minimize has no option '{name}'. {_SCIPYS.get(name, 'Leave it out')}.")
-    if not math.isfinite(target or 0):
-        raise InputError(f"--target is {target}. Give a finite number.")
-    posed = load_problem(problem, bounds, objective, constraints, args, integrality)
+    if not (target is None or (_is_finite(target))):
+        raise InputError(f"--target is {target!r}. Give a finite number.")
+    timeout = optional_seconds(timeout, "--timeout")
+    posed = load_problem(problem, bounds, objective, constraints, args, integrality, timeout)
     in_batches = posed.is_compiled and evaluations is None
     restarts = optional_count(restarts, "--restarts", 1, MAX_RESTARTS)
     usual_parallel = min(max(restarts or 0, _USUAL_PARALLEL), _MOST_PARALLEL)
@@ -128,7 +129,7 @@ def minimize(
         evaluations=optional_count(evaluations, "--evaluations", 16, 10**12),
         target=target,
         seconds=optional_seconds(seconds, "--seconds"),
-        timeout=optional_seconds(timeout, "--timeout"),
+        timeout=timeout,
         started=started,
         out=out,
         overwrite=overwrite,
@@ -144,3 +145,10 @@ def minimize(
     found = result_of(posed, ending, target)
     found.seed = settings.seed
     return found
+
+
+def _is_finite(number: float) -> bool:
+    try:
+        return math.isfinite(number)
+    except TypeError:
+        return False

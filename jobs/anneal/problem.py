@@ -122,6 +122,10 @@ def state(problem: Any, bounds: Any, objective: Objective | None) -> Stated:
         source = str(problem)
         problem = SavedText(source, read_toml_text(problem, warnings))
         table = parse_toml(problem.text, source)
+    elif isinstance(problem, os.PathLike):
+        raise InputError(f"{problem}: a problem file has its own variables. Leave out bounds.")
+    elif callable(problem) and objective is not None:
+        raise InputError("There are two functions. Leave out objective.")
     else:
         source, objective = "The problem", problem if callable(problem) else objective
         key = "outputs" if isinstance(problem, dict) else "formula"
@@ -177,17 +181,18 @@ def load_problem(
     constraints: object = (),
     args: object = (),
     integrality: object = None,
+    timeout: float | None = None,
 ) -> Problem:
     stated = state(problem, bounds, objective)
     source, file, names = stated.source, stated.file, list(stated.variables)
     if file.formula is None and stated.objective is None:
         raise no_objective(source)
     read = {name: read_variable(raw, source, name) for name, raw in stated.variables.items()}
-    ranges = whole_numbers({name: span for name, (span, _) in read.items()}, integrality)
-    logarithmic = [name for name, (_, is_log) in read.items() if is_log and not ranges[name].step]
+    logarithmic = [name for name, (_, is_log) in read.items() if is_log]
+    ranges = whole_numbers({name: x for name, (x, _) in read.items()}, logarithmic, integrality)
     low, high, _ = np.array(list(ranges.values())).T
     inside = low + np.array([[0.5], [0.3], [0.8], [0.0], [1.0]]) * (high - low)
-    texts, conditions = sorted_out(constraints, names, inside)
+    texts, conditions = sorted_out(constraints, names, inside, timeout)
     excesses, equal = _excesses([*file.constraints, *texts], source)
     equal += [is_equal for condition in conditions for *_, is_equal in condition.sides]
     if len(equal) > MAX_EXCESSES:

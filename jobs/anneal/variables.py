@@ -20,7 +20,13 @@ def named_bounds(bounds: object) -> dict[str, Any]:
         raise InputError(
             f"bounds is {repr(bounds)[:60]}. Give a (low, high) pair for each variable."
         )
-    return {f"x{i}": x for i, x in enumerate(bounds)}
+    named = {f"x{i}": x for i, x in enumerate(bounds)}
+    if len(named) == 2 and all(map(np.isscalar, named.values())):
+        raise InputError(
+            f"bounds is {repr(bounds)[:60]}, which would fix two variables. Give a (low, high) "
+            "pair for each variable, such as [(0, 1)]."
+        )
+    return named
 
 
 def read_variable(raw: Any, source: str, name: str) -> tuple[Range, bool]:
@@ -49,13 +55,19 @@ def read_variable(raw: Any, source: str, name: str) -> tuple[Range, bool]:
     return span, True
 
 
-def whole_numbers(ranges: dict[str, Range], integrality: object) -> dict[str, Range]:
+def whole_numbers(
+    ranges: dict[str, Range], logarithmic: list[str], integrality: object
+) -> dict[str, Range]:
     """SciPy's mask of the variables that are integers."""
     mask = np.asarray(False if integrality is None else integrality, bool)
     if mask.shape not in ((), (1,), (len(ranges),)):
         raise InputError(f"integrality needs one entry for each of the {len(ranges)} variables.")
     found = dict(ranges)
     for (name, span), is_whole in zip(ranges.items(), np.resize(mask, len(ranges)), strict=True):
+        if is_whole and (name in logarithmic or span.step not in (0, 1)):
+            raise InputError(
+                f'{name}: integrality would undo its step or its "log". Give only one of them.'
+            )
         if is_whole:
             found[name] = Range(float(np.ceil(span.low)), float(np.floor(span.high)), 1.0)
             if found[name].low > found[name].high:

@@ -1,4 +1,5 @@
 import json
+import threading
 
 import numba
 import numpy as np
@@ -16,6 +17,7 @@ from wearout.kernels.annealing.minimise import tell
 
 SQUARE = {"x": (-5, 5), "y": (-5, 5)}
 HIMMELBLAU = "(x**2 + y - 11)**2 + (x + y**2 - 7)**2"
+LOCK = threading.Lock()
 VARIABLES = "[variables]\nx = [-5, 5]\ny = [-5, 5]\n"
 
 
@@ -255,12 +257,48 @@ def test_a_first_guess_finds_a_needle(minimize):
         ({"constraints": optimize.LinearConstraint([[1, 2, 3]], 0, 1)}, "each of the 2 variables"),
         ({"constraints": optimize.NonlinearConstraint(abs, [0] * 3, 1)}, "has 2 values"),
         ({"objective": lambda p: None}, "not one real number.*none of 32 points"),
-        ({"objective": lambda p: p}, "not one real number"),
+        ({"objective": lambda p: p}, r"returned array\(.*not one real number"),
+        ({"objective": lambda p: (1.0, p)}, r"returned \(1.0, array.*not one real number"),
+        ({"objective": lambda p, lock=LOCK: 0}, "cannot be sent to workers.*lock"),
+        ({"constraints": {"type": "eq", "fun": "model.py:f"}}, "Constraint 1 is"),
+        ({"target": "low"}, "Give a finite number"),
     ],
 )
 def test_bad_options(options, message, minimize):
     with pytest.raises(jobs.InputError, match=message):
         minimize("x + y", SQUARE, **options)
+
+
+@pytest.mark.parametrize(
+    ("bounds", "integrality", "message"),
+    [
+        ((0, 2), None, "would fix two variables"),
+        ([(0, 10, 2)], True, "would undo its step"),
+        ([(1, 1e9, "log")], True, "would undo its step"),
+    ],
+)
+def test_bounds_that_would_be_misread(bounds, integrality, message, minimize):
+    with pytest.raises(jobs.InputError, match=message):
+        minimize(sum, bounds, integrality=integrality)
+
+
+def test_a_masked_value_is_undefined_and_false_breaks_a_constraint(minimize):
+    masked = minimize(lambda p: 1 + np.ma.sqrt(p[0]), [(-1, 1)], evaluations=200)
+    assert masked.fun >= 1 and masked.undefined
+    for constraint in (lambda p: p[0] > 0.5, {"type": "ineq", "fun": lambda p: p > 0.5}):
+        assert 0.5 < minimize(sum, [(0, 1)], constraints=constraint, evaluations=200).fun < 0.6
+
+
+@pytest.mark.parametrize(
+    ("function", "args"),
+    [
+        (lambda x1, x0, k: k * x0 + x1, (10,)),
+        (lambda x0, x1: x1 * x0[0] + x0[1], (10,)),
+        (lambda p, x0=10, x1=1: x0 * p[0] + x1 * p[1], ()),
+    ],
+)
+def test_variables_go_by_name_only_where_that_fits(function, args, minimize):
+    assert minimize(function, [(2, 2), (3, 3)], args, evaluations=16).fun == 23
 
 
 def test_a_batch_with_newer_forms_is_repaired_from_its_recipe(minimize, client, tmp_path):
