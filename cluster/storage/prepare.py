@@ -89,6 +89,11 @@ def write_store(where: str, wanted: Layout, attrs: Mapping[str, Any], overwrite:
     return store
 
 
+def write_store_attrs(store: Store) -> None:
+    """For an open store, which would otherwise keep those that it was made with."""
+    _writing(store.location, lambda: write_metadata(store))
+
+
 def _check_names(where: str, layout: Layout) -> None:
     if objects.is_url(where) or not _FOLDERS_IGNORE_CASE:
         return

@@ -10,7 +10,6 @@ from ...cluster.storage.store import Arrays
 from ...kernels.annealing.minimise import anneal_tape
 from ...kernels.compiling.jit import compile_here
 from ..shared.campaign import MAX_RESTARTS, Campaign
-from ..shared.recipes import recipe
 from .batches import Batches, grain_at_best, run_batch
 from .chains import box_of, evaluations_of, schedule_for
 from .lanes import compile_methods
@@ -29,7 +28,7 @@ def search_in_batches(pool: Pool, problem: Problem, settings: Settings) -> Endin
     compile_here(anneal_tape, lambda: run_batch(replace(plan, sweeps=1), {"restart": slice(0, 1)}))
     compile_methods()
     layout = layout_of(problem, settings, plan.size, [], "batches")
-    attrs = settings.attrs(problem) | _recipe(problem, settings)
+    attrs = settings.attrs(problem)
     seconds = _seconds_a_restart(problem, settings) + 1e-3
     campaign = Campaign(run_batch, plan, layout, seconds, settings.out, attrs, settings.overwrite)
     rows, stop = _run(pool, campaign, problem, settings)
@@ -50,11 +49,6 @@ def search_as_first_released(pool: Pool, problem: Problem, settings: Settings) -
     varies = np.fmax.reduce(rows["trace_energy"], None) > np.fmin.reduce(rows["value"])
     scales = Scales(0.0 if heat == 1 and not varies else 100 * heat, np.empty(0), np.empty(0, bool))
     return Ending(rows, stop, scales, np.inf, campaign.location)
-
-
-def _recipe(problem: Problem, settings: Settings) -> dict[str, str]:
-    guess = {} if settings.x0 is None else {"x0": settings.x0}
-    return recipe("minimize", **problem.given, sweeps=settings.sweeps, seed=settings.seed, **guess)
 
 
 def _chain_evaluations(problem: Problem, settings: Settings) -> int:

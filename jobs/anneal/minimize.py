@@ -127,7 +127,7 @@ def minimize(
         x0=first_guess(x0, posed),
         restarts=restarts,
         evaluations=optional_count(evaluations, "--evaluations", 16, 10**12),
-        target=target,
+        target=None if target is None else float(target),
         seconds=optional_seconds(seconds, "--seconds"),
         timeout=timeout,
         started=started,

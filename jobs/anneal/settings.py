@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from ...cluster.storage.store import Location
 from ...errors import InputError
 from ...kernels.arrays import Floats
+from ..shared.recipes import recipe
 from .problem import Problem
 
 SEARCH = 2
@@ -36,7 +37,13 @@ class Settings:
         return self.started + (self.seconds or math.inf)
 
     def attrs(self, problem: Problem) -> dict[str, object]:
-        return {"seed": self.seed, "source": os.path.basename(problem.source), "search": SEARCH}
+        """A store's. Only formulas have a recipe, and only lanes depend on when they stop."""
+        attrs = {"seed": self.seed, "source": os.path.basename(problem.source), "search": SEARCH}
+        if not problem.is_compiled:
+            return attrs
+        limits = ("evaluations", "restarts", "target", "parallel") if self.evaluations else ()
+        options = {name: getattr(self, name) for name in ("sweeps", "seed", "x0", *limits)}
+        return attrs | recipe("minimize", **problem.given, **options)
 
 
 def optional_seconds(value: float | None, name: str) -> float | None:

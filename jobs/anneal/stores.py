@@ -7,6 +7,7 @@ import numpy as np
 
 from ...cluster.pool import Pool
 from ...cluster.storage.layout import Layout, Variable
+from ...cluster.storage.prepare import write_store_attrs
 from ...cluster.storage.store import Arrays, Store
 from ...errors import InputError
 from ..shared.campaign import restart_layout
@@ -54,13 +55,18 @@ def layout_of(
     return dataclasses.replace(layout, sizes={"restart": 1})
 
 
-def write_rows(pool: Pool, store: Store, rows: Arrays) -> None:
-    """For lanes, which write at their end. A shorter run leaves a longer one's results alone."""
+def write_rows(pool: Pool, store: Store, rows: Arrays, attrs: dict[str, object]) -> None:
+    """For lanes, which write at their end. A shorter run leaves a longer one's results alone.
+
+    `attrs` take the place of an earlier run's, so that the recipe is that of these rows.
+    """
     held = [store.read_if_sound(chunk) for chunk in range(store.layout.chunk_count)]
     if all(held) and sum(c["evaluations"].sum() for c in held if c) > rows["evaluations"].sum():
         return
     wanted = dataclasses.replace(store.layout, sizes={"restart": len(rows["value"])})
     store = pool.open_store(store.location, wanted, store.attrs, False)
+    if (now := {**store.attrs, **attrs}) != store.attrs:
+        write_store_attrs(dataclasses.replace(store, attrs=now))
     spare = store.layout.sizes["restart"] - len(rows["value"])
     padded = {
         name: np.concatenate(

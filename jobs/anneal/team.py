@@ -6,6 +6,7 @@ Nothing that the cluster or the clock does can change a round, so results depend
 import itertools
 import math
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
@@ -60,7 +61,9 @@ def search_in_lanes(pool: Pool, problem: Problem, settings: Settings, shown: boo
     crew.ledger.close()
     rows = team.rows()
     if store:
-        write_rows(pool, store, rows)
+        if stop == "used the time":  # a repair must not depend on the clock
+            settings = replace(settings, evaluations=max(int(rows["evaluations"].sum()), 16))
+        write_rows(pool, store, rows, settings.attrs(problem))
     outcomes = team.outcomes
     failed, timed_out = (sum(o.counts[i] for o in outcomes) for i in (2, 3))
     message = next(filter(None, [survey.message, *(lane.message for lane in team.lanes)]), "")

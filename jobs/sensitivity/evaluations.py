@@ -18,6 +18,7 @@ from ..anneal.farm import Farm
 from ..anneal.functions import Called
 from ..anneal.isolation import caller, first_call
 from ..anneal.recognition import PROBES, marks_of, require_same
+from ..shared.recipes import recipe
 from .study import Study
 
 KIND = "sensitivity study"
@@ -107,8 +108,11 @@ def store_for(pool: Pool, study: Study, opening: Opening, out: Location, overwri
         identity,
         {"variable": study.variables, "output": opening.labels},
     )
-    attrs = {"seed": study.sampling.seed, "name": study.name}
-    if study.function:  # and the store must not grow if it turns out to be another's
+    _, seed, second_order = study.sampling
+    attrs = {"seed": seed, "name": study.name, "evaluations_per_sample": len(study.swaps)}
+    if study.function is None:
+        attrs |= recipe("sobol_indices", **study.given, seed=seed, second_order=second_order)
+    else:  # and the store must not grow if it turns out to be another's
         attrs |= marks_of(study.function, opening.called.values)
         store = pool.open_store(out, replace(layout, sizes={"evaluation": 1}), attrs, overwrite)
         require_same(store, study.function, opening.called.values)

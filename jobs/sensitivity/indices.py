@@ -98,7 +98,8 @@ def sobol_indices(
     if bounds is None and isinstance(device, str | os.PathLike) and not os.path.isfile(device):
         device = SavedText(str(device), read_toml_text(device, []))  # a pipe can be read only once
     if bounds is None and _is_a_device(device):
-        given = {"--objective": objective, "args": args or None, "--timeout": timeout, "--out": out}
+        extra = None if isinstance(args, tuple | list) and not args else args
+        given = {"--objective": objective, "args": extra, "--timeout": timeout, "--out": out}
         _refuse(given, "a problem file or a function, and this is a device file")
         found = indices_of_device(device, overrides, output, at, by, sampling, compute)
     else:

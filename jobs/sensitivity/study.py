@@ -51,6 +51,8 @@ class Study:
     directions: NDArray[np.uint32]
     """The sequence's first point, and then what each bit of a Gray code changes."""
     meaning: list[Any]
+    given: dict[str, Any]
+    """The arguments of `sobol_indices` that state it, as plain data if it has no function."""
     warnings: list[str]
 
     @property
@@ -99,7 +101,10 @@ def load_study(
     timeout: float | None,
     sampling: Sampling,
 ) -> Study:
-    stated = _overridden(state(problem, bounds, objective), overrides)
+    stated = state(problem, bounds, objective)
+    spans = None if bounds is None else stated.file.variables
+    given = {"first": stated.first, "bounds": spans, "overrides": dict(overrides)}
+    stated = _overridden(stated, overrides)
     source, file = stated.source, stated.file
     results = (
         {} if file.formula is None else {"formula": read_formula(file.formula, source, "formula")}
@@ -131,6 +136,7 @@ def load_study(
         sampling,
         _directions(2 * len(counts), sampling),
         [list(stated.variables), [meaning for _, meaning in drawn], formulas.meaning],
+        given,
         [*stated.warnings, *(ignored if file.constraints else [])],
     )
 
@@ -138,26 +144,37 @@ def load_study(
 def _overridden(stated: Stated, overrides: Mapping[str, Any]) -> Stated:
     variables, parameters = dict(stated.variables), dict(stated.file.parameters)
     for name, value in overrides.items():
-        if name in parameters:
+        owner, _, field = name.partition(".")
+        if field and isinstance(variables.get(owner), dict):
+            variables[owner] = variables[owner] | {field: _number(name, value)}
+        elif name in parameters:
             parameters[name] = value
         elif name not in variables:
             cure = suggestion(name, [*variables, *parameters])
             raise InputError(f"--set {name}: {stated.source} has no such value. {cure}")
         else:
-            try:
-                variables[name] = float(value) if isinstance(value, str) else value
-            except ValueError:
-                raise InputError(
-                    f"--set {name} is {value}. Give the number to fix it at."
-                ) from None
+            variables[name] = _number(name, value)
     file = stated.file.model_copy(update={"parameters": parameters})
     return stated._replace(variables=variables, file=file)
+
+
+def _number(name: str, value: object) -> object:
+    """The command line gives text."""
+    try:
+        return float(value) if isinstance(value, str) else value
+    except ValueError:
+        raise InputError(f"--set {name} is {value}. Give the number to fix it at.") from None
 
 
 def _variable(
     graph: Graph, raw: Any, source: str, name: str, counts: dict[str, float]
 ) -> tuple[Term, object]:
     """Its term and its meaning. If it varies, it takes the next input and joins `counts`."""
+    if hasattr(raw, "ppf"):
+        raise InputError(
+            f"{source}: variables.{name}: is one of SciPy's distributions. Give one such as "
+            '{"dist": "normal", "mean": 0, "sd": 1}; or (0, 1), and call its ppf in the function.'
+        )
     if not isinstance(raw, dict):
         span, is_log = read_variable(raw, source, name)
         if span.size == 1:

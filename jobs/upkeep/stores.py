@@ -91,6 +91,9 @@ def verify(store: Location, *, repair: bool = False, **compute: Unpack[Compute])
 
         found, repaired = faults(), 0
         if repair and any(found.values()):
-            rerun(opened, {"client": pool.client, "progress": compute.get("progress", False)})
+            if found["missing"] or found["damaged"]:
+                rerun(opened, {"client": pool.client, "progress": compute.get("progress", False)})
+            else:  # the layout says what the metadata should be
+                pool.open_store(opened.location, opened.layout, opened.attrs, False)
             repaired, found = sum(map(len, found.values())), faults()
     return status(store) | found | {"repaired": repaired, "ok": not any(found.values())}
