@@ -13,6 +13,15 @@ def _edge(bins: Ints) -> Floats:
     return (bins << BIN_SHIFT).view(float)
 
 
+def _merged(runs: Ints) -> tuple[Ints, Ints]:
+    """As `np.unique` with its inverse, but a stable sort merges the causes' rising runs faster."""
+    order = np.argsort(runs, kind="stable")
+    ordered, places = runs[order], np.empty_like(order)
+    is_new = np.diff(ordered, prepend=-1) > 0
+    places[order] = np.cumsum(is_new) - 1
+    return ordered[is_new], places
+
+
 class Histogram:
     """The occupied bins of the finite lives, in rising order."""
 
@@ -25,7 +34,7 @@ class Histogram:
         self._entry_cause = keys >> KEY_BITS
         bins, self._entry_bin = keys, np.arange(len(keys))
         if causes > 1:
-            bins, self._entry_bin = np.unique(keys & ((1 << KEY_BITS) - 1), return_inverse=True)
+            bins, self._entry_bin = _merged(keys & ((1 << KEY_BITS) - 1))
         self.counts = np.bincount(self._entry_bin, self._entry_count, len(bins))
         self.cumulative = np.cumsum(self.counts)
         self.starts = np.maximum(_edge(bins), self.moments.least)
