@@ -37,13 +37,15 @@ def computed(graph: Graph, lowered: Lowered, run: Callable[[Tape], Floats]) -> R
     return Recomputed(values_, mechanisms_, causes_, dict(zip(checks, rows, strict=True)))
 
 
-def recompute(device: Device, seed: int, indices: Sequence[int]) -> Recomputed:
+def recompute(
+    device: Device, seed: int, indices: Sequence[int], idle: Sequence[str] = ()
+) -> Recomputed:
     def run(tape: Tape) -> Floats:
         machine = interpreted(tape)
         return np.hstack([sample(machine, seed, index, index + 1) for index in indices])
 
     graph = graph_for(device)
-    return computed(graph, lower(device, graph), run)
+    return computed(graph, lower(device, graph, idle=idle), run)
 
 
 def invalid_life(device: Device, seed: int, index: int) -> InputError:

@@ -1,6 +1,8 @@
 """An oven whose units come from a few lots, each of which is like itself."""
 
+import itertools
 import math
+import operator
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
@@ -9,7 +11,6 @@ from scipy.special import gammaln
 
 from ...cluster.pool import Pool
 from ...inputs.arguments import SECONDS
-from ...inputs.device.device import Device
 from ...inputs.device.lowering import graph_for, lower
 from ...kernels.arrays import Floats, Ints
 from ...kernels.formulas.compete import compete
@@ -20,15 +21,18 @@ from ..population.tally import failures_by_unit
 from ..shared.intervals import Z
 from .oven import Oven
 
-_SMALL_LOT, _LARGE_LOT = 512, 25_000
+_SMALL_WAFER, _SMALL_LOT, _LARGE_LOT = 16, 512, 25_000
 _LEAST_LOTS, _MOST_LOTS = 1000, 20_000
 _DEVICES_AT_ONCE = 500_000
 _BAD_SHARE = 0.05
 _BATCHES = 20
+_BAD_LOT_CHANCES = ("bad_lot_share", "bad_lot_passes", "bad_lot_unsampled", "bad_lot_unseen")
 
 
 @dataclass(frozen=True)
 class _Lots:
+    oven: Oven
+    """With levels as small as they are simulated."""
     tape: Tape
     size: int
     times: tuple[float, ...]
@@ -37,23 +41,33 @@ class _Lots:
 
     @classmethod
     def of(cls, oven: Oven, seed: int, wanted: int, with_field: bool) -> "_Lots":
-        device = _with_lots_of(oven.device, max(wanted, 4 * max(oven.units_by_lot)))
+        levels = _smaller_levels(oven, max(wanted, 4 * max(oven.units_by_lot)))
+        device = replace(oven.device, levels=levels, is_clustered=True)
         graph = graph_for(device)
         states = [lower(device.during(oven.stress), graph, idle=oven.stress.idle)]
         states += [lower(device, graph)] if with_field else []
         in_oven, *in_field = (graph.least(state.causes.values()) for state in states)
+        in_oven = graph.unless_invalid(in_oven, [x for s in states for x in s.must_be_positive])
         hours = (oven.readouts[-1], oven.mission)[: len(states)]
         times = tuple(x * 3600 / SECONDS[device.time_unit] for x in hours)
         tape = graph.tape([in_oven, constant(0), *in_field])
-        return cls(tape, max(device.levels.values()), times, seed)
+        return cls(replace(oven, device=device), tape, levels[oven.lot], times, seed)
 
 
-def _with_lots_of(device: Device, wanted: int) -> Device:
-    """Lots of about that many devices, or the real ones if smaller. Wafers shrink, but all stay."""
-    finest, lot = min(device.used_levels.values()), max(device.used_levels.values())
-    smaller = min(max(math.ceil(finest * wanted / lot), 16), finest)
-    sizes = {name: size // finest * smaller for name, size in device.used_levels.items()}
-    return replace(device, levels=sizes, is_clustered=True)
+def _smaller_levels(oven: Oven, wanted: int) -> dict[str, int]:
+    """For lots of about that many devices, or the real ones if smaller.
+
+    Wafers shrink first; they get fewer only in a vast lot. A level above the lot is drawn afresh
+    for each lot.
+    """
+    levels, lot = oven.device.levels, oven.device.levels[oven.lot]
+    real = [*(size for size in oven.device.used_levels.values() if size < lot), lot]
+    parts = [outer // inner for inner, outer in itertools.pairwise([1, *real])]
+    parts[0] = min(max(math.ceil(real[0] * wanted / lot), _SMALL_WAFER), real[0])
+    while math.prod(parts) > 2 * max(wanted, _LARGE_LOT):
+        parts[parts.index(max(parts))] //= 2
+    sizes = dict(zip(real, itertools.accumulate(parts, operator.mul), strict=True))
+    return {name: sizes.get(min(size, lot), 1) for name, size in levels.items()}
 
 
 def _count_lots(lots: _Lots, numbers: range) -> Ints:
@@ -61,8 +75,10 @@ def _count_lots(lots: _Lots, numbers: range) -> Ints:
     machine, counts = machine_for(lots.tape, len(numbers) * lots.size), []
     for first in numbers[:: (step := max(_DEVICES_AT_ONCE // lots.size, 1))]:
         size = min(step, numbers.stop - first) * lots.size
-        lives = np.empty((len(lots.times), size))
-        compete(machine, lots.seed, first * lots.size, lives[0], np.empty(size, np.int8), lives[1:])
+        lives, causes = np.empty((len(lots.times), size)), np.empty(size, np.int8)
+        invalid = compete(machine, lots.seed, first * lots.size, lives[0], causes, lives[1:])
+        if invalid >= 0:
+            raise lots.oven.invalid_life(lots.seed, invalid, invalid + 1)
         pairs = zip(lives, lots.times, strict=True)
         counts.append(np.hstack([failures_by_unit(x, 0, lots.size, [time]) for x, time in pairs]))
     return np.vstack(counts)
@@ -133,10 +149,7 @@ def bad_lots(pool: Pool, oven: Oven, seed: int, samples: int) -> dict[str, objec
 
     left_out = np.array([chances(rest) for rest in _without_each_batch(counts)]).T
     variables: dict[str, object] = {"bad_lot_ppm": ppm, "lots_simulated": len(counts)}
-    for name, x, others in zip(BAD_LOT_CHANCES, chances(counts), left_out, strict=True):
+    for name, x, others in zip(_BAD_LOT_CHANCES, chances(counts), left_out, strict=True):
         estimate, *ends = _with_interval(x, others)
         variables |= {name: estimate, f"{name}_interval": ("bound", ends)}
     return variables | {"bad_lot_failures": ppm * lots.size / 1e6}
-
-
-BAD_LOT_CHANCES = ("bad_lot_share", "bad_lot_passes", "bad_lot_unsampled", "bad_lot_unseen")

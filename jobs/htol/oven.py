@@ -4,7 +4,7 @@ import functools
 import itertools
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -15,6 +15,7 @@ from ...inputs.arguments import SECONDS, count, duration, durations, probability
 from ...inputs.device.device import Device, Phase
 from ...inputs.device.lowering import graph_for, lower, within_size
 from ...inputs.device.overrides import with_overrides
+from ...inputs.device.recompute import describe_invalid, recompute
 from ...inputs.htol import quantities
 from ...inputs.schema import Number, Table, validate
 from ...kernels.formulas.formula import term_of
@@ -109,16 +110,34 @@ class Oven:
         lots = int(self.table.lots or min(USUAL_LOTS, self.units))
         return [(self.units + i) // lots for i in range(lots)]
 
+    @property
+    def lot(self) -> str:
+        """The level of that name, or else the coarsest."""
+        levels = [*self.device.levels]
+        return next((name for name in levels if name.lower() == "lot"), levels[-1])
+
     def _check_lots(self, place: str) -> None:
         if self.table.lots is not None:
             count(self.table.lots, f"{place}lots", 1, min(self.units, _MOST_LOTS))
-        for name, size in list(self.device.used_levels.items())[-1:]:
+        if self.device.used_levels:
+            name, size = self.lot, self.device.levels[self.lot]
             count(self.failures, f"{place}failures", 0, _MOST_FAILURES_WITH_LOTS)
             if (most := max(self.units_by_lot)) > min(size, 10**6):
                 raise InputError(
                     f"{place}lots: each would give {most:,} units, but a {name} has {size:,} "
                     "devices, and a million is the limit. Raise htol.lots."
                 )
+
+    def invalid_life(self, seed: int, start: int, stop: int) -> InputError:
+        """The error for the first of these devices with an impossible life, here or in use."""
+        stressed, found = self.device.during(replace(self.stress, name="the oven")), []
+        for state, idle in ((self.device, ()), (stressed, self.stress.idle)):
+            graph = graph_for(state)
+            lowered = lower(state, graph, idle=idle)
+            least = sample(graph.tape([graph.least(lowered.must_be_positive)]), seed, start, stop)
+            found += [(start + int(i), state, idle) for i in np.flatnonzero(~(least[0] > 0))[:1]]
+        index, state, idle = min(found, key=lambda case: case[0])
+        return describe_invalid(state, f"device {index}", recompute(state, seed, [index], idle))
 
     def _median(self, state: Device, address: str, setting: str) -> float:
         if address not in state.values:

@@ -1,6 +1,5 @@
 """The virtual oven: what an HTOL test would see of a simulated population, and what not."""
 
-import dataclasses
 import math
 from collections.abc import Iterator, Mapping
 from typing import Any, Unpack
@@ -27,7 +26,6 @@ from ...kernels.formulas.machine import machine_for
 from ...kernels.formulas.tape import Tape
 from ..population.simulate import MAX_SAMPLES
 from ..population.stored import as_stored, device_attrs
-from ..population.tasks import Generator
 from ..shared.compute import Compute, open_pool
 from ..shared.grid import Axes, Sweep, corners, points_in, read_axes, stacked
 from ..shared.intervals import BOUNDS, share_interval
@@ -50,19 +48,8 @@ def _sum_chunks(plan: tuple[Oven, Tape, int, int, float], chunks: range) -> list
         machine = machine_for(tape, stop - start, ahead)
         sums.append(sum_outputs(machine, np.empty((0, 0)), seed, start, stop))
         if sums[-1][0] != stop - start:
-            _raise_for_invalid_life(oven, seed, start, stop)
+            raise oven.invalid_life(seed, start, stop)
     return sums
-
-
-def _raise_for_invalid_life(oven: Oven, seed: int, start: int, stop: int) -> None:
-    device = oven.device
-    stressed = dataclasses.replace(
-        device.during(oven.stress),
-        source=f"{device.source}, in the oven",
-        mechanisms=tuple(m for m in device.mechanisms if m.name not in oven.stress.idle),
-    )
-    for state in (device, stressed):
-        Generator.of(state, seed).draw(start, stop)
 
 
 def _totals(sums: list[Floats], slices: dict[str, slice]) -> dict[str, Floats]:
@@ -342,6 +329,8 @@ def _lot_doubts(result: xr.Dataset, oven: Oven) -> Iterator[str]:
         if oven.table.lots or oven.table.bad_lot_ppm:
             yield "No value is drawn per lot, so all lots are alike and htol.lots changes nothing."
         return
+    if oven.lot.lower() != "lot":
+        yield f"No level is named lot, so each {oven.lot} counts as one."
     if oven.table.lots is None:
         yield f"htol.lots is not given, so the units are taken from {len(oven.units_by_lot)} lots."
     if (bad := round(float(result["bad_lot_share"] * result["lots_simulated"]))) < 20:

@@ -6,6 +6,9 @@ from scipy import special, stats
 from support import EXAMPLES, contents, device_text, run_json, stored
 
 from wearout import jobs
+from wearout.inputs.device.read import load_device
+from wearout.jobs.htol.lots import pass_probability
+from wearout.jobs.htol.oven import Oven
 
 # ln(life) has variances of 0.09 from the lot, 0.04 from the wafer and 0.25 from the device.
 TEXT = (
@@ -126,6 +129,45 @@ def test_the_ovens_units_come_from_a_few_lots(lots, allowed, write, client):
     for name, truth in truths.items():
         margin = np.ptp(result[f"{name}_interval"].values)
         assert abs(result[name] - truth) <= margin + 1e-6 < 0.12, name
+
+
+BAD = np.arange(21)
+
+
+@pytest.mark.parametrize(
+    ("levels", "per", "truth"),
+    [
+        (
+            "wafer = 20\nlot = 400",
+            "wafer",
+            (stats.binom.pmf(BAD, 20, 0.2) @ stats.hypergeom.pmf(0, 400, 20 * BAD, 3)) ** 3,
+        ),
+        ("lot = 400\nyear = 4e9", "year", 0.8**3),
+    ],
+    ids=["below", "above"],
+)
+def test_the_oven_takes_lots_whatever_level_the_values_are_drawn_at(levels, per, truth, write):
+    text = OVEN.replace("lot = 2000", levels).replace('"lot"', f'"{per}"').replace("0.04", "1")
+    oven = Oven.of(load_device(write(text)).unclustered, {"htol.units": 9}, "--set")
+    estimate, low, high = pass_probability(oven, 0, 10**6)
+    assert abs(estimate - truth) < high - low < 0.1
+
+
+def test_a_vast_lot_is_simulated_as_a_smaller_one(write):
+    text = OVEN.replace("lot = 2000", "die = 2\nlot = 1e12").replace('"lot"', '"die"')
+    oven = Oven.of(load_device(write(text)).unclustered, {}, "--set")
+    assert pass_probability(oven, 0, 1)[0] == pytest.approx(0.992**90, abs=0.01)
+
+
+def test_an_impossible_life_in_a_lot_stops_the_oven(write):
+    text = OVEN.replace("5e4 *", "5e4 * sqrt(x) *").replace(
+        "T = 328", 'T = 328\nx = { dist = "normal", mean = 3, sd = 1 }'
+    )
+    oven = Oven.of(load_device(write(text)).unclustered, {}, "--set")
+    with pytest.raises(
+        jobs.InputError, match=r"defect: the life of device \d+ is nan, from .*x = -"
+    ):
+        pass_probability(oven, 0, 10**6)
 
 
 def test_the_oven_checks_its_lots(write, client):
