@@ -16,6 +16,8 @@ MAX_DISCRETE_VALUES = 1000
 _Limit = Annotated[float, pydantic.Field(ge=-math.inf)]  # infinite, but not NaN
 _FARTHEST_SIGMAS = 30
 _ORDERED = {"low <= high": "low comes out above high"}
+_FROM_ZERO = {"low >= 0": "low comes out negative"}
+_EMPTY = "no probability is left between low and high"
 
 
 class Distribution(Table):
@@ -24,6 +26,10 @@ class Distribution(Table):
     quantile: ClassVar[Callable[..., Term]]
     conditions: ClassVar[dict[str, str]] = _ORDERED
     """For fields that differ from device to device: a comparison, and what it means if it fails."""
+    conditions_of_limits: ClassVar[dict[str, str]] = {}
+    """The same, where there is a `low` or a `high`."""
+    centre_and_spread: ClassVar[tuple[str, str] | None] = None
+    """The fields, if the spread may be 0."""
 
     dist: str
 
@@ -106,11 +112,9 @@ def _log(value: float) -> float:
 
 class Normal(Limited):
     quantile = distributions.normal
-    conditions = _ORDERED | {
-        "sd >= 0": "sd comes out negative",
-        f"max(low - mean, mean - high) <= {_FARTHEST_SIGMAS} * sd": "no probability is left "
-        "between low and high",
-    }
+    conditions = _ORDERED | {"sd >= 0": "sd comes out negative"}
+    conditions_of_limits = {f"max(low - mean, mean - high) <= {_FARTHEST_SIGMAS} * sd": _EMPTY}  # noqa: RUF012
+    centre_and_spread = "mean", "sd"
     mean: Number
     sd: NonNegative
 
@@ -124,6 +128,10 @@ class LogNormal(Limited):
         "sigma >= 0": "sigma comes out negative",
         "median > 0": "median is not positive",
     }
+    conditions_of_limits = _FROM_ZERO | {
+        f"max(low / median, median / high) <= exp({_FARTHEST_SIGMAS} * sigma)": _EMPTY
+    }
+    centre_and_spread = "median", "sigma"
     median: Positive
     sigma: NonNegative
     low: NonNegative = 0.0
@@ -135,6 +143,11 @@ class LogNormal(Limited):
 class LogNormalByMean(Limited):
     quantile = distributions.lognormal_by_mean
     conditions = _ORDERED | {"sd >= 0": "sd comes out negative", "mean > 0": "mean is not positive"}
+    conditions_of_limits = _FROM_ZERO | {
+        f"max(low / mean, mean / high) <= exp({_FARTHEST_SIGMAS} * "
+        "sqrt(log(1 + (sd / mean)**2)))": _EMPTY
+    }
+    centre_and_spread = "mean", "sd"
     mean: Positive
     sd: NonNegative
     low: NonNegative = 0.0
@@ -150,6 +163,7 @@ class Weibull(Limited):
         "scale > 0": "scale is not positive",
         "shape > 0": "shape is not positive",
     }
+    conditions_of_limits = _FROM_ZERO
     scale: Positive
     shape: Positive
     low: NonNegative = 0.0

@@ -7,7 +7,7 @@ It also names the value's random stream, so editing one value leaves the others'
 import contextlib
 import hashlib
 import json
-from collections.abc import Mapping
+from collections.abc import Container, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from enum import IntEnum
 from typing import Any
@@ -63,6 +63,15 @@ class Joint:
 
     name: str
     columns: dict[str, tuple[float, ...]]
+
+
+def joint_without(tables: Iterable[Joint], addresses: Container[str]) -> tuple[Joint, ...]:
+    """A value that is set leaves its joint draws; the others keep theirs."""
+    kept = (
+        Joint(table.name, {a: x for a, x in table.columns.items() if a not in addresses})
+        for table in tables
+    )
+    return tuple(table for table in kept if table.columns)
 
 
 def presence_of(mechanism: str) -> str:
@@ -191,6 +200,7 @@ class Device:
             values=self.values | phase.values,
             phases=(),
             oven=None,
+            joint=joint_without(self.joint, phase.values),
         )
 
     @property

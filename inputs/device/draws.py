@@ -2,6 +2,7 @@
 
 import contextlib
 import functools
+import itertools
 import math
 from collections.abc import Mapping
 
@@ -10,7 +11,7 @@ from ...kernels.formulas import chances
 from ...kernels.formulas.chances import Chance
 from ...kernels.formulas.formula import Formula, term_of
 from ...kernels.formulas.graph import Graph, Term, constant
-from ..distributions import Discrete, read_distribution
+from ..distributions import Discrete, Normal, read_distribution
 from ..values import Drawn, Field
 from .device import Device, Mechanism, presence_of, scope_of
 from .names import evaluation_order, place_of
@@ -121,13 +122,32 @@ class Draws:
             numbers = {k: [x.factor for x in group] for k, group in lists.items()}
             raw = {"dist": drawn.raw["dist"], **numbers, **{k: x.factor for k, x in terms.items()}}
             return read_distribution(raw, self._device.source, place_of(address)).at(chance)
+        self._check_fields(address, drawn, terms, lists)
+        value = drawn.kind.quantile(chance, **terms, **lists)
+        if drawn.kind.centre_and_spread and {"low", "high"} & set(terms):
+            centre, spread = (terms[name] for name in drawn.kind.centre_and_spread)
+            # The limits are no number of sigmas away where there is no spread.
+            return term_of(self._graph, "where(s > 0, x, c)", s=spread, x=value, c=centre)
+        return value
+
+    def _check_fields(
+        self, address: str, drawn: Drawn, terms: dict[str, Term], lists: dict[str, list[Term]]
+    ) -> None:
         weights = lists.get("weights", [constant(1)])
-        known = {"low": constant(-math.inf), "high": constant(math.inf)} | terms
+        known = {"low": constant(0), "high": constant(math.inf)} | terms
         known["least_weight"] = self._graph.least(weights)
         known["total_weight"] = functools.reduce(self._graph.add, weights)
-        for condition, problem in drawn.kind.conditions.items():
+        if drawn.kind is Normal and "low" not in terms:
+            known["low"] = constant(-math.inf)
+        of_limits = drawn.kind.conditions_of_limits if {"low", "high"} & set(terms) else {}
+        for condition, problem in (drawn.kind.conditions | of_limits).items():
             self._require(address, condition, problem, **known)
-        return drawn.kind.quantile(chance, **terms, **lists)
+        values = lists.get("values", [])
+        is_ranked = self._device.copies_of(address) or address in self._mixing
+        if is_ranked and not all(value.is_constant for value in values):  # numbers get sorted
+            problem = "the values are not in rising order, as copies and correlations need them"
+            for a, b in itertools.pairwise(values):
+                self._require(address, "a <= b", problem, a=a, b=b)
 
     def presence(self) -> dict[str, Term]:
         """1 or 0, for each mechanism that not every device has."""

@@ -14,10 +14,10 @@ from ...kernels.formulas.compete import competition
 from ...kernels.formulas.formula import term_of
 from ...kernels.formulas.graph import Graph, GraphTooLarge, Term, constant
 from ...kernels.formulas.tape import Op, Tape
-from .device import Arithmetic, Device
+from .device import Arithmetic, Device, Phase
 from .draws import Checks, Draws, Given, lower_formula
 
-_WORTH_SIMPLIFYING = 200_000
+_WORTH_SIMPLIFYING = 400_000
 _NEVER = constant(math.inf)
 
 
@@ -72,7 +72,11 @@ def lower(
 
 def _as_written(device: Device, graph: Graph, given: Given, idle: Sequence[str]) -> Lowered:
     checks: Checks = {}
-    phases = [Draws(state, graph, given, checks) for state in device.in_use]
+    each_given = [_given_during(phase, given) for phase in device.phases] or [given]
+    phases = [
+        Draws(state, graph, own, checks)
+        for state, own in zip(device.in_use, each_given, strict=True)
+    ]
     each = [_lives(s, graph, draws.values) for s, draws in zip(device.in_use, phases, strict=True)]
     lives = _over_mission(device, graph, each) if device.phases else each[0]
     for name, has in phases[0].presence().items():
@@ -88,6 +92,11 @@ def _as_written(device: Device, graph: Graph, given: Given, idle: Sequence[str])
         for cause, members in device.causes.items()
     }
     return Lowered(_named_values(device, phases), lives, causes, checks)
+
+
+def _given_during(phase: Phase, given: Given) -> Given:
+    """A term stands for the file's number, and not for one that a phase sets in its place."""
+    return {a: x for a, x in given.items() if not (isinstance(x, Term) and a in phase.values)}
 
 
 def _lives(device: Device, graph: Graph, values: dict[str, Term]) -> dict[str, Term]:

@@ -4,8 +4,8 @@ import graphlib
 
 from ...errors import InputError
 from ...kernels.formulas.formula import CONSTANTS
-from ..arguments import nearest
-from .device import Device, scope_of
+from ..arguments import nearest, suggestion
+from .device import Device, Phase, scope_of
 
 SETTINGS = ("model", "formula", "site", "accumulates")
 """The keys of a mechanism's table that are not values."""
@@ -16,6 +16,8 @@ def place_of(address: str) -> str:
 
 
 def check_names(device: Device) -> None:
+    for phase in (*device.phases, *filter(None, [device.oven])):
+        _check_used(device, phase)
     # A misspelt setting reads as an unused formula, and is best reported as that.
     check_defined(device, unused_too=False)
     check_phases(device)
@@ -29,6 +31,17 @@ def check_names(device: Device) -> None:
             f"{device.source}: {place_of(address)}: nothing uses this value. "
             + (f"Did you mean '{match}'? If not, remove it." if match else "Remove it.")
         )
+
+
+def _check_used(device: Device, phase: Phase) -> None:
+    during = device.during(phase)
+    used = {address for m in device.mechanisms for address in during.addresses_used_by(m)}
+    for address in phase.values:
+        if address not in used:
+            cure = suggestion(address, [known for known in device.values if known != address])
+            raise InputError(
+                f"{device.source}: {phase.name}.{address}: nothing uses this value. {cure}"
+            )
 
 
 def check_defined(device: Device, unused_too: bool = True) -> None:

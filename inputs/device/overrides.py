@@ -9,7 +9,7 @@ from ...errors import InputError
 from ..arguments import suggestion
 from ..schema import parse_toml
 from ..values import Drawn, read_value
-from .device import Device, Joint, Phase
+from .device import Device, Phase, joint_without
 from .names import check_defined, check_phases
 from .presence import check_settings
 from .variation import check_variation
@@ -29,16 +29,18 @@ def with_overrides(device: Device, overrides: Mapping[str, Any], option: str = "
     changed = dataclasses.replace(changed, values=device.values | new_values(device, given, option))
     changed = _without_ties_to_numbers(changed, given, option)
     named = dataclasses.replace(changed, source=f"{device.source} with {option}")
-    check_defined(named)
-    check_phases(named)
-    check_variation(named)
+    # Numbers bring no names and no levels, and a sweep sets them at every point.
+    if len(given) < len(overrides) or not all(isinstance(x, float) for x in given.values()):
+        check_defined(named)
+        check_phases(named)
+        check_variation(named)
     check_settings(named)
     return changed
 
 
 def _without_ties_to_numbers(device: Device, given: dict[str, Any], option: str) -> Device:
     """A value that is set leaves its correlations and joint draws; the others keep their spread."""
-    states = device.in_every_state
+    states = device.in_use
     kept = {
         pair: x
         for pair, x in device.correlations.items()
@@ -48,17 +50,14 @@ def _without_ties_to_numbers(device: Device, given: dict[str, Any], option: str)
         f"{option} ends the correlation of {a} and {b}."
         for a, b in device.correlations.keys() - kept
     ]
-    joint = []
     for table in device.joint:
         if pinned := [address for address in table.columns if address in given]:
             notes.append(
                 f"{option} changes {', '.join(pinned)}, but not what was calibrated with it "
                 f"(joint.{table.name}). The model may no longer fit its data."
             )
-        if columns := {a: x for a, x in table.columns.items() if a not in given}:
-            joint.append(Joint(table.name, columns))
-    warnings = (*device.warnings, *sorted(notes))
-    return dataclasses.replace(device, correlations=kept, joint=tuple(joint), warnings=warnings)
+    joint, warnings = joint_without(device.joint, given), (*device.warnings, *sorted(notes))
+    return dataclasses.replace(device, correlations=kept, joint=joint, warnings=warnings)
 
 
 def _with_phase_values(device: Device, given: dict[str, Any], option: str) -> Device:

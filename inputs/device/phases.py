@@ -52,15 +52,12 @@ def with_phases(device: Device, tables: dict[str, dict[str, Any]]) -> Device:
                 f"{device.source}: htol.stress: {address} has a value only in the phases. Give it "
                 "one here."
             )
-    device = dataclasses.replace(
+    return dataclasses.replace(
         device,
         values=device.values | {a: v for a, v in everywhere.items() if a not in device.values},
         phases=tuple(phases),
         oven=oven,
     )
-    for phase in (*phases, *filter(None, [oven])):
-        _check_used(device, phase)
-    return device
 
 
 def _oven(device: Device) -> Phase:
@@ -95,18 +92,3 @@ def _phase(
         values,
         tuple(m.name for m in device.mechanisms if m.name in idle or m.cause in idle),
     )
-
-
-def _check_used(device: Device, phase: Phase) -> None:
-    during = device.during(phase)
-    used = {
-        address
-        for mechanism in device.mechanisms
-        for address in during.addresses_used_by(mechanism)
-    }
-    for address in phase.values:
-        if address not in used:
-            cure = suggestion(address, [known for known in device.values if known != address])
-            raise InputError(
-                f"{device.source}: {phase.name}.{address}: nothing uses this value. {cure}"
-            )

@@ -17,6 +17,7 @@ from .device import Device, scope_of
 from .draws import lower_formula
 from .lowering import lower
 from .models import MODELS
+from .presence import setting_doubts
 from .recompute import describe_invalid, recompute
 
 COLDEST_KELVIN = 200
@@ -35,14 +36,16 @@ def check_plausible(device: Device) -> list[str]:
         _doubts(device.during(device.oven))
     # A mechanism may well rest in one phase.
     everywhere = [doubt for doubt in doubts[0] if all(doubt in others for others in doubts)]
-    return [*device.warnings, *everywhere, *_shadowed_overrides(device), *_unknowns(device)]
+    of_names = *setting_doubts(device), *_shadowed_overrides(device)
+    return [*device.warnings, *everywhere, *of_names, *_unknowns(device)]
 
 
 def _check_fields(device: Device) -> None:
     """A field that goes wrong in one lot of many should not wait for that lot to come up."""
-    drawn = (x for state in device.in_every_state for x in state.values.values())
-    if not any(isinstance(x, Drawn) and not x.fixed for x in drawn) and not any(
-        device.setting(m, word) for m in device.mechanisms for word in m.settings
+    states = device.in_every_state
+    values = (x for state in states for x in state.values.values())
+    if not any(isinstance(x, Drawn) and not x.fixed for x in values) and not any(
+        state.setting(m, word) for state in states for m in device.mechanisms for word in m.settings
     ):
         return
     for state in (device, *([device.during(device.oven)] if device.oven else [])):

@@ -4,6 +4,7 @@ Released files may use these words for values. So each is a setting only in a me
 does not read a value of that name.
 """
 
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
@@ -17,9 +18,7 @@ _WORDS = ("copies", "share", "one_of")
 def with_settings(device: Device, tables: dict[str, dict[str, Any]]) -> Device:
     mechanisms, values = [], dict(device.values)
     for mechanism in device.mechanisms:
-        states = (*device.in_every_state, device)
-        read = {a.rpartition(".")[2] for s in states for a in s.addresses_used_by(mechanism)}
-        read |= set(mechanism.life.names)
+        read = _words_read(device, mechanism)
         group = None if "one_of" in read else tables[mechanism.name].get("one_of")
         if group is not None and not (isinstance(group, str) and group.strip()):
             raise InputError(
@@ -33,11 +32,40 @@ def with_settings(device: Device, tables: dict[str, dict[str, Any]]) -> Device:
     return replace(device, mechanisms=tuple(mechanisms), values=values)
 
 
+def _words_read(device: Device, mechanism: Mechanism) -> set[str]:
+    """The mechanism's own value of that name, or a shared one if it has none."""
+    states = (*device.in_every_state, device)
+    return {
+        word
+        for word in _WORDS
+        if word in mechanism.life.names
+        or any(s.look_up(word, mechanism.name) in s.addresses_used_by(mechanism) for s in states)
+    }
+
+
+def setting_doubts(device: Device) -> Iterator[str]:
+    """A formula that shares a current among `copies` would silently lose the weakest link."""
+    for m in device.mechanisms:
+        is_value = "copies" not in m.settings and f"{m.name}.copies" in device.values
+        if is_value and isinstance(device.values.get(f"{m.name}.scatter"), Drawn):
+            yield (
+                f"mechanisms.{m.name}: its life reads copies, so that is an ordinary value, and "
+                "the mechanism has one site. For the weakest of so many, let the life read "
+                'another name, and write copies = "THAT_NAME"; otherwise rename it.'
+            )
+
+
 def check_settings(device: Device) -> None:
     for mechanism in device.mechanisms:
-        if device.setting(mechanism, "copies"):
-            for state in device.in_every_state:
+        for state in device.in_every_state:
+            if state.setting(mechanism, "copies"):
                 _check_scatter(state, mechanism)
+        is_value = "share" not in mechanism.settings and f"{mechanism.name}.share" in device.values
+        if mechanism.one_of and is_value:
+            raise InputError(
+                f"{device.source}: mechanisms.{mechanism.name}.share: the life reads it, so it "
+                f"cannot also be a share of '{mechanism.one_of}'. Let the life read another name."
+            )
     for group, members in device.groups.items():
         rest = [member.name for member in members if not device.setting(member, "share")]
         if len(members) == 1:

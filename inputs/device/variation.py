@@ -53,15 +53,17 @@ def _read_levels(table: dict[str, Any], source: str) -> dict[str, int]:
 
 def _read_correlations(table: dict[str, Any], device: Device) -> dict[tuple[str, str], float]:
     found: dict[tuple[str, str], float] = {}
-    drawn = {a for s in device.in_every_state for a, x in s.values.items() if isinstance(x, Drawn)}
+    drawn = {a for s in device.in_use for a, x in s.values.items() if isinstance(x, Drawn)}
     for key, value in table.items():
         place, names = f'{device.source}: correlations."{key}"', [*map(str.strip, key.split(","))]
         if len(set(names)) != 2 or len(names) != 2:
             raise InputError(f'{place}: name two values, as in "tox, via.J" = -0.6.')
         for name in names:
             if name not in drawn:
-                cure = "Give it one." if name in device.values else suggestion(name, sorted(drawn))
-                raise InputError(f"{place}: there is no distribution '{name}'. {cure}")
+                cure = suggestion(name, sorted(drawn))
+                if name in device.values:
+                    cure = "Give it one; or name one in [parameters], for the oven to use."
+                raise InputError(f"{place}: there is no distribution '{name}' in use. {cure}")
         if isinstance(value, bool) or not isinstance(value, int | float) or not abs(value) <= 1:
             raise InputError(f"{place}: is {repr(value)[:60]}. Give a number from -1 to 1.")
         if (pair := (min(names), max(names))) in found:
@@ -101,18 +103,38 @@ def _read_joint(tables: dict[str, Any], device: Device) -> tuple[Joint, ...]:
 
 
 def check_variation(device: Device) -> None:
-    for state in device.in_every_state:
-        levels = levels_of(state)
-        for pair in device.correlations:
-            a, b = (state.values.get(address) for address in pair)
-            if isinstance(a, Drawn) and isinstance(b, Drawn) and levels[pair[0]] != levels[pair[1]]:
-                raise InputError(
-                    f"{state.source}: correlations: {pair[0]} is {_drawn(levels[pair[0]])} and "
-                    f"{pair[1]} is {_drawn(levels[pair[1]])}. Correlate values of one level; or "
-                    "put the slower one in the other's mean."
-                )
+    levels = _levels_of_draws(device)
+    for a, b in device.correlations:
+        if levels[a] != levels[b]:
+            raise InputError(
+                f"{device.source}: correlations: {a} is {_drawn(levels[a])} and {b} is "
+                f"{_drawn(levels[b])}. Correlate values of one level; or put the slower one in "
+                "the other's mean."
+            )
     for group in correlated_groups(device):
         mixing(device, group)
+    for table in device.joint:
+        for address in table.columns:
+            if not any(address in state.unknowns for state in device.in_use):
+                raise InputError(
+                    f"{device.source}: joint.{table.name}: every phase sets its own {address}, so "
+                    "these draws of it reach none. Remove it from them, or from a phase."
+                )
+
+
+def _levels_of_draws(device: Device) -> dict[str, str]:
+    """A name has one random number, in every phase and in the oven, and so one level."""
+    found: dict[str, str] = {}
+    for state in device.in_every_state:
+        for address, level in levels_of(state).items():
+            is_drawn = isinstance(state.values[address], Drawn)
+            if is_drawn and found.setdefault(address, level) != level:
+                raise InputError(
+                    f"{state.source}: {address} is {_drawn(level)}, but elsewhere it is "
+                    f"{_drawn(found[address])}. Give this distribution a name of its own in "
+                    f'[parameters], and write {address} = "THAT_NAME" here.'
+                )
+    return found
 
 
 def _drawn(level: str) -> str:

@@ -112,7 +112,9 @@ def uncertainty(
     times = _times(model, at, target_ppm)
     warnings = [doubt for doubt in check_plausible(model) if not doubt.startswith(TAKEN_AS_KNOWN)]
     levels = rare_probabilities(probability)
-    plan = _sized(Worlds.of(model, seed), times, levels, samples)
+    worlds = Worlds.of(model, seed)
+    worlds.check(draws)
+    plan = _sized(worlds, times, levels, samples)
     attrs = device_attrs(model, seed) | recipe(
         "uncertainty", model.saved, at=times, probability=levels, samples=plan.samples, seed=seed,
         overrides=model.overrides,

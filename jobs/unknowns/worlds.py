@@ -8,14 +8,15 @@ import numpy as np
 from ...errors import InputError
 from ...inputs.device.device import Device
 from ...inputs.device.draws import Given
-from ...inputs.device.lowering import lifetime_terms, lower
+from ...inputs.device.lowering import Lowered, lifetime_terms, lower
 from ...inputs.device.recompute import computed, describe_invalid
 from ...kernels.arrays import Floats
 from ...kernels.formulas.bounds import UNIT_INTERVAL, BoundedGraph, Range
 from ...kernels.formulas.chances import Chance, FromUniform
 from ...kernels.formulas.graph import Graph, Term
+from ...kernels.formulas.grids import evaluate_columns
 from ...kernels.formulas.hoisting import Staged, staged
-from ...kernels.formulas.machine import evaluate, sample
+from ...kernels.formulas.machine import evaluate, interpreted, sample
 from ...kernels.formulas.tape import Tape
 
 
@@ -42,6 +43,13 @@ def inputs_of(device: Device, seed: int, worlds: range) -> Floats:
     return np.array(rows)
 
 
+def _shown_as(device: Device, name: str, lowered: Lowered) -> str:
+    """One that differs among the phases is shown as in the first where it is not known."""
+    if name in lowered.values:
+        return name
+    return next(f"{x.name}.{name}" for x in device.phases if name in device.during(x).unknowns)
+
+
 @dataclass(frozen=True)
 class Worlds:
     device: Device
@@ -54,18 +62,22 @@ class Worlds:
     def of(cls, device: Device, seed: int) -> Self:
         graph = BoundedGraph()
         lowered = lower(device, graph, open_unknowns(device, graph))
-        # One that the phases draw differently is shown as in the first that has it.
-        prefixes = "", *(f"{phase.name}." for phase in device.phases)
-        names = [
-            next(prefix + name for prefix in prefixes if prefix + name in lowered.values)
-            for name in device.unknowns
-        ]
+        names = [_shown_as(device, name, lowered) for name in device.unknowns]
         lives = staged(graph, lifetime_terms(device, graph, lowered), len(names))
         return cls(device, seed, lives, graph.tape([lowered.values[name] for name in names]))
 
     def values(self, worlds: range) -> Floats:
         """A row for each world."""
         return evaluate(self.unknowns, inputs_of(self.device, self.seed, worlds)).T
+
+    def check(self, draws: int) -> None:
+        """One device of each world, so that an impossible world does not wait for its turn."""
+        graph = BoundedGraph()
+        lowered = lower(self.device, graph, open_unknowns(self.device, graph))
+        machine = interpreted(graph.tape([graph.least(lowered.must_be_positive)]))
+        inputs = inputs_of(self.device, self.seed, range(draws))
+        for world in np.flatnonzero(~(evaluate_columns(machine, inputs, self.seed)[0] > 0)):
+            raise self.invalid_life(int(world), int(world))
 
     def invalid_life(self, world: int, index: int) -> InputError:
         graph, inputs = BoundedGraph(), inputs_of(self.device, self.seed, range(world, world + 1))

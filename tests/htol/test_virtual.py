@@ -41,6 +41,20 @@ def test_one_arrhenius_mechanism_with_weibull_scatter(write, client):
     )
 
 
+def test_the_oven_may_hold_test_structures_with_fewer_sites(write, client):
+    text = """
+        time_unit = "h"
+        parameters = { T = 330, area = 1e6 }
+        htol = { stress = { T = 400, area = 100 }, units = 77, hours = 1000, mission = "10y" }
+        [mechanisms.oxide]
+        formula = "1e8 * 2**((330 - T) / 7)"
+        scatter = { dist = "weibull", scale = 1, shape = 2 }
+        copies = "area"
+    """
+    result = jobs.htol_virtual(write(text), samples=1000, client=client)
+    assert result["acceleration"].item() == pytest.approx(2**10 / 100)
+
+
 def test_a_mechanism_that_the_oven_does_not_drive_is_unseen(write, client):
     text = (
         device_text(parameters="T = 328", wear=WEAR, cycling=weibull(2e5, 3))

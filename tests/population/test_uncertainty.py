@@ -59,6 +59,23 @@ def test_joint_draws(write, client):
     assert "may no longer fit its data" in result.attrs["warnings"][0]
 
 
+def test_joint_draws_leave_a_phases_own_value_alone(write, client):
+    tables = '[joint.j]\nvalues = ["a"]\ndraws = [[50], [200]]\n'
+    tables += "[phases.hot]\nshare = 0.5\na = 1\n[phases.cool]\nshare = 0.5"
+    path = write(device_text(parameters="a = 100", m='formula = "a"') + tables)
+    result = jobs.uncertainty(path, draws=10, samples=10, client=client)
+    a = result["drawn_unknowns"].values[:, 0]
+    assert set(a) == {50, 200}
+    np.testing.assert_allclose(result["drawn_quantiles"][:, 0], 1 / (0.5 + 0.5 / a))
+
+
+def test_an_impossible_draw_is_found_before_any_work(write, client, tmp_path):
+    path = write(device_text(m=f'formula = "1"\nshare = {unknown(0.04, 0.1)}'))
+    with pytest.raises(jobs.InputError, match=r"m.share: is not a fraction .* in draw \d{3} "):
+        jobs.uncertainty(path, at=2, out=tmp_path / "run.zarr", client=client)
+    assert not (tmp_path / "run.zarr").exists()
+
+
 def test_each_draw_is_the_population_of_its_values(write, client):
     text = device_text(
         parameters=f"shape = {unknown(0.2, 2)}\nsites = {unknown(10, 100)}\n"

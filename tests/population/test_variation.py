@@ -96,6 +96,17 @@ def test_discrete_with_formulas():
     np.testing.assert_array_equal(found["x"], np.where(found["p"] > U, 0, found["p"]))
 
 
+@pytest.mark.parametrize("fields", ['"normal", mean = 3, sd', '"lognormal", median = 3, sigma'])
+def test_a_limited_value_may_have_no_spread_in_some_devices(fields):
+    k, x = (
+        '{ dist = "discrete", values = [0, 1] }',
+        f'{{ dist = {fields} = "k", low = 1, high = 5 }}',
+    )
+    found = values_of(with_parameters(k=k, x=x))
+    always = values_of(with_parameters(k=1, x=x))["x"]
+    np.testing.assert_allclose(found["x"], np.where(found["k"] == 0, 3, always), rtol=1e-9)
+
+
 def test_correlations_are_those_of_the_normal_scores():
     margins = {
         "a": stats.norm(),
@@ -136,6 +147,16 @@ def test_the_weakest_of_many_copies(copies, scatter, peer):
         log_survival > -1, peer.ppf(-np.expm1(log_survival)), peer.isf(np.exp(log_survival))
     )
     np.testing.assert_allclose(life["m"], 5 * expected, rtol=1e-9)
+
+
+def test_the_weakest_copy_of_a_discrete_scatter():
+    scatter = '{ dist = "discrete", values = ["1 + k", 10], weights = [1, 99] }'
+    text = device_text(
+        parameters=f"k = {UNIT}", m=f'formula = "1"\ncopies = 50\nscatter = {scatter}'
+    )
+    assert (values_of(text)["m"] == 10).mean() == pytest.approx(0.99**50, abs=0.01)
+    with pytest.raises(jobs.InputError, match=r"m.scatter: the values are not in rising order"):
+        values_of(text.replace('"1 + k", 10', '10, "1 + k"'))
 
 
 def test_shares_and_groups():
@@ -192,6 +213,20 @@ def test_released_files_may_use_the_new_words_for_values(parameters, table, life
     np.testing.assert_array_equal(values_of(device_text(parameters=parameters, m=table))["m"], life)
 
 
+def test_copies_that_the_life_reads_are_pointed_out():
+    table = f'formula = "1 / copies"\ncopies = 1e9\nscatter = {weibull(1, 2)}'
+    (warning,) = check_plausible(parse_device(device_text(m=table), ""))
+    assert "mechanisms.m: its life reads copies" in warning
+    cured = table.replace("/ copies", "/ n").replace("copies =", 'copies = "n"\nn =')
+    assert check_plausible(parse_device(device_text(m=cured), "")) == []
+
+
+def test_a_shared_value_named_share_leaves_a_mechanism_its_own():
+    shared = 'share = 0.3\nduty = "2 * share"'
+    life = values_of(device_text(parameters=shared, m='formula = "duty"\nshare = 0.25'))["m"]
+    assert (life == 0.6).mean() == pytest.approx(0.25, abs=0.01)
+
+
 def test_setting_a_value_does_not_turn_another_into_a_share(write, client):
     path = write(device_text(m='formula = "A"\nA = "4 * share"\nshare = 0.5'))
     assert jobs.simulate(path, 100, overrides={"m.A": 3}, client=client)["mean"] == 3
@@ -204,6 +239,7 @@ def test_setting_a_value_does_not_turn_another_into_a_share(write, client):
 LOT = '{ dist = "normal", mean = "x", sd = 1, per = "lot" }'
 THREE = {"x": NORMAL, "y": NORMAL, "z": NORMAL}
 GROUP = 'formula = "1"\none_of = "g"\n'
+PHASES = "[phases.a]\nshare = 0.5\n[phases.b]\nshare = 0.5\n"
 
 
 @pytest.mark.parametrize(
@@ -269,6 +305,36 @@ GROUP = 'formula = "1"\none_of = "g"\n'
         ),
         (device_text(a=GROUP + "share = 0.7", b=GROUP + "share = 0.2"), "add up to under 1"),
         (device_text(a=GROUP, b=GROUP), "a and b have no share"),
+        (
+            device_text(a=GROUP + "share = 0.5", b=GROUP.replace("1", "share") + "share = 0.1"),
+            "b.share: the life reads it",
+        ),
+        (
+            with_parameters(
+                x=UNIT, y='{ dist = "lognormal", median = "x", sigma = 0.1, low = 99 }'
+            ),
+            "parameters.y: no probability is left",
+        ),
+        (
+            with_parameters(PHASES + f"x = {NORMAL[:-1]}, uncertain = true }}", x=NORMAL),
+            "in phases.b: x is uncertain, but elsewhere it is drawn per device",
+        ),
+        (
+            device_text(m='formula = "1"\nshare = 0.5') + PHASES + "m.share = 0.1",
+            "in all phases or in none",
+        ),
+        (
+            with_parameters(
+                f'[correlations]\n"x, y" = 0.5\n[htol]\nstress.x = {NORMAL}', x=1, y=NORMAL
+            ),
+            "no distribution 'x' in use",
+        ),
+        (
+            with_parameters(
+                '[joint.j]\nvalues = ["x"]\ndraws = [[1], [2]]\n[phases.a]\nshare = 1\nx = 3', x=1
+            ),
+            "every phase sets its own x",
+        ),
         (device_text(a=GROUP), "no other mechanism is in 'g'"),
         (device_text(a='formula = "1"\none_of = 3'), "name of a group"),
         (with_parameters('[joint.j]\nvalues = ["x"]\ndraws = [[1], [1, 2]]', x=1), "row 2 has 2"),
