@@ -1,6 +1,7 @@
 """Whole objects in a folder or an object store. A reader sees the old or the new, never a part."""
 
 import contextlib
+import functools
 import os
 import platform
 import shutil
@@ -14,7 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...errors import InputError, RunError
-from .outages import may_pass, patiently
+from .outages import is_outrun, may_pass, patiently
 
 Bytes = NDArray[np.uint8]
 Parts = Sequence[bytes | Bytes]
@@ -25,6 +26,7 @@ _PACKAGES = {
     **dict.fromkeys(("abfs", "abfss", "az"), "pip install adlfs"),
 }
 _REPLACE_PAUSES = (0.01, 0.05, 0.2, 1, 2) if os.name == "nt" else ()
+_REPLACEMENTS = 5
 
 
 def is_url(location: str) -> bool:
@@ -138,15 +140,41 @@ def _replace(partial: Path, path: Path) -> None:
 
 
 def _put_objects(location: str, objects: Mapping[str, Parts], check: Callable[[], None]) -> None:
-    """A writer may stall for hours after its check, so it replaces nothing without another."""
+    """A writer may stall for hours after any check, so each write is conditional."""
     check()
     with remote(location) as (system, root):
         for key, parts in objects.items():
-            data = b"".join(map(bytes, parts))
+            path, data = f"{root}/{key}", b"".join(map(bytes, parts))
             try:
-                system.pipe_file(f"{root}/{key}", data, mode="create")
+                system.pipe_file(path, data, mode="create")
             except Exception as error:  # it exists, or the service has no conditional writes
                 if may_pass(error):
                     raise
-                check()
-                system.pipe_file(f"{root}/{key}", data)
+                _replace_object(system, path, data, check)
+
+
+def _replace_object(
+    system: fsspec.AbstractFileSystem, path: str, data: bytes, check: Callable[[], None]
+) -> None:
+    """Never with the same bytes, and on S3 only the version that was there before the check."""
+    put = functools.partial(system.pipe_file, path, data)
+    for _ in range(_REPLACEMENTS):
+        tag = None
+        with contextlib.suppress(FileNotFoundError):
+            system.invalidate_cache(path)
+            found = system.info(path)
+            if found["size"] == len(data) and system.cat_file(path) == data:
+                return
+            tag = found.get("ETag") if "s3" in system.protocol else None
+        check()
+        try:
+            # An upload in parts would drop the condition.
+            put(IfMatch=tag, chunksize=len(data)) if tag else put()
+            return
+        except Exception as error:
+            if not tag or may_pass(error):
+                raise
+            if not is_outrun(error):  # the service, or an old botocore, knows no such condition
+                break
+    check()
+    put()

@@ -1,5 +1,6 @@
 """Riding out an object store's bad minutes."""
 
+import math
 import random
 import time
 from collections.abc import Callable
@@ -36,9 +37,16 @@ def may_pass(error: BaseException | None) -> bool:
     return False
 
 
+def is_outrun(error: BaseException | None) -> bool:
+    """Whether a conditional write was refused because another write came first."""
+    while error is not None and _status(error) is None:
+        error = error.__cause__
+    return error is not None and _status(error) in (404, 409, 412)
+
+
 def patiently(location: str, request: Callable[[], Answer]) -> Answer:
     """Repeats a request, which must be safe to repeat, while the service is failing."""
-    started, failures = time.monotonic(), 0
+    failing_since, failures = math.inf, 0
     while True:
         try:
             return request()
@@ -46,7 +54,8 @@ def patiently(location: str, request: Callable[[], Answer]) -> Answer:
             if not may_pass(error):
                 raise
             limit, reason = patience(OUTAGE_SECONDS), str(error.strerror or error)[:200]
-            if time.monotonic() - started > limit:
+            failing_since = min(failing_since, time.monotonic())
+            if time.monotonic() - failing_since > limit:
                 raise RunError(
                     f"{location}: the service has been failing for {span(limit)} ({reason}). Check "
                     "its address and its health, then run the same command to resume."
