@@ -99,6 +99,10 @@ class Dispatch:
         is_held = self._has_failed or self._waiting_bytes > _WAITING_BYTES
         return self._has_parts and (not is_held or self._open_group is not None)
 
+    def owns(self, key: Key) -> bool:
+        is_shared = self.shared is not None and key == self.shared.key
+        return is_shared or key in self.active or key in self._losers
+
     def results(self, threads: Callable[[], int], review: Callable[[], None]) -> Iterator[Any]:
         """`review` is called now and then, whether or not anything finishes."""
         reviewed_at = time.monotonic()

@@ -3,19 +3,21 @@
 from __future__ import annotations
 
 import asyncio
+import math
 import time
 from typing import TYPE_CHECKING
 
-from ..errors import RunError
 from .dispatch import Dispatch, Task
-from .waiting import Wait, notify, patience
-from .workers.census import RESUME, ask
+from .waiting import VARIABLE, Wait, notify, patience
+from .workers.census import QUEUE_SECONDS, RESUME, ask
 
 if TYPE_CHECKING:
     from dask.typing import Key
 
 _OVERDUE_SECONDS, _OVERDUE_FACTOR = 10, 3
 _UNFIT_SECONDS = 900
+_STUCK_SECONDS, _STUCK_FACTOR, _STUCK_WAITS = 3600, 1000, 10
+"""Estimates are rough, and ending a sound run is worse than ending a stuck one late."""
 _FORGOTTEN_SECONDS = 30
 
 
@@ -25,12 +27,12 @@ class Watch:
     def __init__(self, dispatch: Dispatch, label: str, seconds: float, twins: bool) -> None:
         self._dispatch, self._census = dispatch, dispatch.census
         self._label, self._seconds, self._twins = label, seconds, twins
-        self._wait, self._finished = Wait(), 0
+        self._wait, self._longest_wait, self._finished = Wait(), 0.0, 0
         self._places: dict[Key, list[str]] = {}
         """The worker that has each try, or those that have its result."""
         self._placed_at: dict[Key, float] = {}
         self._free: dict[str, int] = {}
-        self._idle_reviews = 0
+        self._idle_reviews = self._strangers = 0
 
     def review(self) -> None:
         dispatch, census = self._dispatch, self._census
@@ -39,20 +41,34 @@ class Watch:
             return
         if dispatch.finished > self._finished:
             self._finished, self._idle_reviews = dispatch.finished, 0
+            self._longest_wait = max(self._longest_wait, self._wait.seconds)
             self._wait.restart()
             if dispatch.has_fresh_work and not census.unfit:
                 return
         self._locate()
         if census.unfit:
             self._rescue_inputs()
-        if not self._twins:
-            self._limit_silence()
-        elif not dispatch.has_fresh_work:
+        if self._twins and not dispatch.has_fresh_work:
             self._start_twins()
         self._retry_forgotten()
-        count = len(set(dispatch.active.values()))
+        self._limit_wait()
+
+    def _limit_wait(self) -> None:
+        census, tasks = self._census, set(self._dispatch.active.values())
         why = census.describe_unfit() or f"{len(census.fit):,} worker(s) are answering"
-        self._wait.tell(f"{count:,} task(s) of '{self._label}': {why}")
+        if self._strangers:
+            why += f", and the cluster has {self._strangers:,} task(s) of other jobs"
+        if self._twins:
+            estimate = self._seconds * max((len(task.items) for task in tasks), default=0)
+            least = QUEUE_SECONDS if self._strangers else _STUCK_SECONDS
+            limit = max(least, _STUCK_FACTOR * estimate, _STUCK_WAITS * self._longest_wait)
+            cure = f"Check the workers' file systems, or set {VARIABLE}=10 if the work is so slow."
+        else:  # Only the user knows how long their function takes.
+            is_stranded = any(map(self._is_stranded, self._dispatch.active))
+            limit = _UNFIT_SECONDS if is_stranded else math.inf
+            cure = "Stop that worker: this job's tasks may not run twice."
+        what = f"{len(tasks):,} task(s) of '{self._label}': {why}"
+        self._wait.limit(patience(limit), what, f"{cure} {RESUME}")
 
     def _locate(self) -> None:
         dispatch, client = self._dispatch, self._dispatch.client
@@ -74,6 +90,7 @@ class Watch:
         self._free = {
             at: threads[at] - len(processing[at]) for at in self._census.fit if at in processing
         }
+        self._strangers = sum(not dispatch.owns(key) for own in processing.values() for key in own)
         self._idle_reviews = 0 if any(processing.values()) else self._idle_reviews + 1
 
     def _is_stranded(self, key: Key) -> bool:
@@ -118,15 +135,6 @@ class Watch:
             return False
         allowed = max(patience(_OVERDUE_SECONDS), _OVERDUE_FACTOR * self._seconds * len(task.items))
         return time.monotonic() - self._placed_at[live[0]] > allowed
-
-    def _limit_silence(self) -> None:
-        """Our own schedulers drop a silent worker sooner, but somebody else's may never."""
-        for key in filter(self._is_stranded, self._dispatch.active):
-            if self._census.unfit[self._places[key][0]][1] > patience(_UNFIT_SECONDS):
-                raise RunError(
-                    f"Gave up: {self._census.describe_unfit()}, and this job's tasks may not run "
-                    f"twice. Stop that worker. {RESUME}"
-                )
 
     def _retry_forgotten(self) -> None:
         """If all workers idle while we wait, then a message was lost with a connection."""

@@ -9,6 +9,7 @@ from ..errors import InputError, RunError
 
 VARIABLE = "WEAROUT_PATIENCE"
 _FIRST_NOTICE_SECONDS, _LONGEST_SILENCE_SECONDS = 30, 600
+_LONGEST_STEP_SECONDS = 60
 
 messages = logging.getLogger("wearout")
 _said_at: dict[str, float] = {}
@@ -46,18 +47,25 @@ def notify(text: str, kind: str = "") -> None:
 
 
 class Wait:
-    """A spell in which nothing finishes. Notices come at doubling intervals."""
+    """A spell in which nothing finishes. Notices come at doubling intervals.
+
+    It must be looked at every minute. A longer gap counts as one minute, so that a night under
+    Ctrl-Z, or suspended by a batch system, uses up nobody's patience.
+    """
 
     def __init__(self) -> None:
         self._first_notice = patience(_FIRST_NOTICE_SECONDS)
         self.restart()
 
     def restart(self) -> None:
-        self._since, self._next_notice = time.monotonic(), self._first_notice
+        self._seconds, self._looked_at = 0.0, time.monotonic()
+        self._next_notice = self._first_notice
 
     @property
     def seconds(self) -> float:
-        return time.monotonic() - self._since
+        before, self._looked_at = self._looked_at, time.monotonic()
+        self._seconds += min(self._looked_at - before, _LONGEST_STEP_SECONDS)
+        return self._seconds
 
     def tell(self, what: str) -> None:
         """Says what is waited for, if a notice is due."""
@@ -67,6 +75,6 @@ class Wait:
 
     def limit(self, seconds: float, what: str, cure: str) -> None:
         """Like `tell`, but ends the run after so long."""
-        if self.seconds > seconds:
-            raise RunError(f"Gave up after {span(self.seconds)} of waiting for {what}. {cure}")
         self.tell(what)
+        if self._seconds > seconds:
+            raise RunError(f"Gave up after {span(self._seconds)} of waiting for {what}. {cure}")

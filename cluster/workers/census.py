@@ -22,7 +22,7 @@ STATE = "wearout-state"
 """The key of a `State` in the scheduler's metadata."""
 RESUME = "Run the same command again; with --out it keeps what was finished."
 
-_SCHEDULER_SECONDS, _NO_WORKER_SECONDS, _QUEUE_SECONDS = 600, 1800, 86_400
+_SCHEDULER_SECONDS, _NO_WORKER_SECONDS, QUEUE_SECONDS = 600, 1800, 86_400
 _SILENT_SECONDS = 5
 _LEAST_PERIOD, _LONGEST_PERIOD, _SHARE_OF_TIME = 1.0, 30.0, 0.02
 
@@ -37,14 +37,17 @@ class State(TypedDict, total=False):
     failure: str
 
 
+def loop_of(client: Client) -> asyncio.AbstractEventLoop:
+    return cast("BaseAsyncIOLoop", client.loop).asyncio_loop
+
+
 def begin(
     client: Client, request: Callable[[], Awaitable[Answer]]
 ) -> concurrent.futures.Future[Answer]:
     async def run() -> Answer:
         return await request()
 
-    loop = cast("BaseAsyncIOLoop", client.loop).asyncio_loop
-    return asyncio.run_coroutine_threadsafe(run(), loop)
+    return asyncio.run_coroutine_threadsafe(run(), loop_of(client))
 
 
 def require_open(client: Client) -> None:
@@ -171,7 +174,7 @@ class Census:
         else:
             cluster = self.client.cluster  # a caller's own, whose jobs may be in a queue
             is_queued = getattr(cluster, "job_cls", None) and cluster.requested
-            limit = patience(_QUEUE_SECONDS if is_queued else _NO_WORKER_SECONDS)
+            limit = patience(QUEUE_SECONDS if is_queued else _NO_WORKER_SECONDS)
             cure = "Start some workers."
         self._without_workers.limit(limit, f"a worker: {why}", f"{cure} {RESUME}")
         return False

@@ -20,6 +20,7 @@ from distributed.comm import inproc
 from ...errors import InputError, RunError
 from ..waiting import patience
 from . import preload
+from .census import loop_of
 from .dashboard import LOOPBACK, NO_DASHBOARD, routes, scheduler_options, show_link
 from .security import throwaway_keys, tls_settings
 from .specs import Scheduler
@@ -96,6 +97,7 @@ def local_client(workers: int | None, dashboard: bool = False) -> Iterator[Clien
             **shape,
         ) as cluster,
         Client(cluster, set_as_default=False) as client,
+        hushed_after(client),
     ):
         if dashboard:
             show_link(client)
@@ -134,10 +136,21 @@ def remote_client(spec: Scheduler) -> Iterator[Client]:
 def closing(client: Client) -> Iterator[Client]:
     """A scheduler that does not answer our goodbye must not hide the result, or the error."""
     try:
-        yield client
+        with hushed_after(client):
+            yield client
     finally:
         with contextlib.suppress(OSError):
             client.close(timeout=patience(CONNECT_SECONDS))
+
+
+@contextlib.contextmanager
+def hushed_after(client: Client) -> Iterator[None]:
+    """Dask stops its loop with timers pending, which asyncio then reports as lost errors."""
+    loop = loop_of(client)
+    try:
+        yield
+    finally:
+        loop.set_exception_handler(lambda loop, context: None)
 
 
 def _address_in(path: str) -> str:

@@ -19,7 +19,7 @@ from typing import NamedTuple
 from distributed import Client, Scheduler, SchedulerPlugin
 
 from ...errors import RunError
-from ..waiting import back_off, notify, patience, span
+from ..waiting import Wait, back_off, notify, patience, span
 from .census import RESUME, State, announce, ask
 from .queues import Entry, Queue, Refusal
 from .specs import Batch
@@ -27,7 +27,7 @@ from .specs import Batch
 _TICK_SECONDS, _LISTING_SECONDS, _IDLE_SECONDS = 0.25, 10, 60
 _STALLED_SECONDS, _LONGEST_PAUSE_SECONDS = 600, 300
 _MOST_SETBACKS, _MOST_AT_FIRST = 10, 3
-_SUBMISSIONS_A_TICK = 10
+_SUBMISSIONS_A_TICK, _FRUITLESS_WALLTIMES = 10, 3
 _ROUTINE = r" - INFO - |ended with CancelledError"
 
 
@@ -77,7 +77,7 @@ class Keeper:
         """Setbacks in a row. The first slows submissions, and the second ends them."""
         self._setback = self._listing_failure = ""
         self._paused_until = self._listed_at = -math.inf
-        self._needed_at = time.monotonic()
+        self._needed_at, self._without_result = time.monotonic(), Wait()
         self._state, self._stop = State(), threading.Event()
 
     @contextlib.contextmanager
@@ -108,6 +108,7 @@ class Keeper:
         try:
             while not self._stop.wait(_TICK_SECONDS):
                 self._count()
+                self._check_progress()
                 self._check_workers()
                 self._check_queue()
                 self._shrink()
@@ -134,8 +135,19 @@ class Keeper:
         self._load = ask(self._client, load)
         if self._load.finished > before.finished:
             self._since_result = 0
+        if self._load.finished > before.finished or not self._load.tasks:
+            self._without_result.restart()
         needed = -(-min(self._load.tasks, before.tasks) // self._spec.cores)
         self._wanted = min(max(needed, self._least), self._spec.jobs)
+
+    def _check_progress(self) -> None:
+        """A task that outlasts every worker would be begun again for ever."""
+        limit = max(_FRUITLESS_WALLTIMES * self._spec.seconds, patience(_STALLED_SECONDS))
+        if self._load.workers and self._without_result.seconds > limit:
+            raise RunError(
+                f"No task has finished in {span(limit)}, and a job lasts {self._spec.walltime}. "
+                f"Raise walltime, or give a Python objective a --timeout. {RESUME}"
+            )
 
     def _check_workers(self) -> None:
         now = time.monotonic()

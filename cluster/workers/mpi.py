@@ -1,37 +1,39 @@
 """One allocation under mpirun: rank 0 schedules, rank 1 runs the command, the rest work."""
 
+import atexit
+import concurrent.futures
 import contextlib
 import logging
+import math
 import platform
 import sys
 import tempfile
+import threading
+import time
 from collections.abc import Iterator
+from typing import Any
 
 import dask
 from distributed import Client
 
 from ...errors import InputError
-from ..waiting import patience
-from .census import Census, State, announce
+from ..waiting import Wait, messages, patience
+from .census import Census, State, announce, begin
 from .clients import closing, require_extra, settings
 from .dashboard import NO_DASHBOARD, scheduler_options, show_port
 from .security import throwaway_keys, tls_settings
 from .specs import Mpi
 
-_START_SECONDS = 300
+_START_SECONDS, _SHUTDOWN_SECONDS, _PARTING_SECONDS = 300, 30, 120
+_was_started = threading.Event()
 
 
 @contextlib.contextmanager
 def mpi_client(spec: Mpi, dashboard: bool = False) -> Iterator[Client]:
     """Only rank 1 comes out of this; the others exit when it is done."""
-    dask_mpi = require_extra("dask_mpi", "mpi")
-    world = require_extra("mpi4py.MPI", "mpi").COMM_WORLD
-    if world.size < 3:
-        raise InputError(
-            f"An MPI cluster needs 3 or more ranks, and has {world.size}. Start it as: mpirun -np "
-            "4 wearout ..."
-        )
+    dask_mpi, world = require_extra("dask_mpi", "mpi"), _whole_world()
     options = scheduler_options(dashboard)
+    _was_started.set()
     keys, host = world.bcast((throwaway_keys(), platform.node()) if world.rank == 0 else None)
     config = settings(dashboard) | tls_settings(*keys)
     logging.getLogger("distributed").setLevel(logging.CRITICAL)  # workers grumble at any shutdown
@@ -48,6 +50,7 @@ def mpi_client(spec: Mpi, dashboard: bool = False) -> Iterator[Client]:
             exit=False,
             **options,
         )
+        atexit.register(_part, world, patience(_PARTING_SECONDS) if is_client else math.inf)
         if not is_client:
             sys.exit(0)
         with closing(Client(set_as_default=False)) as client:
@@ -58,5 +61,34 @@ def mpi_client(spec: Mpi, dashboard: bool = False) -> Iterator[Client]:
                 Census(client).await_workers(world.size - 2, patience(_START_SECONDS))
                 yield client
             finally:
-                with contextlib.suppress(OSError):
-                    client.shutdown()
+                shutdown = begin(client, lambda: client.shutdown())
+                concurrent.futures.wait([shutdown], patience(_SHUTDOWN_SECONDS))
+
+
+def _whole_world() -> Any:
+    world = require_extra("mpi4py.MPI", "mpi").COMM_WORLD
+    if world.size < 3:
+        raise InputError(
+            f"An MPI cluster needs 3 or more ranks, and has {world.size}. Start it as: mpirun -np "
+            "4 wearout ..."
+        )
+    if _was_started.is_set():
+        raise InputError(
+            "The MPI ranks ended with the first job. For several jobs, use one "
+            "`with jobs.connect(cluster=...) as client`, and give each job that client."
+        )
+    return world
+
+
+def _part(world: Any, seconds: float) -> None:
+    """MPI's own goodbye waits for ever for a frozen rank, and the allocation with it."""
+    everyone, wait = world.Ibarrier(), Wait()
+    while not everyone.Test():
+        if wait.seconds > seconds:
+            sys.stdout.flush()
+            messages.warning(
+                "An MPI rank does not answer, so the job is aborted. What was printed and stored "
+                "still holds."
+            )
+            world.Abort(1)
+        time.sleep(0.02)

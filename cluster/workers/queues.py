@@ -20,7 +20,7 @@ _SLURM_HELD = "Held|held|Never|BadConstraints|Invalid|PerJob|Partition(Time|Node
 _SLURM: dict[str, Phase] = {
     **dict.fromkeys(("PENDING", "CONFIGURING", "REQUEUED"), "queued"),
     **dict.fromkeys(("SUSPENDED", "STOPPED", "REQUEUE_HOLD", "RESV_DEL_HOLD"), "held"),
-    "RUNNING": "running",
+    **dict.fromkeys(("RUNNING", "COMPLETING"), "running"),  # how it ended is yet to be said
 }
 _PBS: dict[str, Phase] = {
     **dict.fromkeys("QWTM", "queued"),

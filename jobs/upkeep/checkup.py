@@ -41,9 +41,16 @@ def doctor(out: Location | None = None, **compute: Unpack[Compute]) -> dict[str,
         census.await_workers(seconds=10)
         versions = checks.worker_versions(census)
         problems = {address: checks.mismatch(theirs, ours) for address, theirs in versions.items()}
+        latest = problems
         if where and not any(problems.values()):
-            problems |= checks.store_problems(census, where)
-        problems |= {at: f"is {how}. Restart it" for at, (how, _) in census.unfit.items()}
+            latest = checks.store_problems(census, where)
+        # A check's own imports can silence a worker for a while.
+        unfit = {
+            at: f"is {how}. Restart it"
+            for at, (how, _) in census.unfit.items()
+            if how == "paused" or at not in latest
+        }
+        problems = problems | latest | unfit
     workers = [
         {
             "address": address,
