@@ -7,7 +7,7 @@ import textwrap
 
 import pytest
 from hypothesis import HealthCheck, settings
-from support import REFERENCE, ROOT, contents
+from support import REFERENCE, ROOT, Gate, contents
 
 from wearout import jobs
 from wearout.cluster import waiting
@@ -41,6 +41,12 @@ def write(tmp_path):
         return path
 
     return write_file
+
+
+@pytest.fixture
+def gate(tmp_path):
+    yield (closed := Gate(tmp_path / "gate"))
+    closed.open()
 
 
 @pytest.fixture

@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import os
 import subprocess
 import sys
 import time
@@ -21,6 +22,8 @@ EXAMPLES = ROOT / "examples"
 REFERENCE = EXAMPLES / "plastic-package.toml"
 COMMAND = Path(sys.executable).parent / "wearout"
 K_B = 8.617333262e-5
+HANG_SECONDS = 600
+"""Only a hang takes this long, however slow the machine."""
 
 
 def run(*arguments, code=0, **options):
@@ -95,8 +98,8 @@ def start(*arguments, **options):
     return subprocess.Popen([COMMAND, *map(str, arguments)], **pipes, **options)
 
 
-def wait_for(condition, seconds=90):
-    deadline = time.monotonic() + seconds
+def wait_for(condition):
+    deadline = time.monotonic() + HANG_SECONDS
     while not (found := condition()):
         assert time.monotonic() < deadline, "waited in vain"
         time.sleep(0.02)
@@ -105,6 +108,31 @@ def wait_for(condition, seconds=90):
 
 def chunks_done(store):
     return len(list(Path(store).glob("progress/records/c/*/0")))
+
+
+class Gate:
+    """Holds a run after so many chunks, so that it cannot end before a test has struck it."""
+
+    def __init__(self, file):
+        self._file = file
+        self.variables = {"PYTHONPATH": str(ROOT / "tests/gate"), "GATE": str(file)}
+        self.hold_at(10)
+
+    def environment(self, **more):
+        return os.environ | self.variables | more
+
+    def hold_at(self, chunks):
+        """Each other thread may finish one more."""
+        self._chunks = chunks
+        self._file.with_suffix(".new").write_text(str(chunks))
+        self._file.with_suffix(".new").replace(self._file)
+
+    def wait(self, store, process):
+        wait_for(lambda: chunks_done(store) >= self._chunks or process.poll() is not None)
+        assert process.poll() is None, process.communicate()
+
+    def open(self):
+        self._file.unlink(missing_ok=True)
 
 
 def contents(store):

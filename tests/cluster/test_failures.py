@@ -30,8 +30,11 @@ def dask(tmp_path):
             "--scheduler-file",
             tmp_path / "s.json",
         ]
-        started.append(subprocess.Popen(command, stderr=subprocess.DEVNULL, **options))
+        log = tmp_path / f"{role}.log"
+        with log.open("w") as file:
+            started.append(subprocess.Popen(command, stderr=file, **options))
         wait_for(lambda: (tmp_path / "s.json").exists() and (tmp_path / "s.json").stat().st_size)
+        wait_for(lambda: role == "scheduler" or "Registered to" in log.read_text())
         return started[-1]
 
     yield launch
@@ -46,66 +49,74 @@ def never_passes_for_whole(store, expected):
         assert contents(store) == expected
 
 
-def test_a_killed_worker_is_replaced(local_run, tmp_path):
+def test_a_killed_worker_is_replaced(local_run, gate, tmp_path):
     command, expected = local_run
-    process = start(*command, "--out", tmp_path / "s", "--workers", 2)
-    wait_for(lambda: chunks_done(tmp_path / "s") > 5)
+    process = start(*command, "--out", tmp_path / "s", "--workers", 2, env=gate.environment())
+    gate.wait(tmp_path / "s", process)
     max(psutil.Process(process.pid).children(), key=lambda child: child.memory_info().rss).kill()
-    assert chunks_done(tmp_path / "s") < 200
+    gate.open()
     assert "Traceback" not in process.communicate()[1] and process.returncode == 0
     assert contents(tmp_path / "s") == expected
 
 
-def test_a_killed_scheduler_ends_the_run_and_it_resumes(local_run, dask, tmp_path):
+def test_a_killed_scheduler_ends_the_run_and_it_resumes(local_run, dask, gate, tmp_path):
     command, expected = local_run
     scheduler = dask("scheduler")
-    dask("worker")
+    worker = dask("worker", env=gate.environment())
     hasty = os.environ | {"WEAROUT_PATIENCE": "0.1"}
     process = start(
         *command, "--out", tmp_path / "s", "--scheduler", tmp_path / "s.json", env=hasty
     )
-    wait_for(lambda: chunks_done(tmp_path / "s") > 5)
+    gate.wait(tmp_path / "s", process)
     scheduler.kill()
     message = process.communicate()[1]
+    worker.kill()
     assert process.returncode == 1 and "cluster was lost" in message and "Traceback" not in message
     never_passes_for_whole(tmp_path / "s", expected)
     assert run_json(*command, "--out", tmp_path / "s")["chunks_reused"] > 5
     assert contents(tmp_path / "s") == expected
 
 
-def test_the_command_killed_at_random_moments(local_run, tmp_path):
+def test_the_command_killed_at_random_moments(local_run, gate, tmp_path):
     (command, expected), store, rng = local_run, tmp_path / "s", random.Random(0)
-    for done in (-1, 0, 40, 120):
-        process = start(*command, "--out", store)
+    for done in (-1, 20, 60):
+        gate.hold_at(done + 20)
+        process = start(*command, "--out", store, env=gate.environment())
         wait_for(lambda done=done: store.exists() and chunks_done(store) > done)
         time.sleep(rng.uniform(0, 0.05))
-        process.send_signal(signal.SIGINT if done == 40 else signal.SIGKILL)
-        assert "Traceback" not in process.communicate()[1]
+        process.kill()
+        assert "Traceback" not in process.communicate()[1] and process.returncode
         never_passes_for_whole(store, expected)
-    assert (
-        not run_json("status", store)["complete"]
-        and "incomplete" in run("summary", store, code=2).stderr
-    )
+    assert not run_json("status", store)["complete"]
+    assert "incomplete" in run("summary", store, code=2).stderr
+    gate.hold_at(chunks_done(store) + 20)
+    process = start(*command, "--out", store, env=gate.environment())
+    gate.wait(store, process)
+    process.send_signal(signal.SIGINT)
+    gate.open()
+    assert "Traceback" not in process.communicate()[1] and process.returncode == 1
+    never_passes_for_whole(store, expected)
     run(*command, "--out", store)
     assert contents(store) == expected and not list(store.rglob("*.partial"))
 
 
-def test_ctrl_c_in_a_terminal_is_quiet(local_run, tmp_path):
-    process = start(*local_run[0], "--out", tmp_path / "s", "--workers", 2, start_new_session=True)
-    wait_for(lambda: chunks_done(tmp_path / "s"))
+def test_ctrl_c_in_a_terminal_is_quiet(local_run, gate, tmp_path):
+    options = {"env": gate.environment(), "start_new_session": True}
+    process = start(*local_run[0], "--out", tmp_path / "s", "--workers", 2, **options)
+    gate.wait(tmp_path / "s", process)
     os.killpg(process.pid, signal.SIGINT)
+    gate.open()
     message = process.communicate()[1]
     assert "Aborted!" in message and "Traceback" not in message and process.returncode == 1
 
 
-def test_a_second_run_is_turned_away(local_run, tmp_path):
+def test_a_second_run_is_turned_away(local_run, gate, tmp_path):
     command, expected = local_run
-    first = start(*command, "--out", tmp_path / "s")
-    wait_for(lambda: chunks_done(tmp_path / "s"))
-    first.send_signal(signal.SIGSTOP)
+    first = start(*command, "--out", tmp_path / "s", env=gate.environment())
+    gate.wait(tmp_path / "s", first)
     with pytest.raises(jobs.InputError, match="another run is writing"):
         jobs.simulate(REFERENCE, 1000, seed=1, out=tmp_path / "s", overwrite=True)
-    first.send_signal(signal.SIGCONT)
+    gate.open()
     first.communicate()
     assert contents(tmp_path / "s") == expected
 

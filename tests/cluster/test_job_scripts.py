@@ -66,6 +66,7 @@ def test_pods_have_room_own_their_volume_and_never_pause(write):
         ("slurm", "12 PENDING Resources", "queued"),
         ("slurm", "12 PENDING PartitionTimeLimit", "held"),
         ("slurm", "12 PENDING launch failed requeued held", "held"),
+        ("slurm", "12 COMPLETING NonZeroExitCode", "running"),
         ("slurm", "12 OUT_OF_MEMORY OutOfMemory", "ended"),
         ("sge", "  12 0.5 wearout me Eqw 01/01/2026 10:00:00 1", "ended"),
         ("sge", "  12 0.5 wearout me hqw 01/01/2026 10:00:00 1", "held"),

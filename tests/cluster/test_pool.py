@@ -1,12 +1,15 @@
 import os
 import threading
+import types
 from unittest import mock
 
 import psutil
 import pytest
 from distributed import Client
-from support import wait_for
+from support import HANG_SECONDS, wait_for
 
+from wearout.cluster import stragglers, waiting
+from wearout.cluster.dispatch import Dispatch
 from wearout.cluster.workers import census, clients
 from wearout.cluster.workers.clients import local_client
 from wearout.errors import InputError, RunError
@@ -26,17 +29,22 @@ def first_waits_for_last(_, items):
     SHARED["seen"].append(item)
     if item == 99:
         SHARED["last_is_done"].set()
-    assert item > 0 or SHARED["last_is_done"].wait(60)
+    assert item > 0 or SHARED["last_is_done"].wait(HANG_SECONDS)
     return item
 
 
-def test_results_come_in_order_through_a_bounded_window(client):
-    found, most = [], 0
+def test_results_come_in_order_through_a_bounded_window(client, monkeypatch):
+    found, in_flight, follow = [], [], Dispatch._follow
+
+    def counting(self, *arguments):
+        follow(self, *arguments)
+        in_flight.append(len(self.active))
+
+    monkeypatch.setattr(Dispatch, "_follow", counting)
     with open_pool(client) as pool:
         for part in pool.map(offset, "x" * 200_000, range(200), label="", seconds=0.1):
             found += part
-            most = max(most, len(client.futures))
-        assert most <= 4 * pool.threads + 4
+        assert max(in_flight) <= 4 * pool.threads
     assert found == list(range(200_000, 200_200))
     assert client.status == "running", "a caller's client is left open"
 
@@ -55,14 +63,46 @@ def test_a_slow_task_idles_nobody_and_runs_once():
 
 
 def test_a_cluster_with_no_workers_is_reported_and_then_given_up(monkeypatch, told):
-    monkeypatch.setenv("WEAROUT_PATIENCE", "0.001")
     with local_client(None) as client, open_pool(client) as pool:
+        monkeypatch.setenv("WEAROUT_PATIENCE", "0.001")
         client.cluster.scale(0)
         wait_for(lambda: not client.nthreads())
-        monkeypatch.setattr(census, "_SCHEDULER_SECONDS", 1e5)
+        monkeypatch.setattr(census, "_SCHEDULER_SECONDS", 1e3 * HANG_SECONDS)
         with pytest.raises(RunError, match=r"Gave up .* a worker: the cluster has none"):
             list(pool.map(offset, "", range(5), label="", seconds=1))
     assert "Waiting for a worker" in told()
+
+
+def test_a_task_that_never_returns_ends_the_run(client, monkeypatch):
+    SHARED.update(seen=[], last_is_done=threading.Event())
+    monkeypatch.setattr(stragglers, "_STUCK_SECONDS", 0)
+    monkeypatch.setattr(stragglers, "QUEUE_SECONDS", 0)
+    try:
+        with pytest.raises(RunError, match=r"1 task.* are answering"), open_pool(client) as pool:
+            list(pool.map(first_waits_for_last, None, range(1), label="", seconds=1e-9))
+    finally:
+        SHARED["last_is_done"].set()
+
+
+def test_a_night_under_ctrl_z_uses_up_no_patience(monkeypatch, told):
+    clock = types.SimpleNamespace(now=0, monotonic=lambda: clock.now)
+    monkeypatch.setattr(waiting, "time", clock)
+    wait = waiting.Wait()
+    for clock.now in range(40_000, 40_541):
+        wait.limit(600, "it", "")
+    clock.now += 1
+    with pytest.raises(RunError, match="Gave up after 10 min"):
+        wait.limit(600, "it", "")
+    assert told().count("Waiting for it") == 4
+
+
+def test_timers_that_dask_leaves_behind_are_not_reported():
+    with mock.patch("asyncio.base_events.logger") as logger:
+        with local_client(None) as client:
+            future = census.loop_of(client).create_future()
+        future.set_exception(TimeoutError("Timeout"))
+        del future
+    assert not any("Timeout" in str(call) for call in logger.error.call_args_list)
 
 
 def test_bad_options(client, monkeypatch):

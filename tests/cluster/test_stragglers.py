@@ -9,13 +9,15 @@ import cloudpickle
 import pytest
 from support import wait_for
 
-from wearout.cluster import dispatch
+from wearout.cluster import dispatch, stragglers
 from wearout.cluster.workers.clients import local_client
 from wearout.errors import InputError, RunError
 from wearout.jobs.shared.compute import open_pool
 
 cloudpickle.register_pickle_by_value(sys.modules[__name__])
 ITEMS = range(60)
+WINDOW = 2 * dispatch._TASKS_A_THREAD
+"""The most tasks that a worker can take down with it."""
 
 
 @pytest.fixture(scope="module")
@@ -68,8 +70,8 @@ def runs(folder):
 def test_a_frozen_worker_costs_only_its_own_tasks(pool, tmp_path, told):
     parts = pool.map(listed, (tmp_path, "SIGSTOP"), ITEMS, label="", seconds=100)
     assert joined(parts) == list(ITEMS)
-    assert runs(tmp_path).count(21) == 2 and len(runs(tmp_path)) < 66
-    assert runs(tmp_path)[::-1].index(21) < 6, "the twin waited until the fresh work was done"
+    assert runs(tmp_path).count(21) == 2 and len(runs(tmp_path)) <= len(ITEMS) + WINDOW
+    assert runs(tmp_path)[::-1].index(21) < WINDOW, "the twin waited until the fresh work was done"
     assert "Its tasks run again elsewhere" in told()
 
 
@@ -87,10 +89,14 @@ def test_a_slow_worker_gets_a_twin_even_when_results_pile_up(pool, tmp_path, mon
 
 
 def test_without_twins_nothing_runs_twice_and_the_wait_has_an_end(pool, tmp_path, monkeypatch):
-    monkeypatch.setattr("wearout.cluster.stragglers._UNFIT_SECONDS", 45)
+    def patience(seconds):
+        is_over = seconds == stragglers._UNFIT_SECONDS and (tmp_path / "struck").exists()
+        return 0 if is_over else seconds
+
+    monkeypatch.setattr(stragglers, "patience", patience)
     with pytest.raises(RunError, match=r"has been silent for .* may not run twice"):
         list(pool.map(listed, (tmp_path, "SIGSTOP"), ITEMS, label="X", seconds=100, twins=False))
-    assert len(runs(tmp_path)) == len(set(runs(tmp_path))) > 21
+    assert len(runs(tmp_path)) == len(set(runs(tmp_path))) and 21 in runs(tmp_path)
 
 
 def test_a_large_cluster_bundles_a_maps_results_unseen(pool, monkeypatch):

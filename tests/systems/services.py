@@ -8,13 +8,14 @@ import subprocess
 import threading
 from pathlib import Path
 
-from support import wait_for
+from support import HANG_SECONDS, wait_for
 
 SECRET = "dummy-secret-for-tests"
 
 
 def says(*command):
-    return subprocess.run(command, capture_output=True, text=True, timeout=10).stdout.split()
+    done = subprocess.run(command, capture_output=True, text=True, timeout=HANG_SECONDS)
+    return done.stdout.split()
 
 
 def queued():
@@ -120,7 +121,7 @@ def grid_engine(folder):
 
     daemons = [daemon("sge_qmaster")]
     try:
-        wait_for(lambda: says("qconf", "-sh"), 30)
+        wait_for(lambda: says("qconf", "-sh"))
         call("qconf", "-as", host)
         often = {"schedule_interval": "0:0:1", "flush_submit_sec": 1}
         call("qconf", "-Msconf", table("scheduler", call("qconf", "-ssconf"), **often))

@@ -4,7 +4,7 @@ import re
 import subprocess
 
 import pytest
-from support import EXAMPLES, run
+from support import EXAMPLES, HANG_SECONDS, run
 
 MEASURE = """<script>onload = () => { document.title = JSON.stringify({
     overflow: document.documentElement.scrollWidth - innerWidth,
@@ -37,7 +37,7 @@ def chromium(page, *options):
         f"--user-data-dir={page.parent}/profile",
     ]
     command = ["chromium", *flags, *["--no-sandbox"] * (os.geteuid() == 0), *options, page.as_uri()]
-    return subprocess.run(command, capture_output=True, text=True, check=True, timeout=90).stdout
+    return subprocess.check_output(command, text=True, timeout=HANG_SECONDS)
 
 
 @pytest.mark.parametrize("width", [1280, 500])

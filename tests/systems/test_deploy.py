@@ -12,7 +12,7 @@ import kubernetes_validate
 import psutil
 import pytest
 import yaml
-from support import COMMAND, ROOT, chunks_done, contents, start, wait_for
+from support import COMMAND, HANG_SECONDS, ROOT, contents, start, wait_for
 
 from wearout import jobs
 from wearout.cluster.workers.kubernetes import manifests
@@ -52,18 +52,21 @@ def test_the_generated_manifests_fit_the_operators_schema(write):
         jsonschema.validate(cluster["spec"] | {"wroker": {}}, schema)
 
 
-def test_the_containers_run_with_tls_outlive_a_dropped_tunnel_and_are_removed(local_run, tmp_path):
+def test_the_containers_run_with_tls_outlive_a_dropped_tunnel_and_are_removed(
+    local_run, gate, tmp_path
+):
     command, expected = local_run
-    environment = os.environ | {
+    environment = gate.environment() | {
         "PATH": f"{Path(__file__).parent}:{COMMAND.parent}:{os.environ['PATH']}",
         "STAND_IN_STATE": str(tmp_path),
     }
     cluster = ROOT / "deploy/kubernetes.toml"
     process = start(*command, "--out", tmp_path / "s", "--cluster", cluster, env=environment)
-    wait_for(lambda: chunks_done(tmp_path / "s"))
-    os.kill(int((tmp_path / "tunnel").read_text()), signal.SIGKILL)
-    assert chunks_done(tmp_path / "s") < 200
-    said = process.communicate(timeout=120)[1]
+    gate.wait(tmp_path / "s", process)
+    os.kill(tunnel := int((tmp_path / "tunnel").read_text()), signal.SIGKILL)
+    wait_for(lambda: not psutil.pid_exists(tunnel))
+    gate.open()
+    said = process.communicate(timeout=HANG_SECONDS)[1]
     assert process.returncode == 0 and "port-forward dropped" in said and "Traceback" not in said
     assert contents(tmp_path / "s") == expected and not any(
         (tmp_path / name).exists() for name in ("pids", "key")
@@ -75,7 +78,7 @@ def test_the_dashboard_is_served_on_loopback_only(workers, told):
     with jobs.connect(workers=workers, dashboard=True):
         link = re.search(r"http://127.0.0.1:(\d+)/status", told())
         direct = urllib.request.build_opener(urllib.request.ProxyHandler({}))
-        assert b"bokeh" in direct.open(link[0], timeout=60).read()
+        assert b"bokeh" in direct.open(link[0], timeout=HANG_SECONDS).read()
         sockets = [s.laddr for s in psutil.Process().net_connections() if s.status == "LISTEN"]
         assert {address.ip for address in sockets} == {"127.0.0.1"}
 

@@ -1,10 +1,13 @@
+import contextlib
+import dataclasses
 import os
 import subprocess
 import time
 
+import fsspec
 import pytest
 from services import S3, SECRET
-from support import COMMAND, REFERENCE, chunks_done, contents, run, run_json, start, wait_for
+from support import COMMAND, REFERENCE, contents, run, run_json, start, wait_for
 
 from wearout import jobs
 from wearout.cluster.storage.store import Store
@@ -106,20 +109,46 @@ def test_a_twin_that_stalls_after_its_check_cannot_harm_an_object_store(s3, clie
     assert jobs.verify(where["out"], client=client)["ok"]
 
 
-def test_a_disk_that_fills_during_the_run(local_run, tmp_path):
+@pytest.mark.parametrize("samples", [800, 900], ids=["after its winner", "before its winner"])
+def test_a_twin_whose_replacement_stalls_cannot_harm_an_object_store(
+    samples, s3, client, tmp_path, monkeypatch
+):
+    where = {"out": f"s3://bucket/{samples}", "client": client}
+    jobs.simulate(REFERENCE, 800, chunk_size=500, **where)
+    jobs.simulate(REFERENCE, samples, chunk_size=500, out=tmp_path / "s", client=client)
+    local, stalled = Store.open(tmp_path / "s"), []
+    (twin := dataclasses.replace(local, location=where["out"])).claim()
+    system = fsspec.filesystem("s3")
+    put = system.pipe_file
+
+    def stalling(path, data, **options):
+        if "mode" not in options and not stalled:
+            stalled.append(path)
+            jobs.simulate(REFERENCE, 1000, **where)
+        return put(path, data, **options)
+
+    monkeypatch.setattr(system, "pipe_file", stalling)
+    with contextlib.suppress(jobs.RunError):
+        twin.write(1, local.read(1))
+    assert len(stalled) == (samples == 900) and jobs.verify(where["out"], client=client)["ok"]
+
+
+def test_a_disk_that_fills_during_the_run(local_run, gate, tmp_path):
     command, expected = local_run
-    subprocess.run(["mount", "-t", "tmpfs", "-o", "size=250m", "none", tmp_path], check=True)
+    (disk := tmp_path / "disk").mkdir()
+    subprocess.run(["mount", "-t", "tmpfs", "-o", "size=250m", "none", disk], check=True)
     try:
-        process = start(*command, "--out", tmp_path / "s")
-        wait_for(lambda: chunks_done(tmp_path / "s"))
-        subprocess.run(["mount", "-o", "remount,size=100m", tmp_path], check=True)
+        process = start(*command, "--out", disk / "s", env=gate.environment())
+        gate.wait(disk / "s", process)
+        subprocess.run(["mount", "-o", "remount,size=100m", disk], check=True)
+        gate.open()
         assert "No space left" in process.communicate()[1] and process.returncode == 1
-        assert "incomplete" in run("summary", tmp_path / "s", code=2).stderr
-        subprocess.run(["mount", "-o", "remount,size=250m", tmp_path], check=True)
-        assert run_json(*command, "--out", tmp_path / "s")["chunks_reused"] > 50
-        assert contents(tmp_path / "s") == expected
+        assert "incomplete" in run("summary", disk / "s", code=2).stderr
+        subprocess.run(["mount", "-o", "remount,size=250m", disk], check=True)
+        assert run_json(*command, "--out", disk / "s")["chunks_reused"] > 50
+        assert contents(disk / "s") == expected
     finally:
-        subprocess.run(["umount", "--lazy", tmp_path], check=True)
+        subprocess.run(["umount", "--lazy", disk], check=True)
 
 
 def test_a_worker_that_does_not_see_the_store(local_run, tmp_path):
@@ -147,9 +176,10 @@ def test_a_worker_that_does_not_see_the_store(local_run, tmp_path):
         [dask, "scheduler", "--port", "0", *options],
         [*hide, dask, "worker", "--no-nanny", *options],
     )
-    processes = [subprocess.Popen(command, stderr=subprocess.DEVNULL) for command in commands]
+    with (tmp_path / "log").open("a") as log:
+        processes = [subprocess.Popen(command, stderr=log) for command in commands]
     try:
-        wait_for(lambda: (tmp_path / "s.json").exists() and (tmp_path / "s.json").stat().st_size)
+        wait_for(lambda: "Registered to" in (tmp_path / "log").read_text())
         where = {"out": tmp_path / "shared/s", "scheduler": str(tmp_path / "s.json")}
         assert "does not see" in jobs.doctor(**where)["workers"][0]["problem"]
         with pytest.raises(jobs.RunError, match="does not see"):
