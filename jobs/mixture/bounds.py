@@ -73,6 +73,7 @@ class Estimates(NamedTuple):
     """An open end lies at the end of its range. NaN where there is no interval."""
     method: str
     warnings: list[str]
+    covered: list[Outcome]
 
 
 def estimate(
@@ -81,9 +82,13 @@ def estimate(
     questions: Questions,
     claim: Claim,
     outcomes: list[Outcome],
+    hidden: list[Outcome],
     is_auto: bool,
 ) -> Estimates:
-    """`outcomes` are the answer's, and those of the rival fits that the bounds must cover."""
+    """`outcomes` are the answer's, and those of the rival fits that the bounds must cover.
+
+    `hidden` are larger models, which can only lower the lower bounds.
+    """
     values, method, warnings = questions.answers(questions.point), METHODS[claim.method], []
     z = float(-ndtri(claim.tail))
     if is_auto and claim.method != "bootstrap" and data.failures < _MOST_FOR_MARGIN:
@@ -105,14 +110,17 @@ def estimate(
         rows = slice(None if _is_alike(asked, questions) else questions.hazards.start, None)
         intervals[rows, 0] = np.fmin(intervals[rows, 0], found[rows, 0])
         intervals[rows, 1] = np.fmax(intervals[rows, 1], found[rows, 1])
-    method += ", covering the near rivals too" if len(outcomes) > 1 else ""
+    covered = [*outcomes]
+    for larger in hidden if claim.method == "likelihood" else ():
+        covered += [larger] * _cover_early(questions, intervals, outcomes[0], larger, z * z / 2)
+    method += ", covering the near rivals too" if len(covered) > 1 else ""
     _open_other_side(questions, intervals, claim.sided)
     if is_auto:  # a unit that a normal component fails before time zero fails at once
         for array in (values, intervals):
             array[questions.lives] = np.maximum(array[questions.lives], 0)
     if not data.failures:
         values[~np.isnan(intervals[:, 0])] = np.nan
-    return Estimates(values, intervals, method, warnings)
+    return Estimates(values, intervals, method, warnings, covered)
 
 
 def _fits(
@@ -126,6 +134,22 @@ def _fits(
         others = [o for o in outcome.regular[1:] if with_optima and o.loglik > level + 1e-3]
         for other in others[: _MOST_RIVAL_OPTIMA if is_answer else 1]:
             yield questions.about(problem, other.point), other.loglik - level
+
+
+def _cover_early(
+    questions: Questions, intervals: Floats, best: Outcome, larger: Outcome, drop: float
+) -> bool:
+    """With those of the larger model's fits that come near the answer by AIC, if there are any."""
+    drop -= max(larger.criteria()["aic"] - best.criteria()["aic"], 0) / 2
+    if drop <= 0:
+        return False
+    asked = questions.about(larger.search.problem, larger.best.point)
+    found = likelihood_bounds(asked, drop)
+    _doubt_immortals(asked, found, is_auto=True)
+    lives, hazards = questions.lives, questions.hazards
+    intervals[lives, 0] = np.fmin(intervals[lives, 0], found[lives, 0])
+    intervals[hazards, 1] = np.fmax(intervals[hazards, 1], found[hazards, 1])
+    return True
 
 
 def _is_alike(one: Questions, other: Questions) -> bool:

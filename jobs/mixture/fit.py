@@ -151,9 +151,10 @@ def fit_mixture(
             *selection.near_rivals(ranked),
             *bumps.alternatives(ranked[0], suspects),
         ]
-        estimates = estimate(pool, rows, questions, claim, covered, is_auto)
+        hidden = selection.hidden_rivals(ranked, covered, rows)
+        estimates = estimate(pool, rows, questions, claim, covered, hidden, is_auto)
         extras = cause_variables(source, questions.mixture())
-        extras |= result.candidate_variables(ranked, covered) if is_auto else {}
+        extras |= result.candidate_variables(ranked, estimates.covered) if is_auto else {}
         extras |= extra_component_test(pool, rows, outcome, extra, test_extra) if test_extra else {}
     is_beyond = beyond.beyond_data(rows, questions, estimates.values, estimates.intervals)
     warnings = [

@@ -9,7 +9,7 @@ import numpy as np
 from ...cluster.pool import Pool
 from ...errors import InputError
 from ...inputs.life.data import LifeData
-from ...kernels.likelihoods.regularity import LEAST_FAILURES
+from ...kernels.likelihoods.regularity import DOZENS, LEAST_FAILURES
 from ...kernels.likelihoods.structures import MAX_COMPONENTS
 from . import bumps
 from .diagnosis import distinct_failures
@@ -22,6 +22,7 @@ from .specification import Specification, known_modes, with_modes
 
 USUAL_FAMILIES = ("weibull", "lognormal", IMMORTAL)
 _ALIKE, _BUMPS_HANDICAP, _NEAR = 2, 4, 6  # in BIC
+_MOST_HIDDEN = 2
 
 
 class Auto(NamedTuple):
@@ -133,6 +134,22 @@ def near_rivals(ranked: list[Outcome]) -> list[Outcome]:
         return earns and _bic(other) < _bic(best) + _NEAR
 
     return [o for o in ranked[1:] if o.regular and not fails_before_zero(o) and is_near(o)]
+
+
+def hidden_rivals(ranked: list[Outcome], covered: list[Outcome], data: LifeData) -> list[Outcome]:
+    """The best models with one more mechanism. BIC often misses one that overlaps another.
+
+    Few failures rule out no second mechanism, so there these would leave no bound at all.
+    """
+    if data.failures < DOZENS:
+        return []
+    larger = [o for o in ranked if _size(o) == _size(ranked[0]) + 1 and o.regular]
+    larger.sort(key=lambda other: other.criteria()["aic"])
+    return [
+        other
+        for other in larger[:_MOST_HIDDEN]
+        if not fails_before_zero(other) and all(other.search is not x.search for x in covered)
+    ]
 
 
 def warnings(ranked: list[Outcome]) -> Iterator[str]:

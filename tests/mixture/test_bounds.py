@@ -177,6 +177,19 @@ def test_auto_covers_its_rivals_and_hides_no_wear_out(families, fit):
             assert ((result[name] - alone[name]) * [-1, 1] >= 0).all()
 
 
+def test_a_second_mechanism_that_bic_passes_over_still_lowers_the_lower_bounds(fit):
+    random = np.random.default_rng(30)
+    is_early = random.random(77) < 0.4
+    lives = np.where(is_early, 400 * random.weibull(1.5, 77), 1000 * random.weibull(4, 77))
+    one, auto = (fit(lives, families="weibull", max_components=most) for most in (1, 2))
+    assert auto["family"] == "weibull" and auto["candidate_bic"].diff("candidate") > 6
+    z = stats.norm.ppf(0.975) * (1 + (2 * DROP + 1) / (4 * 77))
+    two = fit(lives, "weibull,weibull", confidence=2 * stats.norm.cdf(z) - 1)
+    (low, high), alone, both = (x["b_life_interval"].values[1] for x in (auto, one, two))
+    assert low < stats.weibull_min(1.5, scale=400).ppf(0.01 / 0.4) < alone[0]
+    assert [low, high] == pytest.approx([both[0], alone[1]], rel=1e-3)
+
+
 def test_auto_gives_no_negative_life(fit):
     life = stats.norm(900, 380).ppf((np.arange(22) + 0.5) / 22)
     result = fit(life, families="normal,weibull", max_components=1)
