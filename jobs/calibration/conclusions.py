@@ -14,9 +14,10 @@ from ..inference.climb import covariances
 from ..inference.draws import joint_draws
 from ..inference.lives import Lives
 from ..inference.profile import Bounds, Coordinates, Joined, Profiler
+from .footing import footing
 from .likelihood import Likelihood
 from .model import LONE_LIMITS, Model, varying
-from .search import Fitted, search
+from .search import REGULAR, Fitted, search
 from .use import Accelerations, Use
 
 _MOST_ACCELERATIONS = 12
@@ -36,6 +37,7 @@ class Conclusions(NamedTuple):
     """Those of them, flattened, that have bounds."""
     covariance: Floats
     draws: Floats
+    warnings: list[str]
 
 
 def fit_finely(model: Model, seed: int, restarts: int | None, pool: Pool) -> tuple[Fitted, float]:
@@ -82,12 +84,13 @@ def conclude(fitted: Fitted, questions: Questions, bounds_accelerations: bool) -
         is_alike = [fitted.labelling(x) == (*range(model.count),) for x in points]
         return fitted.has_spread(points) & (is_common | np.array(is_alike, bool))
 
-    others = fitted.nearby(questions.z**2 / 2 + 3)
-    profiler = Profiler(fitted.likelihood, space, quantities, fitted.sober.loglik, questions.z)
+    top, others, warnings = footing(fitted, questions.z**2 / 2)
+    profiler = Profiler(fitted.likelihood, space, quantities, top, questions.z)
     bounds = _with_own_limits(model, profiler.bounds(best, others, counts))
+    _settle_shapes(fitted, bounds)
     covariance = covariances(fitted.likelihood(best[None]).hessian[0], space.basis)
     draws = _draws(fitted, bounds, covariance, others, questions)
-    return Conclusions(use, bounds, logs.reshape(count, -1), bounded, covariance, draws)
+    return Conclusions(use, bounds, logs.reshape(count, -1), bounded, covariance, draws, warnings)
 
 
 def _draws(
@@ -120,6 +123,15 @@ def _draws(
     return joint_draws(
         density, space, optima, covariance, questions.draws, questions.seed, is_rugged
     )
+
+
+def _settle_shapes(fitted: Fitted, bounds: Bounds) -> None:
+    """What it means that the likelihood is as high with no scatter at all."""
+    model, shapes = fitted.model, sorted(fitted.model.shaping)
+    if model.count == 1:  # any life between two read points then fits as well as another
+        bounds.runs_away[model.size :] |= bounds.runs_away[shapes].any()
+    elif fitted.best.verdict == REGULAR:  # one of several can always collapse onto a failure
+        bounds.runs_away[shapes] = False
 
 
 def _with_own_limits(model: Model, bounds: Bounds) -> Bounds:

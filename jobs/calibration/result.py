@@ -57,7 +57,7 @@ def dataset(fitted: Fitted, found: Conclusions, review: Review, questions: Quest
         "row_hazards": (("edge", "row"), hazards),
     }
     warnings = [*data.warnings, *experiment.warnings, *open_ends(found.bounds, labels, _IF_ADRIFT)]
-    warnings += [*_doubts(fitted, variables), *review.warnings]
+    warnings += [*_doubts(fitted, variables), *found.warnings, *review.warnings]
     coords = questions.coords | {
         "parameter": labels,
         "mechanism": list(experiment.tested),
@@ -197,12 +197,6 @@ def _doubts(fitted: Fitted, variables: Variables) -> Iterator[str]:
         yield (
             f"No regular optimum was found, and at this one {best.verdict}. Do not rely on it: "
             "fit fewer mechanisms or constants, or give limits."
-        )
-    if fitted.sober is not best:
-        yield (
-            "The best optimum has a narrow mechanism on a few failures, as chance often makes. So "
-            "the bounds are measured from the best that has none, whose log-likelihood is "
-            f"{fitted.sober.loglik:.2f}. Limit the shapes in a device file to get its estimates."
         )
     modes = legs.data.mode
     is_blind = modes is None or (modes[~legs.data.survived] == "").mean() > 0.5

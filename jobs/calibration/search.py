@@ -1,6 +1,5 @@
 """The best regular optimum: Newton's method for one mechanism, annealed restarts for more."""
 
-import functools
 import itertools
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -20,11 +19,10 @@ from .starts import Starts, Targets
 
 BATCH = 16
 """Restarts that run side by side, so that restart i is the same on any cluster."""
-REGULAR, _COLLAPSED = "regular", "a shape is at its limit"
+REGULAR, COLLAPSED = "regular", "a shape is at its limit"
 _FEWEST_FAILURES, _SAME_HEIGHT = 3, 1e-4
 _MOST_ROWS = 1500
 """Restarts on a larger table see a sample of it."""
-_BUMP_SHARPNESS, _BUMP_FAILURES, _BUMP_GAIN = 3, 15, 6
 _AGREEING, _MOST_RESTARTS = 6, 256
 
 
@@ -56,32 +54,9 @@ class Fitted:
     def best(self) -> Optimum:
         return self.optima[0]
 
-    @functools.cached_property
-    def sober(self) -> Optimum:
-        """The best; or if that may be a chance bump on a few failures, the best that is none."""
-        near = (
-            x
-            for x in self.optima
-            if x.verdict == REGULAR and x.loglik > self.best.loglik - _BUMP_GAIN
-        )
-        return next((x for x in near if not self._is_bump(x)), self.best)
-
-    def _is_bump(self, optimum: Optimum) -> bool:
-        if self.model.count == 1:
-            return False
-        sharpness = np.exp(self.starts.traits(optimum.point[None])[:, 1, 0].mean(axis=1))
-        is_narrow = sharpness > _BUMP_SHARPNESS * sharpness[optimum.failures.argmax()]
-        return bool((is_narrow & (optimum.failures < _BUMP_FAILURES)).any())
-
-    def nearby(self, drop: float, most: int = 4) -> list[Floats]:
-        """The other optima that are nearly as high and have not collapsed, with bumps last."""
-        floor = self.sober.loglik - drop
-        others = [x for x in self.optima[1:] if x.verdict != _COLLAPSED and x.loglik > floor]
-        return [x.point for x in sorted(others, key=self._is_bump)[:most]]
-
     def has_spread(self, points: Floats) -> NDArray[np.bool_]:
         return np.array(
-            [_verdict(self.likelihood, self.starts, x)[0] != _COLLAPSED for x in points], bool
+            [_verdict(self.likelihood, self.starts, x)[0] != COLLAPSED for x in points], bool
         )
 
     def labelling(self, point: Floats) -> tuple[int, ...]:
@@ -173,7 +148,7 @@ def _verdict(likelihood: Likelihood, starts: Starts, point: Floats) -> tuple[str
     sharpness = starts.traits(point[None])[:, 1, 0].mean(axis=1)
     low, high = np.log(SHARPNESS_LIMITS) + np.array([1e-3, -1e-3])
     if (is_fitted & ((sharpness < low) | (sharpness > high))).any():
-        return _COLLAPSED, failures
+        return COLLAPSED, failures
     distinct = memberships @ np.where(data.exact, data.count.clip(max=1), data.count)
     if (is_fitted & (distinct < _FEWEST_FAILURES - 1e-6)).any():
         return f"a mechanism explains under {_FEWEST_FAILURES} failures", failures
@@ -199,7 +174,7 @@ def _optima(
             f"{likelihood.model.on_test.source}: the likelihood has no slope or no value at any "
             "start. Check the formulas, or give limits, as in { fit = [0.3, 1.5] }."
         )
-    return sorted(found, key=lambda x: (x.verdict != REGULAR, x.verdict == _COLLAPSED))
+    return sorted(found, key=lambda x: (x.verdict != REGULAR, x.verdict == COLLAPSED))
 
 
 def _relabelled(fitted: Fitted) -> Fitted:

@@ -113,8 +113,9 @@ class Profiler:
         estimates = self.quantities.values(best)
         ends, drops = np.full(2 * len(estimates), np.nan), np.full(2 * len(estimates), np.inf)
         items = np.flatnonzero(np.isfinite(estimates).repeat(2))
-        starts = np.tile(best, (len(items), 1))
-        ends[items], drops[items] = self._march(items, starts, estimates[items // 2])
+        if len(items):
+            starts = np.tile(best, (len(items), 1))
+            ends[items], drops[items] = self._march(items, starts, estimates[items // 2])
         floor = self.top - self.z**2 / 2 + 0.01
         for other in others:
             own = self.quantities.values(other).repeat(2)  # it may be an island beyond a bound
@@ -228,9 +229,11 @@ class Profiler:
             )
             drops[g] = self.top - heights
             roots = np.sqrt(2 * drops[g].clip(min=0))
-            brackets.tell(g, roots, -side[g] * rise / roots)
-            # The next start lies on the line through this point and the last one inside.
-            is_near, ahead = roots < self.z + 1, (brackets.trial[g] - now) / (now - inner + 1e-300)
+            is_trusted = brackets.tell(g, roots, -side[g] * rise / roots)
+            # The next start lies on the line through this point and the last one inside, unless
+            # this one has left the ridge.
+            is_near = roots < self.z + is_trusted
+            ahead = (brackets.trial[g] - now) / (now - inner + 1e-300)
             onward = found + ahead.clip(-1, 2)[:, None] * (found - inside[g])
             starts[g] = np.where(is_near[:, None], onward, inside[g])
             pull[g] = np.where(is_near, pull[g] * (brackets.trial[g] / now).clip(max=1.5), 0)
@@ -247,7 +250,8 @@ class _Brackets:
         self.inner, self.outer = np.zeros(len(first)), np.full(len(first), np.inf)
         self.ends, self._leaps = np.full(len(first), np.nan), np.zeros(len(first))
 
-    def tell(self, g: Ints, roots: Floats, slopes: Floats) -> None:
+    def tell(self, g: Ints, roots: Floats, slopes: Floats) -> NDArray[np.bool_]:
+        """Whether each next trial is Newton's."""
         now, is_in = self.trial[g], roots < self._z
         self._leaps[g[~is_in]] = (now - self.inner[g])[~is_in]
         self.inner[g[is_in]] = now[is_in]
@@ -263,3 +267,4 @@ class _Brackets:
         is_found = abs(roots - self._z) < np.where(trusted, 0.02, 1e-4)
         done = is_open | is_found | (outer - inner < 1e-4 * now)
         self.ends[g[done]] = np.where(is_open, np.inf, np.where(trusted, newton, now))[done]
+        return trusted

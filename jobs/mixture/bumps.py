@@ -23,10 +23,13 @@ REASON = "ranked lower, since a narrow component on few failures may be a chance
 _PRICE, _SOFT_CAP = 0.1, 3.0
 _QUARTILE_HAZARDS = -np.log([0.75, 0.25])
 _NARROW = 2.5
-_CONVINCING = 7.0
-"""A gain in log-likelihood that chance seldom gives. A handful of failures must earn it twice."""
-_HANDFUL = 10
+_CONVINCING, _HANDFUL = 7.0, 10
 _NEAR, _MOST_RIVALS = 4.0, 4
+
+
+def convincing_gain(failures: float) -> float:
+    """A gain in log-likelihood that chance seldom gives. A handful must earn it twice."""
+    return _CONVINCING * (2 if failures < _HANDFUL else 1)
 
 
 def breadth_of(data: LifeData) -> float:
@@ -85,7 +88,7 @@ def suspects(outcome: Outcome, data: LifeData) -> dict[int, Outcome]:
             tuple(given.mode_of(j) for j in others) if given.modes else (),
         )
         without = search_here(Search(pose(data, smaller)), 8 * len(others) ** 3)
-        needed = _CONVINCING * (2 if best.support[k] < _HANDFUL else 1)
+        needed = convincing_gain(best.support[k])
         if without.regular and best.loglik - without.best.loglik < needed:
             found[k] = without
     return found

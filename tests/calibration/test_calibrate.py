@@ -238,19 +238,42 @@ def test_a_chance_bump_does_not_narrow_the_bounds_nor_a_plateau_swallow_the_draw
     assert ends == pytest.approx(fit["parameters_interval"].sel(parameter="Ea2").values, abs=0.6)
 
 
-def test_bounds_reach_an_island_of_the_likelihood(client):
-    table, _ = oracle.two_mechanisms(219, *COMPETING)
+@pytest.mark.parametrize(
+    ("seed", "words"),
+    [
+        (219, ""),  # it lies on an island of the likelihood
+        (385, ""),  # a plateau lies beside the ridge that leads to it
+        (306, "about as well without wear_2"),
+        (128, "narrow mechanism"),  # which is the only optimum
+        (259, "No regular optimum"),
+    ],
+)
+def test_bounds_reach_a_truth_that_is_hard_to_find(seed, words, client):
+    table, _ = oracle.two_mechanisms(seed, *COMPETING)
     fit = jobs.calibrate(
         table, components="weibull,weibull", competing=True, client=client, **HEAT, **QUICK
     )
-    true_b10 = optimize.brentq(
-        lambda t: (
-            oracle.two_weibulls(np.array([8.294, 1, 1.386, 9.105, 0.5, 0.182]), 55, t)[0][0] - 0.9
-        ),
-        1,
-        1e9,
-    )
-    assert fit["b_life_interval"].sel(percent=10)[0] < true_b10 < fit["b_life"].sel(percent=10) / 10
+    truth = np.array([8.294, 1, 1.386, 9.105, 0.5, 0.182])
+    true_b10 = optimize.brentq(lambda t: oracle.two_weibulls(truth, 55, t)[0][0] - 0.9, 1, 1e9)
+    low, high = fit["b_life_interval"].sel(percent=10).values
+    assert low < true_b10 < high and words in " ".join(fit.attrs["warnings"])
+
+
+def test_failures_between_read_points_with_no_scatter_give_no_estimate_of_a_life():
+    table = {"start": [1000, 168], "end": [2000, 500], "count": [9, 9], "temp_c": [125, 150]}
+    fit = jobs.calibrate(table, **HEAT)
+    assert fit["b_life"].isnull().all()
+    stretch = np.log(slowing(1, 55)) / -np.log(slowing(1, 150))
+    extremes = [1000 * (1000 / 500) ** stretch, 2000 * (2000 / 168) ** stretch]
+    assert fit["b_life_interval"].sel(percent=50).values == pytest.approx(extremes, rel=0.02)
+
+
+def test_a_rival_law_may_give_no_finite_life():
+    volts = np.repeat([1.4, 1.5, 1.6], 20)
+    table = oracle.observed(LEGS["start"], 2000, volts=volts)
+    fit = jobs.calibrate(table, stress={"volts": "power"}, use={"volts": 1e-3}, draws=0)
+    lives = dict(zip(fit["rival_law"].values, fit["rival_b10"].values, strict=True))
+    assert lives["power"] < lives["reciprocal (1/E)"] == np.inf
 
 
 def test_a_share_may_be_all_units():
