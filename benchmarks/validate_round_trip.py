@@ -83,6 +83,7 @@ CASES = {
     "power": drift_case("power", 10),
     "linear": drift_case("linear", 5),
     "saturating": drift_case("saturating", 4),
+    "logarithmic": drift_case("logarithmic", 12),
 }
 
 

@@ -80,7 +80,8 @@ def _with_one_faint(fitted: Fitted) -> dict[int, tuple[Floats, float]]:
     for i, m in enumerate(chosen):
         has_share = model.on_test.setting(model.on_test.mechanisms[m], "share")
         median = watched.max() if has_share else 2 * data.count @ watched
-        traits[m, :, i] = np.log([median, 1, 0.5 / data.units if has_share else 1])[:, None]
+        traits[m, 0, i], traits[m, 1, i] = np.log(median), 0
+        traits[m, 2, i] = np.log(0.5 / data.units) if has_share else 0
         weights[m, :, i] = 1e-2  # constants that it shares stay as the others need them
     starts = fitted.starts.matching(Targets(traits, weights), np.tile(best, (len(chosen), 1)))
     held = np.array(own)[chosen]
