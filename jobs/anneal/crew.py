@@ -88,6 +88,7 @@ class Crew:
         self.checks = 0
         """Evaluations that only showed that the objective still works."""
         self._seconds = self._count = 0.0
+        self._taken = 0
 
     @property
     def cost(self) -> float:
@@ -107,11 +108,15 @@ class Crew:
         finally:
             self.ledger.flush()
 
-    def evaluate(self, points: Floats) -> Evaluated:
+    def evaluate(
+        self, points: Floats, tick: Callable[[int], None] = lambda count: None
+    ) -> Evaluated:
         found: list[Evaluated] = []
         self._send(points, False, found.append, 0)
         while not found:
+            before = self._taken
             self._wait()
+            tick(self._taken - before)
         return found[0]
 
     def _send(
@@ -137,6 +142,7 @@ class Crew:
     ) -> None:
         (table, message), seconds = result
         self._measured(seconds, len(rows))
+        self._taken += len(rows)
         self.ledger.add(entries_of(points, everywhere, table))
         batch.table[rows], batch.missing = table, batch.missing - len(rows)
         batch.messages |= {rows[0]: message} if message else {}

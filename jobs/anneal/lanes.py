@@ -5,8 +5,9 @@ fixed positions. So it is the same wherever it runs, and can be wound back and p
 """
 
 import itertools
+import math
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -15,9 +16,10 @@ from ...kernels.annealing.quadratic import limited_step
 from ...kernels.arrays import Floats
 from ...kernels.maths.vmath import exps
 from .descent import descend
+from .grid import without_repeats
 from .model import FAILURE, VALUE, Evaluated
 from .population import evolve, least_size
-from .restart import Found, Method, Restart, Trials
+from .restart import Counts, Found, Method, Restart, Trials
 from .settings import Settings
 from .space import Scales, Space
 from .wide_chain import anneal
@@ -40,6 +42,11 @@ class Plan:
     works: Floats
     """A point at which the objective is known to work."""
 
+    @property
+    def population(self) -> int:
+        """The size of one that has not grown."""
+        return max(least_size(self.space.size), self.width)
+
 
 class News(NamedTuple):
     position: int
@@ -56,10 +63,14 @@ class Outcome(NamedTuple):
     """Whether it ran to an optimum, and not merely back to one that it was started beside."""
     is_fresh: bool
     """Whether it began without regard to the others."""
-    counts: tuple[int, int, int, int]
-    """Its evaluations, and those that were undefined, failed and timed out."""
+    counts: Counts
     trace: Floats
     grain: float
+
+    @classmethod
+    def of(cls, r: Restart, kind: int, end: int, is_settled: bool, is_fresh: bool) -> Self:
+        counts = Counts(r.evaluations, r.undefined, r.failed, r.timed_out)
+        return cls(r.index, kind, end, r.best, is_settled, is_fresh, counts, r.trace, r.grain)
 
 
 def compile_methods() -> None:
@@ -93,6 +104,7 @@ class Lane:
     """Its evaluations so far."""
     hit: int | None = None
     """The position at which it met the target."""
+    first_value: float = math.nan
     message: str = ""
     """About its first failure."""
     latest_message: str = ""
@@ -153,6 +165,7 @@ class Lane:
         if target is not None and self.hit is None and (meets := table[:, VALUE] <= target).any():
             meets &= self.plan.scales.judged(table, live.restart.slack)[0] == 0
             self.hit = self.position + int(meets.argmax()) + 1 if meets.any() else None
+        self.first_value = self.first_value if self.position else float(table[0, VALUE])
         self._log.append(table)
         self.position += len(table)
         self.message = self.message or evaluated.message
@@ -189,6 +202,7 @@ class Lane:
             restart.may_give_up = plan.settings.restarts is None
             restart.bar = self._best_known(self._news_at(position)).feasible_value
             method = self._method(restart, self._news_at(position))
+            method = method if len(plan.space.smooth) else without_repeats(plan.space, method)
             self._live = live = _Live(restart, method, next(method), restart.bar)
             for rest in self._since(position):
                 while len(rest):
@@ -218,22 +232,10 @@ class Lane:
     def _outcome(self, live: "_Live", has_ended: bool) -> Outcome:
         r, is_fresh = live.restart, not self._looks_near_best
         is_settled = has_ended and not r.gave_up and (is_fresh or r.leads)
-        counts = r.evaluations, r.undefined, r.failed, r.timed_out
-        return Outcome(
-            r.index,
-            self.kind,
-            self.position,
-            r.best,
-            is_settled,
-            is_fresh,
-            counts,
-            r.trace,
-            r.grain,
-        )
+        return Outcome.of(r, self.kind, self.position, is_settled, is_fresh)
 
     def _method(self, restart: Restart, news: News) -> Method[None]:
-        plan, turn = self.plan, len(self.finished)
-        size = max(least_size(plan.space.size), plan.width)
+        plan, turn, size = self.plan, len(self.finished), self.plan.population
         best = self._best_known(news)
         start = plan.start if restart.index <= LONE else restart.chances(plan.space.size)
         is_near_best = self._looks_near_best and len(best.unit)

@@ -13,12 +13,12 @@ from ...errors import InputError
 from ...inputs.arguments import Count, optional_count, seed_value
 from ..shared.campaign import MAX_RESTARTS
 from ..shared.compute import Compute, open_pool
+from .budgeted import search_on_a_budget
 from .campaigns import search_as_first_released, search_in_batches
 from .problem import load_problem
 from .result import result_of
 from .settings import Settings, first_guess, optional_seconds
 from .stores import is_of_the_first_search
-from .team import search_in_lanes
 
 _USUAL_PARALLEL, _MOST_PARALLEL = 16, 4096
 _SCIPYS = {
@@ -141,7 +141,7 @@ def minimize(
         elif in_batches:
             ending = search_in_batches(pool, posed, settings)
         else:
-            ending = search_in_lanes(pool, posed, settings, compute.get("progress", False))
+            ending = search_on_a_budget(pool, posed, settings, compute.get("progress", False))
     found = result_of(posed, ending, target)
     found.seed = settings.seed
     return found

@@ -5,9 +5,9 @@ beside the objective or far from it.
 """
 
 import math
-from collections.abc import Generator
+from collections.abc import Generator, Iterable
 from dataclasses import dataclass, field
-from typing import NamedTuple, TypeAlias, TypeVar
+from typing import NamedTuple, Self, TypeAlias, TypeVar
 
 import numpy as np
 
@@ -46,6 +46,17 @@ class Found(NamedTuple):
     @property
     def feasible_value(self) -> float:
         return math.inf if self.violation else self.value
+
+
+class Counts(NamedTuple):
+    evaluations: int = 0
+    undefined: int = 0
+    failed: int = 0
+    timed_out: int = 0
+
+    @classmethod
+    def total(cls, parts: Iterable[Self]) -> Self:
+        return cls(*map(sum, zip(*parts, strict=True)))
 
 
 @dataclass

@@ -16,6 +16,7 @@ from .space import Scales, Space
 
 MOST_OPTIMA = 20
 SAME_PLACE = 1e-3
+EXHAUSTED = "had tried every point"
 
 
 class Ending(NamedTuple):
@@ -29,6 +30,8 @@ class Ending(NamedTuple):
     failed: int = 0
     timed_out: int = 0
     failure: str = ""
+    repeated: tuple[float, float] = (np.nan, np.nan)
+    """The values of two evaluations at one point."""
 
 
 def _named(problem: Problem, point: Floats) -> dict[str, float]:
@@ -91,7 +94,7 @@ def _doubts(
     cure = {"ran the restarts": "--sweeps or --restarts", "used the time": "--seconds"}.get(
         ending.stop, "--evaluations"
     )
-    if ending.stop == "reached the target":
+    if ending.stop in ("reached the target", EXHAUSTED):
         pass
     elif not settled[0] and found.restarts_at_best == 1:
         yield f"The best restart had not finished, so a lower value may exist. Raise {cure}."
@@ -99,6 +102,13 @@ def _doubts(
         yield (
             f"Only {found.restarts_at_best} of {found.restarts:,} restarts reached the best "
             f"value, so a lower one may exist. Raise {cure}."
+        )
+    first, again = ending.repeated
+    if 1e-6 * ending.scales.value + 1e-12 * abs(first) < abs(again - first) < np.inf:
+        yield (
+            f"The objective gave {first:.9g} and then {again:.9g} at one point, so the least value "
+            "may be luck. If it is random, fix its seed. Calls run side by side, so give each its "
+            "own files."
         )
     if found.undefined:
         yield (

@@ -5,6 +5,7 @@ from typing import Any
 
 from scipy.optimize import OptimizeResult
 
+from ...jobs.anneal.result import EXHAUSTED
 from ..shared.blocks import Block, Table
 from ..shared.wording import number
 
@@ -34,10 +35,8 @@ def document(result: OptimizeResult) -> dict[str, Any]:
 
 
 def blocks(result: OptimizeResult) -> Iterator[Block]:
-    yield (
-        f"Least value: {number(result.fun, 12)}, reached by {result.restarts_at_best:,} of "
-        f"{result.restarts:,} restarts"
-    )
+    agreeing = f", reached by {result.restarts_at_best:,} of {result.restarts:,} restarts"
+    yield f"Least value: {number(result.fun, 12)}{agreeing * (result.message != EXHAUSTED)}"
     yield Table(
         ("Variable", "At the minimum"),
         [(name, number(x, 9)) for name, x in result.optima[0]["x"].items()],

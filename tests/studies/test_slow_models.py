@@ -12,7 +12,7 @@ import psutil
 import pytest
 from support import REFERENCE, contents, run, stored
 
-from wearout import jobs
+from wearout import jobs, report
 from wearout.jobs.anneal import crew
 
 SQUARE = [(-5, 5)] * 2
@@ -48,6 +48,27 @@ def test_the_target_ends_the_run_at_once(watched, client):
     assert result.success and result.fun <= 0.01 and result.nfev <= len(watched.calls) < 5000
     sooner = jobs.minimize(watched.f, SQUARE, evaluations=result.nfev - 8, client=client)
     assert sooner.fun > 0.01
+
+
+def test_a_small_grid_is_tried_whole_and_a_large_one_with_few_repeats(watched, client, tmp_path):
+    grid = [(-3, 3, 1), (0, 9, 1)]
+    jobs.minimize(watched.f, grid, evaluations=40, out=tmp_path / "s", client=client)
+    best = jobs.minimize(watched.f, grid, out=tmp_path / "s", client=client)
+    assert len({tuple(p) for p in watched.calls}) == 70 <= best.nfev <= 73 and not best.warnings
+    # On the parabola, where any single step costs 100.
+    assert [x["value"] for x in best.optima] == [0, 1, 1, 2, 2, 3, 4]
+    report.figure(best)
+    watched.calls.clear()
+    best = jobs.minimize(watched.f, [(-99, 99, 1)] * 2, evaluations=2000, client=client)
+    assert len({tuple(p) for p in watched.calls}) > 1600 and best.fun == 0
+
+
+def test_an_objective_that_is_not_repeatable_is_called_out(client):
+    def noisy(p):
+        return p @ p + np.random.default_rng().normal()
+
+    found = jobs.minimize(noisy, SQUARE, evaluations=50, client=client)
+    assert "may be luck" in found.warnings[-1]
 
 
 def test_the_result_is_the_same_wherever_lanes_run(watched, client, monkeypatch):

@@ -1,0 +1,160 @@
+"""The search for an objective whose evaluations count: a survey, its store, and then the lanes.
+
+If there are few enough points to try them all, that is done instead.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from ...cluster.pool import Pool
+from ...cluster.storage.store import Arrays, Store
+from ...cluster.workers.progress import track
+from ...errors import InputError
+from ...kernels.annealing.annealer import TRACE_FIELDS
+from ...kernels.arrays import Floats
+from .crew import Crew, Objective
+from .farm import Farm
+from .grid import all_other_points, local_optima, points_in
+from .lanes import DESCENT, Outcome, compile_methods
+from .ledger import Ledger
+from .model import EXCESS, FAILURE, VALUE, Evaluated
+from .problem import Problem
+from .recognition import PROBES, marks_of, require_same
+from .restart import Counts, Restart
+from .result import EXHAUSTED, MOST_OPTIMA, Ending
+from .settings import Settings
+from .space import Scales, Space
+from .stores import layout_of, write_rows
+from .team import Team, survey_units
+
+_SURVEY, _CHUNK = 32, 64
+_USUAL_GRID, _LARGEST_GRID = 4096, 100_000
+
+
+class _Searched(NamedTuple):
+    outcomes: list[Outcome]
+    stop: str
+    failure: str
+    repeated: tuple[float, float] = (math.nan, math.nan)
+
+
+def search_on_a_budget(pool: Pool, problem: Problem, settings: Settings, shown: bool) -> Ending:
+    compile_methods()
+    space = Space(problem)
+    count = min(max(_SURVEY, 2 * settings.parallel), (settings.evaluations or 10**9) // 4)
+    grid = _whole_grid(space, settings)
+    units = survey_units(space, settings, count) if grid is None else grid[:count]
+    with Farm(pool, Objective(problem, settings.timeout)) as farm:
+        crew = Crew(pool, farm, 2 + len(problem.equal), settings.deadline)
+        store, survey = _survey(pool, crew, problem, settings, space.points(units))
+        scales = Scales.of(problem, survey.table)
+        if grid is None:
+            searched = _in_lanes(Team(space, scales, settings, units, survey), crew, shown)
+        else:
+            with track("Searching", max(len(grid) - count, 1), shown) as tick:
+                survey = _continued(crew, survey, space.points(grid), tick)
+            searched = _Searched(_optima(space, scales, grid, survey), EXHAUSTED, "")
+    crew.ledger.close()
+    rows, counts = (
+        _rows(space, searched.outcomes),
+        Counts.total(o.counts for o in searched.outcomes),
+    )
+    if store:
+        if searched.stop == "used the time":  # a repair must not depend on the clock
+            settings = replace(settings, evaluations=max(counts.evaluations, 16))
+        write_rows(pool, store, rows, settings.attrs(problem))
+    return Ending(
+        rows,
+        searched.stop,
+        scales,
+        min(searched.outcomes, key=lambda outcome: outcome.best.rank).grain,
+        store.location if store else None,
+        counts.failed,
+        counts.timed_out,
+        survey.message or searched.failure,
+        searched.repeated,
+    )
+
+
+def _in_lanes(team: Team, crew: Crew, shown: bool) -> _Searched:
+    with track("Searching", team.budget or 1, shown and bool(team.budget)) as tick:
+        stop = team.run(crew, tick)
+    failure = next(filter(None, (lane.message for lane in team.lanes)), "")
+    return _Searched(team.outcomes, stop, failure, (team.start_value, team.lanes[0].first_value))
+
+
+def _whole_grid(space: Space, settings: Settings) -> Floats | None:
+    """If only a budget limits the run, and that allows it. It begins as any survey does."""
+    most = min(settings.evaluations or _USUAL_GRID, _LARGEST_GRID)
+    is_limited = settings.restarts or settings.seconds or settings.target is not None
+    if is_limited or points_in(space) > most:
+        return None
+    probes = survey_units(space, settings, PROBES)
+    grid = np.vstack([probes, all_other_points(space, settings.seed, probes)])
+    return grid if len(grid) <= (settings.evaluations or math.inf) else None
+
+
+def _optima(space: Space, scales: Scales, grid: Floats, evaluated: Evaluated) -> list[Outcome]:
+    """Each counts as a restart, of which the first made all the evaluations."""
+
+    def outcome(rows: slice) -> Outcome:
+        restart = Restart(space, scales, 0, 0, 1)
+        restart.note(grid[rows], evaluated.table[rows])
+        return Outcome.of(restart, DESCENT, 0, is_settled=True, is_fresh=True)
+
+    rows = local_optima(space, grid, *scales.judged(evaluated.table))[:MOST_OPTIMA]
+    counts = [outcome(slice(None)).counts, *[Counts()] * (len(rows) - 1)]
+    return [outcome(slice(i, i + 1))._replace(counts=n) for i, n in zip(rows, counts, strict=True)]
+
+
+def _survey(
+    pool: Pool, crew: Crew, problem: Problem, settings: Settings, points: Floats
+) -> tuple[Store | None, Evaluated]:
+    """A store is opened after the first few points, by which it knows a function."""
+    if settings.out is None:
+        return None, _working(crew.evaluate(points))
+    survey = crew.evaluate(points[:PROBES])
+    if np.isnan(survey.table[:, VALUE]).all():
+        survey = _working(_continued(crew, survey, points))
+    probes = np.delete(survey.table, FAILURE, axis=1)
+    attrs = settings.attrs(problem) | marks_of(problem.function, probes)
+    layout = layout_of(problem, settings, _CHUNK, [], "lanes")
+    store = pool.open_store(settings.out, layout, attrs, settings.overwrite)
+    require_same(store, problem.function, probes)
+    crew.ledger = Ledger(survey.table.shape[1], store, settings.overwrite)
+    return store, _working(_continued(crew, survey, points))
+
+
+def _continued(
+    crew: Crew, begun: Evaluated, points: Floats, tick: Callable[[int], None] = lambda count: None
+) -> Evaluated:
+    rest = crew.evaluate(points[len(begun.table) :], tick)
+    return Evaluated(np.concatenate([begun.table, rest.table]), begun.message or rest.message)
+
+
+def _working(survey: Evaluated) -> Evaluated:
+    table = survey.table
+    was_spared = np.isnan(table[:, VALUE]) & (table[:, EXCESS] > 0).any(axis=1)
+    if survey.message and ((table[:, FAILURE] > 0) | was_spared).all():
+        raise InputError(
+            f"{survey.message}, and worked at none of {len(table)} points. Correct it."
+        )
+    return survey
+
+
+def _rows(space: Space, outcomes: list[Outcome]) -> Arrays:
+    bests, middle = [o.best for o in outcomes], np.full(space.size, 0.5)
+    traces = np.array([outcome.trace for outcome in outcomes])
+    return {
+        "value": np.array([math.nan if best.violation else best.value for best in bests]),
+        "x": space.points(np.array([b.unit if len(b.unit) else middle for b in bests])),
+        "violation": np.array([best.broken_by for best in bests]),
+        "evaluations": np.array([outcome.counts.evaluations for outcome in outcomes]),
+        "undefined": np.array([outcome.counts.undefined for outcome in outcomes]),
+        "settled": np.array([outcome.is_settled for outcome in outcomes], np.int8),
+        **{f"trace_{name}": traces[:, i] for i, name in enumerate(TRACE_FIELDS)},
+    }

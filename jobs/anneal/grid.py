@@ -1,0 +1,56 @@
+"""Problems whose variables all have steps, where a search would try many points twice."""
+
+import contextlib
+import math
+
+import numpy as np
+
+from ...kernels.annealing.evolution import uniforms
+from ...kernels.arrays import Floats, Ints
+from .restart import Method, Trials
+from .space import Space
+
+
+def shape_of(space: Space) -> list[int]:
+    """How many values each variable that can move has."""
+    return [round(1 / step) if step else 1 for step in space.steps.tolist()]
+
+
+def points_in(space: Space) -> float:
+    return math.inf if len(space.smooth) else math.prod(shape_of(space))
+
+
+def _cells(space: Space, units: Floats) -> Ints:
+    shape = shape_of(space)
+    return np.asarray(np.ravel_multi_index(tuple((units * shape).astype(int).T), shape, "clip"))
+
+
+def all_other_points(space: Space, seed: int, tried: Floats) -> Floats:
+    """Shuffled, so that any few of them are a fair survey."""
+    shape = shape_of(space)
+    cells = np.setdiff1d(np.arange(math.prod(shape)), _cells(space, tried))
+    cells = cells[np.argsort(uniforms(seed, 0, 0, len(cells)), kind="stable")]
+    return (np.column_stack(np.unravel_index(cells, shape)) + 0.5) / shape
+
+
+def local_optima(space: Space, units: Floats, violations: Floats, values: Floats) -> Ints:
+    """The rows that no single step improves, best first. `units` must hold every point."""
+    from scipy.ndimage import minimum_filter1d
+
+    cells = _cells(space, units)
+    order, ranks = np.lexsort((cells, values, violations)), np.empty(shape_of(space), int)
+    ranks.flat[cells[order[::-1]]] = np.arange(len(order))[::-1]
+    is_least = [ranks == minimum_filter1d(ranks, 3, axis) for axis in range(ranks.ndim)]
+    return order[np.sort(ranks[np.all(is_least, axis=0)])]
+
+
+def without_repeats(space: Space, method: Method[None]) -> Method[None]:
+    """Answers from memory the trials that a method has made before."""
+    known: dict[bytes, Floats] = {}
+    with contextlib.suppress(StopIteration):
+        units, _ = next(method)
+        while True:
+            keys = [point.tobytes() for point in space.points(units)]
+            if new := {key: row for row, key in enumerate(keys) if key not in known}:
+                known.update(zip(new, (yield Trials(units[list(new.values())])), strict=True))
+            units, _ = method.send(np.array([known[key] for key in keys]))
