@@ -1,0 +1,101 @@
+"""From a study's evaluations to the sums that its estimates need, output by output."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from ...errors import InputError
+from ...kernels.arrays import Floats
+from .estimates import MOMENTS, Estimates
+from .study import Study
+from .surrogate import Surrogate
+
+_MOST_HELD = 2**20
+"""Outputs' values. A larger study is reduced as it comes, and does without a surrogate."""
+_FOR_A_TAIL = "Raise --samples, or study the output's logarithm."
+
+
+def summed(study: Study, parts: Iterator[Floats], outputs: int) -> list["Sums"]:
+    """The cuts are fixed, so the sums do not depend on the tasks."""
+    each, is_small = len(study.swaps), study.evaluations * outputs <= _MOST_HELD
+    size = each * min(
+        study.sampling.block, 1 << max(_MOST_HELD // 8 // (each * outputs), 1).bit_length()
+    )
+    sums, rest = list[Sums](), np.empty((0, outputs))
+    for part in [np.concatenate(list(parts))] if is_small else parts:
+        rest = np.concatenate([rest, part])
+        while len(rest) >= size:
+            first = rest if is_small else rest[:size]
+            sums = sums or [Sums(study, column, is_small) for column in first.T]
+            for output, column in zip(sums, rest[:size].T, strict=True):
+                output.add(column)
+            rest = rest[size:]
+    return sums
+
+
+def _terms(table: Floats, factors: int) -> Floats:
+    """The sums that `Estimates` takes, from a row of evaluations for each sample."""
+    a, b, *_ = rows = np.ascontiguousarray(table.T)
+    changes, returns, squares = rows[2 : 2 + factors] - a, rows[2 + factors :] - b, rows[:2] ** 2
+    pairs = (
+        (changes[i] * returns[i + 1 :] + returns[i] * changes[i + 1 :]).sum(axis=1) / 2
+        for i in range(len(returns))
+    )
+    moments = [x.sum() / 2 for x in (rows[:2], squares, squares * squares)]
+    return np.concatenate([moments, (b * changes).sum(axis=1), (changes**2).sum(axis=1), *pairs])
+
+
+class Sums:
+    """One output's, block by block. The `first` values set the units, and may be fitted."""
+
+    def __init__(self, study: Study, first: Floats, may_fit: bool) -> None:
+        self._study, self._factors, self._each = study, len(study.factors), len(study.swaps)
+        seen = first[np.isfinite(first)] if np.isfinite(first).any() else np.zeros(1)
+        self.scale = float(np.ptp(seen / 2)) or float(abs(seen).max()) or 1.0
+        self._centre = float((seen / self.scale).mean() * self.scale)
+        pairs = self._factors * (self._factors - 1) // 2 * study.sampling.second_order
+        self._sums = np.zeros((study.sampling.blocks, MOMENTS + 2 * self._factors + pairs))
+        self._position = self.kept = 0
+        self._surrogate = None
+        if may_fit and len(seen) == len(first):
+            table = self._scaled(first)
+            totals = _terms(table, self._factors)[MOMENTS + self._factors :][: self._factors]
+            chances = study.chances(range(len(first)))
+            self._surrogate = Surrogate.fitted(chances, table.ravel(), totals, len(table))
+
+    def _scaled(self, values: Floats) -> Floats:
+        return (values / self.scale - self._centre / self.scale).reshape(-1, self._each)
+
+    def add(self, values: Floats) -> None:
+        part, sampling = range(self._position, self._position + len(values)), self._study.sampling
+        with np.errstate(all="ignore"):
+            table = self._scaled(values)
+            table = table[np.isfinite(table).all(axis=1)]
+            sums = _terms(table, self._factors)
+        if not np.isfinite(sums).all():
+            raise InputError(f"{self._study.source}: the variance overflows. Study its logarithm.")
+        if self._surrogate:
+            fitted = self._surrogate(self._study.chances(part)).reshape(table.shape)
+            exact = self._surrogate.exact_means(self._factors, sampling.second_order)
+            error = _terms(fitted, self._factors) - len(table) * exact
+            error[MOMENTS - 1] = 0
+            sums -= error
+        self._sums[part.start // (self._each * sampling.block)] += sums
+        self._position, self.kept = part.stop, self.kept + len(table)
+
+    def estimates(self) -> Estimates:
+        is_enough = self.kept >= self._study.sampling.samples / 4
+        means = self._sums * (len(self._sums) / self.kept if is_enough else 0.0)
+        return Estimates(means, self._study.factors, self.kept)
+
+    def doubts(self, estimates: Estimates) -> Iterator[str]:
+        if lost := self._study.sampling.samples - self.kept:
+            yield (
+                f"{lost:,} of {lost + self.kept:,} base samples were left out for want of a "
+                "value. Unless that happens at random, the indices are biased and the intervals "
+                "unreliable. Narrow the ranges to where the model works."
+            )
+        if estimates.is_constant:
+            yield "It is constant, or has too few values, so it has no indices."
+        else:
+            yield from estimates.doubts(_FOR_A_TAIL)
