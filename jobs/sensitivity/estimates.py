@@ -83,7 +83,7 @@ class Estimates:
             if len(values[part]):
                 found[name] = dim, np.clip(values[part], 0, 1)
                 found[f"{name}_interval"] = (dim, "bound"), intervals[part]
-        found |= {"samples": self._samples, "std": scale * np.sqrt(max(self.variance, 0))}
+        found |= {"samples": self._samples, "std": scale * np.sqrt(np.maximum(self.variance, 0))}
         coords = {"factor": list(self.names), "bound": BOUNDS}
         if "second_order" in found:
             coords["pair"] = [f"{a}, {b}" for a, b in itertools.combinations(self.names, 2)]

@@ -1,6 +1,6 @@
 """The indices of formulas, or of a user's function."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -15,7 +15,9 @@ from ..anneal.functions import TIMED_OUT, Called
 from ..shared.compute import Compute, open_pool
 from .evaluations import Evaluations, open_study, store_for
 from .study import Study
-from .sums import summed
+from .sums import Sums, summed
+
+_NAMED = 10
 
 
 @dataclass
@@ -44,6 +46,17 @@ class _Losses:
             yield f"An output was NaN or infinite at {self.undefined:,} of {evaluations:,} points."
 
 
+def _by_output(labels: list[str], doubts: Iterable[Iterable[str]]) -> Iterator[str]:
+    """Each doubt once, with the outputs that it is about."""
+    about: dict[str, list[str]] = {}
+    for label, texts in zip(labels, doubts, strict=True):
+        for text in texts:
+            about.setdefault(text, []).append(label)
+    for text, names in about.items():
+        more = f" and {len(names) - _NAMED:,} more" if names[_NAMED:] else ""
+        yield f"{', '.join(names[:_NAMED])}{more}: {text}" if labels[1:] else text
+
+
 def indices_of_problem(
     study: Study, out: Location | None, overwrite: bool, compute: Compute
 ) -> xr.Dataset:
@@ -55,15 +68,13 @@ def indices_of_problem(
             parts = Evaluations(pool, farm, study, opening, store).parts(tick)
             sums = summed(study, losses.counting(parts), len(opening.labels))
     labels, warnings = opening.labels, [*study.warnings, *losses.described(study.evaluations)]
-    if all(each.kept < study.sampling.samples / 4 for each in sums):
+    if not any(each.is_enough for each in sums):
         raise InputError(
             f"{study.source}: too few samples are left. {' '.join(warnings)} Narrow the ranges "
             "to where the model works."
         )
     estimates = [each.estimates() for each in sums]
-    for label, each, estimate in zip(labels, sums, estimates, strict=True):
-        prefix = f"{label}: " if len(labels) > 1 else ""
-        warnings += [prefix + doubt for doubt in each.doubts(estimate)]
+    warnings += _by_output(labels, map(Sums.doubts, sums, estimates))
     if all(estimate.is_constant for estimate in estimates):
         raise InputError(
             f"{study.source}: the output is constant, so it has no variance to share out. Check "

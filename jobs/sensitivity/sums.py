@@ -34,15 +34,28 @@ def summed(study: Study, parts: Iterator[Floats], outputs: int) -> list["Sums"]:
 
 
 def _terms(table: Floats, factors: int) -> Floats:
-    """The sums that `Estimates` takes, from a row of evaluations for each sample."""
+    """The sums that `Estimates` takes, from a row of evaluations for each sample.
+
+    A sample adds nothing to the terms that need one of its NaNs.
+    """
     a, b, *_ = rows = np.ascontiguousarray(table.T)
     changes, returns, squares = rows[2 : 2 + factors] - a, rows[2 + factors :] - b, rows[:2] ** 2
+    total = np.nansum if np.isnan(rows).any() else np.sum
     pairs = (
-        (changes[i] * returns[i + 1 :] + returns[i] * changes[i + 1 :]).sum(axis=1) / 2
+        total(changes[i] * returns[i + 1 :] + returns[i] * changes[i + 1 :], axis=1) / 2
         for i in range(len(returns))
     )
     moments = [x.sum() / 2 for x in (rows[:2], squares, squares * squares)]
-    return np.concatenate([moments, (b * changes).sum(axis=1), (changes**2).sum(axis=1), *pairs])
+    return np.concatenate([moments, total(b * changes, axis=1), total(changes**2, axis=1), *pairs])
+
+
+def _counts(table: Floats, factors: int) -> Floats:
+    """Of the samples in each of `_terms`."""
+    is_known = ~np.isnan(table.T[2:])
+    alone = is_known[:factors].sum(axis=1)
+    both = is_known[:factors] & is_known[factors:] if len(is_known) > factors else is_known[:0]
+    pairs = ((both[i] & both[i + 1 :]).sum(axis=1) for i in range(len(both)))
+    return np.concatenate([[len(table)] * MOMENTS, alone, alone, *pairs])
 
 
 class Sums:
@@ -55,7 +68,7 @@ class Sums:
         self._centre = float((seen / self.scale).mean() * self.scale)
         pairs = self._factors * (self._factors - 1) // 2 * study.sampling.second_order
         self._sums = np.zeros((study.sampling.blocks, MOMENTS + 2 * self._factors + pairs))
-        self._position = self.kept = 0
+        self._counts, self._position = np.zeros_like(self._sums), 0
         self._surrogate = None
         if may_fit and len(seen) == len(first):
             table = self._scaled(first)
@@ -70,7 +83,10 @@ class Sums:
         part, sampling = range(self._position, self._position + len(values)), self._study.sampling
         with np.errstate(all="ignore"):
             table = self._scaled(values)
-            table = table[np.isfinite(table).all(axis=1)]
+            is_whole = np.isfinite(values).all()
+            if not is_whole:
+                table[~np.isfinite(values).reshape(table.shape)] = np.nan
+                table = table[~np.isnan(table[:, :2]).any(axis=1)]
             sums = _terms(table, self._factors)
         if not np.isfinite(sums).all():
             raise InputError(f"{self._study.source}: the variance overflows. Study its logarithm.")
@@ -80,22 +96,40 @@ class Sums:
             error = _terms(fitted, self._factors) - len(table) * exact
             error[MOMENTS - 1] = 0
             sums -= error
-        self._sums[part.start // (self._each * sampling.block)] += sums
-        self._position, self.kept = part.stop, self.kept + len(table)
+        block, self._position = part.start // (self._each * sampling.block), part.stop
+        self._sums[block] += sums
+        self._counts[block] += len(table) if is_whole else _counts(table, self._factors)
+
+    @property
+    def kept(self) -> int:
+        """The base samples in the index that has fewest."""
+        return int(self._counts.sum(axis=0).min())
+
+    @property
+    def is_enough(self) -> bool:
+        return self.kept >= self._study.sampling.samples / 4
 
     def estimates(self) -> Estimates:
-        is_enough = self.kept >= self._study.sampling.samples / 4
-        means = self._sums * (len(self._sums) / self.kept if is_enough else 0.0)
+        """A block that lost samples sways a mean so much the less."""
+        means = np.full_like(self._sums, np.nan)
+        if self.is_enough:
+            overall = self._sums.sum(axis=0) / self._counts.sum(axis=0)
+            means = overall + (self._sums - overall * self._counts) / self._counts.mean(axis=0)
         return Estimates(means, self._study.factors, self.kept)
 
     def doubts(self, estimates: Estimates) -> Iterator[str]:
         if lost := self._study.sampling.samples - self.kept:
             yield (
-                f"{lost:,} of {lost + self.kept:,} base samples were left out for want of a "
-                "value. Unless that happens at random, the indices are biased and the intervals "
-                "unreliable. Narrow the ranges to where the model works."
+                f"Up to {lost:,} of {lost + self.kept:,} base samples were left out of an index "
+                "for want of a value. Unless that happens at random, the indices are biased and "
+                "the intervals unreliable. Narrow the ranges to where the model works."
             )
         if estimates.is_constant:
             yield "It is constant, or has too few values, so it has no indices."
-        else:
-            yield from estimates.doubts(_FOR_A_TAIL)
+            return
+        if self.scale * np.sqrt(estimates.variance) < 8 * np.spacing(abs(self._centre)):
+            yield (
+                "The output varies only in its last digits, so the indices may be those of its "
+                "rounding. Leave out its constant part."
+            )
+        yield from estimates.doubts(_FOR_A_TAIL)

@@ -1,11 +1,13 @@
 import itertools
 import json
+import zlib
 
 import numpy as np
+import pandas as pd
 import pytest
 from click.testing import CliRunner
 from scipy import stats
-from support import EXAMPLES, REFERENCE, device_text, stored, weibull
+from support import EXAMPLES, REFERENCE, covers, device_text, stored, weibull
 
 from wearout import jobs, report
 from wearout.cli.main import wearout
@@ -189,6 +191,27 @@ def test_several_outputs_of_any_sign_and_size(write, client, tmp_path):
     assert "variance of product" in command(write(SEVERAL), "--samples", 64, "--second-order")
 
 
+def test_a_failure_costs_only_the_indices_that_need_it(client):
+    """One call in five fails, by chance. Hardly any base sample is whole."""
+
+    def flaky(p):
+        return np.nan if zlib.crc32(p.tobytes()) % 5 == 0 else p[0] + 2 * p[1] + 0 * p[2:].sum()
+
+    result = jobs.sobol_indices(flaky, 1024, bounds=[(0, 1)] * 20, client=client)
+    truth = np.array([0.2, 0.8, *[0] * 18])
+    assert covers(result, "total", truth) and covers(result, "first_order", truth)
+    np.testing.assert_allclose(result["total"], truth, atol=0.08)
+
+
+def test_outputs_keep_their_names_and_share_their_warnings(client):
+    def model(p):
+        return pd.Series({"u": 1e16 + 9 * p[0], "v": 1e16 + 9 * p[0], "none": np.nan})
+
+    result = jobs.sobol_indices(model, 32, bounds=[(0, 1)], client=client)
+    assert np.isnan(result["std"].sel(output="none"))
+    assert any(x.startswith("u, v: The output varies only") for x in result.attrs["warnings"])
+
+
 def test_the_design_is_scipys_sequence_and_a_store_grows(client, tmp_path):
     for samples in (64, 128):
         grown = jobs.sobol_indices(
@@ -229,6 +252,9 @@ def test_rare_failures_of_a_device_are_called_out(write, client):
         ("0 * x", {"bounds": {"x": (0, 1)}}, "constant"),
         ("sqrt(x)", {"bounds": {"x": (-9, 1)}}, "too few samples are left"),
         (sum, {}, "needs bounds"),
+        (sum, {"bounds": [stats.norm()]}, "one of SciPy's distributions"),
+        (sum, {"bounds": [(0, 1)], "objective": max}, "two functions"),
+        (REFERENCE, {"args": np.ones(2)}, "args is for a problem"),
         (str, {"bounds": [(0, 1)]}, "not one real number"),
     ],
 )
