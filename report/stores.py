@@ -6,10 +6,12 @@ from typing import Any
 from .shared.blocks import Block
 from .shared.view import View
 
+_COUNTED = ("device", "draw", "restart", "evaluation")
+
 
 def blocks(state: dict[str, Any]) -> Iterator[Block]:
     sizes = " by ".join(
-        f"{size:,} {dim}s" if dim in ("device", "draw", "restart") else f"{size:,} of {dim}"
+        f"{size:,} {dim}s" if dim in _COUNTED else f"{size:,} of {dim}"
         for dim, size in state["sizes"].items()
     )
     yield (

@@ -1,4 +1,4 @@
-"""Problems whose variables all have steps, where a search would try many points twice."""
+"""Variables with steps: a polish for them, and ways to try no point twice if all have them."""
 
 import contextlib
 import math
@@ -7,8 +7,10 @@ import numpy as np
 
 from ...kernels.annealing.evolution import uniforms
 from ...kernels.arrays import Floats, Ints
-from .restart import Method, Trials
+from .restart import Method, Restart, Trials
 from .space import Space
+
+_MOST_MOVES = 200
 
 
 def shape_of(space: Space) -> list[int]:
@@ -42,6 +44,20 @@ def local_optima(space: Space, units: Floats, violations: Floats, values: Floats
     ranks.flat[cells[order[::-1]]] = np.arange(len(order))[::-1]
     is_least = [ranks == minimum_filter1d(ranks, 3, axis) for axis in range(ranks.ndim)]
     return order[np.sort(ranks[np.all(is_least, axis=0)])]
+
+
+def step_down(restart: Restart, start: Floats) -> Method[Floats]:
+    """Moves one stepped variable at a time until no step gains. Strides double while they do."""
+    steps = np.diag(restart.space.steps)[restart.space.steps > 0]
+    here, stride = start, 1
+    for _ in range(_MOST_MOVES):
+        units = np.clip(np.vstack([here, here + stride * steps, here - stride * steps]), 0, 1)
+        violations, values = restart.scales.judged((yield Trials(units)), restart.slack)
+        best = np.lexsort((values, violations))[0]
+        if not best and stride == 1:
+            break
+        here, stride = (units[best], 2 * stride) if best else (here, max(stride // 4, 1))
+    return here
 
 
 def without_repeats(space: Space, method: Method[None]) -> Method[None]:

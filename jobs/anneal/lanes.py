@@ -16,7 +16,7 @@ from ...kernels.annealing.quadratic import limited_step
 from ...kernels.arrays import Floats
 from ...kernels.maths.vmath import exps
 from .descent import descend
-from .grid import without_repeats
+from .grid import step_down, without_repeats
 from .model import FAILURE, VALUE, Evaluated
 from .population import evolve, least_size
 from .restart import Counts, Found, Method, Restart, Trials
@@ -85,13 +85,25 @@ def polish(restart: Restart, unit: Floats, has_evolved: bool = False) -> Method[
     """Descends; and if the result leads, lets a population see whether a kink stopped it."""
     if not restart.gave_up:
         unit = yield from descend(restart, unit)
+    if not restart.gave_up and restart.space.steps.any():
+        stepped = yield from step_down(restart, unit)
+        unit = unit if stepped is unit else (yield from descend(restart, stepped))
     is_worth_it = restart.leads or not restart.may_give_up
     if is_worth_it and not (has_evolved or restart.gave_up) and len(restart.space.smooth):
-        size = max(least_size(restart.space.size), restart.width)
-        before, unit = restart.best.rank, (yield from evolve(restart, unit, 1e-6, size))
-        if len(restart.scales.equal) and (restart.best.rank < before or restart.scales.equal.any()):
-            yield from descend(restart, unit)
-        restart.gave_up = False
+        yield from _past_a_kink(restart, unit)
+
+
+def _past_a_kink(restart: Restart, unit: Floats) -> Method[None]:
+    scales, before = restart.scales, restart.best
+    unit = yield from evolve(
+        restart, unit, 1e-6, max(least_size(restart.space.size), restart.width)
+    )
+    # A population that gives up where it found nothing lower has still confirmed an optimum.
+    gain = before.feasible_value - restart.best.feasible_value
+    was_cut_short = restart.gave_up and gain > 100 * scales.same(before.value, restart.grain)
+    if len(scales.equal) and (restart.best.rank < before.rank or scales.equal.any()):
+        yield from descend(restart, unit)
+    restart.gave_up = was_cut_short
 
 
 @dataclass
@@ -231,7 +243,9 @@ class Lane:
 
     def _outcome(self, live: "_Live", has_ended: bool) -> Outcome:
         r, is_fresh = live.restart, not self._looks_near_best
-        is_settled = has_ended and not r.gave_up and (is_fresh or r.leads)
+        best = self._best_known(self._news_at(self.position))
+        confirms = is_fresh and best.rank < r.best.rank and r.best.is_beside(best)
+        is_settled = has_ended and (confirms or (not r.gave_up and (is_fresh or r.leads)))
         return Outcome.of(r, self.kind, self.position, is_settled, is_fresh)
 
     def _method(self, restart: Restart, news: News) -> Method[None]:

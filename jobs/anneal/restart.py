@@ -17,7 +17,7 @@ from ...kernels.arrays import Floats
 from ...kernels.maths.vmath import exps, logs
 from .chains import TRACE_LENGTH
 from .model import FAILURE, VALUE
-from .space import Scales, Space
+from .space import SAME_PLACE, Scales, Space
 
 
 class Trials(NamedTuple):
@@ -46,6 +46,11 @@ class Found(NamedTuple):
     @property
     def feasible_value(self) -> float:
         return math.inf if self.violation else self.value
+
+    def is_beside(self, other: "Found") -> bool:
+        """Whether both are feasible, and at one optimum."""
+        is_feasible = self.violation == other.violation == 0
+        return is_feasible and bool(abs(self.unit - other.unit).max() < SAME_PLACE)
 
 
 class Counts(NamedTuple):

@@ -12,10 +12,9 @@ from ...kernels.arrays import Floats
 from ..shared.campaign import TRACES_RETURNED
 from .chains import tidy
 from .problem import Problem
-from .space import Scales, Space
+from .space import SAME_PLACE, Scales, Space
 
 MOST_OPTIMA = 20
-SAME_PLACE = 1e-3
 EXHAUSTED = "had tried every point"
 
 

@@ -15,6 +15,7 @@ from .problem import Problem
 
 NUDGE = 3e-7
 """The step of differences, in the unit cube."""
+SAME_PLACE = 1e-3
 
 
 class Space:

@@ -17,7 +17,6 @@ from .grid import points_in
 from .lanes import DESCENT, KINDS, LONE, POPULATION, Lane, Outcome, Plan
 from .model import FAILURE, VALUE, Evaluated
 from .restart import Counts, Restart
-from .result import SAME_PLACE
 from .settings import Settings
 from .space import Scales, Space
 
@@ -103,11 +102,8 @@ class Team:
         best = leader.best
         near = best.value + 100 * self.scales.same(best.value, leader.grain)
         return [
-            outcome.best.violation == 0
-            and (
-                outcome.best.value <= near or abs(outcome.best.unit - best.unit).max() < SAME_PLACE
-            )
-            for outcome in outcomes
+            o.best.violation == 0 and (o.best.value <= near or o.best.is_beside(best))
+            for o in outcomes
         ]
 
     def _favoured(self, fresh: list[Outcome]) -> list[int]:

@@ -181,6 +181,26 @@ def test_a_scale_that_rounds_nothing_changes_no_move(minimize):
     assert (plain.x == scaled.x).all() and plain.fun * 2.0**-70 == scaled.fun
 
 
+@pytest.mark.parametrize(
+    ("function", "bounds", "options", "least"),
+    [
+        (lambda p: p[0] ** 2 + abs(p[1]), [(-1, 1)] * 2, {"evaluations": 10_000}, 0),
+        (sum, [(0, 3, 1)] * 2, {"evaluations": 300, "target": -1}, 0),
+        (lambda p: np.log(p[0] / 3) ** 2, [(1, 1e9, 1)], {"evaluations": 2000}, 0),
+        (
+            lambda p: p @ p,
+            [(-2, 2)] * 3,
+            {"evaluations": 1e4, "constraints": "x0+x1+x2==1"},
+            1 / 3,
+        ),
+    ],
+)
+def test_restarts_agree_on_a_lone_optimum(function, bounds, options, least, minimize):
+    result = minimize(function, bounds, **options)
+    assert result.fun == pytest.approx(least, abs=1e-9)
+    assert len(result.optima) == 1 and result.restarts_at_best > 2
+
+
 def test_a_function_stops_once_its_restarts_agree(minimize):
     result = minimize(lambda p: abs(p[0] - 1) + (p[1] - 2) ** 2, SQUARE)
     assert result.message == "found that the restarts agree" and result.fun < 1e-12
