@@ -8,24 +8,19 @@ from typing import NamedTuple
 import numpy as np
 
 from ...errors import InputError
-from ...inputs.accelerated.laws import ZERO_CELSIUS, quantity
+from ...inputs.accelerated.laws import quantity
 from ...inputs.accelerated.legs import headings_of, legs_of
 from ...inputs.accelerated.steps import Profile
 from ...inputs.arguments import suggestion
 from ...inputs.device.device import Device, scope_of
 from ...inputs.device.fits import Template, read_template
-from ...inputs.device.plausibility import COLDEST_KELVIN, temperatures
 from ...inputs.life.data import LifeData
 from ...inputs.life.read import Reading
 from ...inputs.schema import read_toml_text
 from ...inputs.tables.cells import words
-from ...inputs.tables.columns.others import OtherColumns
-from ...inputs.tables.headings import parse
 from ...inputs.tables.options import Source, several
-from ...inputs.tables.units import UNIT, Unit, split_unit
 from ...inputs.text import FilePath
-from ...inputs.values import Drawn, canonical
-from ...kernels.formulas.formula import Formula
+from ...inputs.values import canonical
 from .experiment import (
     TIME_UNITS,
     Experiment,
@@ -35,8 +30,7 @@ from .experiment import (
     require_named,
     staircases,
 )
-
-_PLAIN_UNITS = {"voltage": "V", "current": "A", "power": "W", "energy": "eV", "frequency": "Hz"}
+from .units import numbers, unit_of
 
 
 class Request(NamedTuple):
@@ -68,15 +62,15 @@ def device_experiment(
         is_stepped = profile is not None and profile.has(heading)
         others = profile.others if profile and is_stepped else data.others
         assert others
-        values = _numbers(others, heading, _unit_of(device, name))
+        values = numbers(others, heading, unit_of(device, name))
         columns[name] = values[steps] if is_stepped else values
     for name, value in request.test.items():
         require_named(device, name, "--test")
         columns[name] = np.full(
-            len(data.count), quantity(value, _unit_of(device, name), f"--test {name}")
+            len(data.count), quantity(value, unit_of(device, name), f"--test {name}")
         )
     use = {
-        address: quantity(value, _unit_of(device, name), f"--use {name}")
+        address: quantity(value, unit_of(device, name), f"--use {name}")
         for name, value in request.use.items()
         for address in require_named(device, name, "--use")
     }
@@ -145,42 +139,6 @@ def _refuse_near_misses(
                     f"{data.source}: '{heading}' differs from the device's {name} in case only. "
                     f'Give --column "{name}={heading}" if it is that, or --ignore "{heading}".'
                 )
-
-
-def _unit_of(device: Device, name: str) -> Unit | None:
-    """By its name, as temp_c; or kelvin, if its size or the formulas say that it must be."""
-    if unit := parse(name).unit:
-        return unit
-    own, waiting = set(addresses_named(device, name)), list[str]()
-    given = [state.values[address] for state in device.in_use for address in own]
-    sizes = [x.fixed.median_value() if isinstance(x, Drawn) and x.fixed else x for x in given]
-    if numbers := [x for x in sizes if isinstance(x, float) and not device.cryogenic]:
-        return UNIT["K"] if min(numbers) >= COLDEST_KELVIN else None
-    for scope, formula, _ in temperatures(device):
-        waiting += device.inputs_of(formula, scope).values() if _is_kelvin(formula) else ()
-    for address in waiting:
-        value = device.values[address]
-        if isinstance(value, Drawn) or (isinstance(value, Formula) and _is_kelvin(value)):
-            waiting += device.inputs_of(value, scope_of(address)).values()
-    return UNIT["K"] if own & set(waiting) else None
-
-
-def _is_kelvin(formula: Formula) -> bool:
-    """Whether the temperatures that it reads are, as it adds no 273."""
-    return not re.search(r"\b273\.", formula.canonical)
-
-
-def _numbers(others: OtherColumns, heading: str, unit: Unit | None) -> np.ndarray:
-    own = others.unit(heading) or split_unit(others.texts(heading)[0])[1]
-    if own and (not unit or unit.kind != own.kind):
-        unit = UNIT.get(_PLAIN_UNITS.get(own.kind, ""))
-    values = others.numbers(heading, unit.name if own and unit and unit.name in UNIT else None)
-    if own == UNIT["C"] and unit == UNIT["K"] and values.min() >= 2 * ZERO_CELSIUS:
-        raise InputError(
-            f"'{heading}' is at least {values.min() - ZERO_CELSIUS:g}, which is read as Celsius "
-            "and looks like kelvin. Give the column in kelvin, under a heading that ends in (K)."
-        )
-    return values
 
 
 def _with_modes(
