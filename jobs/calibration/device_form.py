@@ -8,7 +8,6 @@ from typing import NamedTuple
 import numpy as np
 
 from ...errors import InputError
-from ...inputs.accelerated.laws import quantity
 from ...inputs.accelerated.legs import headings_of, legs_of
 from ...inputs.accelerated.steps import Profile
 from ...inputs.arguments import suggestion
@@ -19,18 +18,21 @@ from ...inputs.life.read import Reading
 from ...inputs.schema import read_toml_text
 from ...inputs.tables.cells import words
 from ...inputs.tables.options import Source, several
+from ...inputs.tables.units import Unit, unit_named
 from ...inputs.text import FilePath
 from ...inputs.values import canonical
+from ...kernels.arrays import Floats
 from .experiment import (
-    TIME_UNITS,
     Experiment,
     addresses_named,
     narrowed,
     read_rows,
     require_named,
     staircases,
+    stretched,
 )
-from .units import numbers, unit_of
+from .omissions import omissions
+from .units import PERIOD, column_values, option_value
 
 
 class Request(NamedTuple):
@@ -53,33 +55,59 @@ def device_experiment(
     headings = _headings(template, device, found, reading, request)
     data = read_rows(source, reading, [*headings.values()], profile)
     _refuse_near_misses(template, device, data, {*headings, *request.test}, [*headings.values()])
-    unit = device.time_unit
-    if data.time_unit and data.time_unit not in TIME_UNITS:
-        warnings.append(f"The data are in {data.time_unit}, each of which was taken as 1 {unit}.")
+    unit, own_unit = device.time_unit, unit_named(data.time_unit or "")
     data, edges, steps = staircases(data, profile, unit)
-    columns: dict[str, np.ndarray] = {}
+    columns: dict[str, Floats] = {}
     for name, heading in headings.items():
         is_stepped = profile is not None and profile.has(heading)
         others = profile.others if profile and is_stepped else data.others
         assert others
-        values = numbers(others, heading, unit_of(device, name))
+        values = column_values(device, name, others, heading)
         columns[name] = values[steps] if is_stepped else values
     for name, value in request.test.items():
         require_named(device, name, "--test")
-        columns[name] = np.full(
-            len(data.count), quantity(value, unit_of(device, name), f"--test {name}")
-        )
+        columns[name] = np.full(len(data.count), option_value(device, name, value, "--test"))
     use = {
-        address: quantity(value, unit_of(device, name), f"--use {name}")
+        address: option_value(device, name, value, "--use")
         for name, value in request.use.items()
         for address in require_named(device, name, "--use")
     }
+    if own_unit and own_unit.kind != "time":
+        data = _timed(data, own_unit, device, None if profile else columns, warnings)
+    unused = [
+        x for x in (data.others.headings if data.others else ()) if x not in headings.values()
+    ]
     addresses = {name: addresses_named(device, name) for name in columns}
     legs = legs_of(_with_modes(data, template.device, tested, warnings), columns, edges)
     name = request.name or "_".join(tested)
-    experiment = Experiment(template, tested, legs, addresses, use, unit, name, {}, (*warnings,))
+    experiment = Experiment(template, tested, legs, addresses, use, unit, name)
     _check_conditions(experiment)
-    return experiment
+    return replace(experiment, warnings=(*warnings, *omissions(experiment, unused)))
+
+
+def _timed(
+    data: LifeData,
+    own: Unit,
+    device: Device,
+    columns: Mapping[str, Floats] | None,
+    warnings: list[str],
+) -> LifeData:
+    """Cycles last as long as the device's period was in the test. `columns` is None for steps."""
+    periods = {device.in_use[0].values[a] for a in addresses_named(device, PERIOD)}
+    if own.kind != "cycles" or not periods:
+        warnings.append(
+            f"The data are in {own.name}, each of which was taken as 1 {device.time_unit}."
+            + f" If a cycle lasts another time, multiply the formula by a value named {PERIOD}."
+            * (own.kind == "cycles")
+        )
+        return data
+    period = (columns or {}).get(PERIOD, periods.pop() if len(periods) == 1 else None)
+    if columns is None or not isinstance(period, float | np.ndarray):
+        raise InputError(
+            f"{data.source}: is in cycles, and they have no one length. Give the test's with "
+            f"--test {PERIOD}=TIME; or, with --profile, give the data as times."
+        )
+    return stretched(data, own.scale * period, device.time_unit)
 
 
 def _tested(template: Template, given: Sequence[str]) -> tuple[str, ...]:

@@ -114,7 +114,10 @@ def in_unit(data: LifeData, unit: str) -> LifeData:
     own = unit_named(data.time_unit or "")
     if not own or own.kind != "time":
         return data
-    ratio = own.scale / SECONDS[unit]
+    return stretched(data, own.scale / SECONDS[unit], unit)
+
+
+def stretched(data: LifeData, ratio: float | np.ndarray, unit: str) -> LifeData:
     entry = None if data.entry is None else data.entry * ratio
     return replace(
         data, start=data.start * ratio, end=data.end * ratio, entry=entry, time_unit=unit

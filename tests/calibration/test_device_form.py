@@ -119,7 +119,8 @@ def test_copies_a_shape_that_moves_a_value_that_varies_and_a_mission(tmp_path, c
 @pytest.mark.parametrize(
     ("text", "options", "words"),
     [
-        (ARRHENIUS + "T = 328", {}, "no column was taken for a stress"),
+        (ARRHENIUS + "T = 328", {}, '--column "T=temp_c"'),
+        (ARRHENIUS + "T = 328", {"ignore": "temp_c"}, "no column was taken for a stress"),
         (ARRHENIUS + "T = 55", COLUMN, "in use, m.T gives 55 K"),
         (ARRHENIUS + "T = 328", {"test": {"T": 125}}, "in the test, m.T gives 125 K"),
         (ARRHENIUS + "T = 328", {"columns": {"Tj": "temp_c"}}, "no such value"),
@@ -149,6 +150,66 @@ def test_a_temperature_is_converted_and_a_rise_is_not(tmp_path):
     }
     fit = with_device(tmp_path, text + "A = { fit = true }\nn = { fit = true }", table)
     assert fit["leg_levels"].values[0] == pytest.approx([398.15, 5])
+
+
+def one_stress(heading, levels, times):
+    return {times: LEGS["start"], heading: np.repeat(levels, 20)}
+
+
+def power_law(name, value, factor=""):
+    fits = "A = { fit = true }\nn = { fit = true }"
+    return (
+        f'[mechanisms.m]\nformula = "A * {name}**-n{factor}"\n{name} = {value}\n{fits}\n{SHAPE}\n'
+    )
+
+
+CELSIUS = power_law("x", 1).replace(
+    '"A * x**-n"\nx = 1', '"A * exp(n / k_B / (T + 273.15))"\nT = 55'
+)
+
+
+@pytest.mark.parametrize(
+    ("text", "heading", "levels", "meant"),
+    [
+        (CELSIUS, "T (F)", [257, 302, 347], [125, 150, 175]),
+        (CELSIUS, "T (K)", [398.15, 423.15, 448.15], [125, 150, 175]),
+        (power_law("dT", 220), "dT (C)", [230, 240, 250], [230, 240, 250]),
+        (power_law("dT", 40), "dT (F)", [180, 270, 360], [100, 150, 200]),
+        (power_law("V", 1), "V (mV)", [1200, 1300, 1400], [1.2, 1.3, 1.4]),
+        (power_law("I", 0.2), "I (mA)", [1, 2, 3], None),
+        (power_law("J", 2e5), "J (MA/cm2)", [1, 2, 3], None),
+        (power_law("RH", 0.6), "RH (%)", [70, 80, 90], None),
+        (power_law("heat", 40), "heat (F)", [180, 270, 360], None),
+    ],
+)
+def test_a_column_is_put_in_the_values_unit_or_asked_about(tmp_path, text, heading, levels, meant):
+    table = one_stress(heading, levels, "time")
+    if meant is None:
+        with pytest.raises(jobs.InputError, match="not clear that"):
+            with_device(tmp_path, text, table)
+    else:
+        assert with_device(tmp_path, text, table)["leg_levels"][:, 0].values == pytest.approx(meant)
+
+
+def test_cycles_last_as_long_as_the_period(tmp_path):
+    table = one_stress("dT", [100, 150, 200], "cycles")
+    cycles = jobs.calibrate(table, stress={"dT": "power"}, use={"dT": 40}, **QUICK)["b_life"].values
+    text = power_law("dT", 40, " * period") + "period = 12"
+    for options in ({}, {"test": {"period": "30min"}}, {"use": {"dT": "72F"}}):
+        fit = with_device(tmp_path, text, table, **options)
+        assert fit["b_life"].values == pytest.approx(12 * cycles, rel=1e-5)
+
+
+def test_a_condition_that_was_not_given_is_named(tmp_path):
+    text = ARRHENIUS.replace("Ea = { fit = true }", "Ea = 0.7") + "T = 328.15"
+    leg = {"where": "temp_c=150"}
+    with pytest.raises(jobs.InputError, match='--column "T=temp_c"'):
+        with_device(tmp_path, text, **leg)
+    table = {key: LEGS[key][20:40] for key in ("start", "end")}
+    unsaid, said = (with_device(tmp_path, text, table, test=x) for x in ({}, {"T": "150C"}))
+    assert "--test T=VALUE" in " ".join(unsaid.attrs["warnings"]) and not said.attrs["warnings"]
+    ratio = oracle.slowing(0.7, 55) / oracle.slowing(0.7, 150)
+    assert said["b_life"].values == pytest.approx(ratio * unsaid["b_life"].values, rel=1e-5)
 
 
 def test_a_limit_holds_and_is_named(tmp_path):

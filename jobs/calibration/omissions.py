@@ -1,0 +1,67 @@
+"""Conditions of a test that nobody gave, and which would so be taken from use."""
+
+import re
+from collections.abc import Collection, Iterator
+
+from ...errors import InputError
+from ...inputs.device.device import scope_of
+from ...inputs.tables.headings import parse
+from ...kernels.formulas.formula import Formula
+from .experiment import Experiment
+from .units import temperature_inputs
+
+_STRESSES = ("V", "J", "RH", "E_ox", "I_sub", "dT", "dW", "strain")
+"""As the built-in models name them."""
+_REFERENCE = re.compile(r"(0|ref|use|nom)$", re.IGNORECASE)
+_HEADINGS = {
+    "temperature": re.compile(r"temp|junction|^t ?(j|a|c|amb|oven)?$"),
+    "voltage": re.compile(r"volt|^v ?(dd|cc|gs?|ds|stress)?$"),
+    "humidity": re.compile(r"humid|^rh$"),
+}
+
+
+def omissions(experiment: Experiment, unused: Collection[str]) -> Iterator[str]:
+    """Warns of each, and refuses one that an `unused` column seems to give."""
+    for name, kind in _omitted(experiment).items():
+        for heading in (heading for heading in unused if _is_of(heading, kind)):
+            raise InputError(
+                f"{experiment.legs.data.source}: '{heading}' looks like the test's {name}, which "
+                f'would else be taken as in use. Give --column "{name}={heading}" if it is that, '
+                f'or --ignore "{heading}".'
+            )
+        yield (
+            f"The test is taken to have had the same {name} as use. If it had another, give "
+            f"--test {name}=VALUE."
+        )
+
+
+def _omitted(experiment: Experiment) -> dict[str, str]:
+    """Each one's name, and its kind."""
+    device, fitted = experiment.on_test, {fit.address for fit in experiment.fits}
+    given = {address for some in experiment.addresses.values() for address in some}
+    plain = [
+        address
+        for address, value in device.values.items()
+        if address not in given | fitted and not isinstance(value, Formula)
+    ]
+    kinds = {"V": "voltage", "RH": "humidity"}
+    found = {name: kinds.get(name, "") for a in plain if (name := _name(a)) in _STRESSES}
+    heated = set().union(*temperature_inputs(device))
+    if not heated & given:
+        found |= {_name(a): "temperature" for a in plain if a in heated and _is_set(_name(a))}
+    return found
+
+
+def _is_set(name: str) -> bool:
+    """Whether this part of a temperature is one that an oven sets."""
+    return bool(re.match("T|(?i:.*temp)", name)) and not _REFERENCE.search(name)
+
+
+def _name(address: str) -> str:
+    return address.removeprefix(f"{scope_of(address)}.")
+
+
+def _is_of(heading: str, kind: str) -> bool:
+    parsed = parse(heading)
+    is_named = kind in _HEADINGS and _HEADINGS[kind].search(parsed.stem)
+    return bool(is_named or (parsed.unit and parsed.unit.kind == kind))
