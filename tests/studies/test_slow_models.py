@@ -1,35 +1,46 @@
 """Budgets, failures, time limits and resuming, for searches and for sensitivity studies."""
 
+import contextlib
 import os
 import runpy
 import subprocess
 import sys
+import threading
 import time
 import types
+from functools import partial
 
 import numpy as np
 import psutil
 import pytest
-from support import REFERENCE, contents, run, stored
+from support import HANG_SECONDS, REFERENCE, contents, run, stored, wait_for
 
 from wearout import jobs, report
-from wearout.jobs.anneal import crew
+from wearout.jobs.anneal import crew, isolation
 
 SQUARE = [(-5, 5)] * 2
 
 
+def settle(client):
+    """The tasks of a run that ended early run on, and would add to the next one's calls."""
+    state = client.cluster.workers[0].state
+    wait_for(lambda: not (any(client.processing().values()) or state.ready or state.executing))
+
+
 @pytest.fixture
-def watched(monkeypatch):
+def watched(client, monkeypatch):
     """A function that notes its calls, and raises from call `watched.licences` on."""
     module = types.ModuleType("watched")  # so that workers in this process get it by name
-    module.calls, module.licences = [], np.inf
+    module.calls, module.licences, module.lock = [], np.inf, threading.Lock()
     source = (
-        "def f(p):\n    calls.append(p)\n    assert len(calls) < licences, 'out of licences'\n"
+        "def f(p):\n    with lock:\n"
+        "        assert calls.append(p) or len(calls) < licences, 'out of licences'\n"
         "    return abs(p[0] - 1) + 100 * (p[1] - p[0] ** 2) ** 2"
     )
     exec(source, vars(module))
     monkeypatch.setitem(sys.modules, "watched", module)
-    return module
+    yield module
+    settle(client)
 
 
 def essence(result):
@@ -110,6 +121,7 @@ def test_a_search_resumes_and_grows_without_repeating_itself(watched, client, tm
     fresh, watched.licences = search(6000, "fresh"), 3000
     with pytest.raises(jobs.InputError, match=r"out of licences.*line 3.*at x0 = .*are kept"):
         search(5000, "grown")
+    settle(client)
     watched.licences = np.inf
     search(5000, "grown")
     assert len(watched.calls) < 3100
@@ -132,6 +144,7 @@ def test_a_study_resumes_without_repeating_itself(watched, client, tmp_path):
     assert len(watched.calls) == 256 * 4
     with pytest.raises(jobs.InputError, match=r"out of licences.*in a row failed"):
         study(out=tmp_path / "s")
+    settle(client)
     watched.licences = np.inf
     assert study(out=tmp_path / "s").equals(fresh) and len(watched.calls) <= 1024 - 499 + 4
 
@@ -150,18 +163,34 @@ def test_failures_are_counted_and_the_run_goes_on(client):
     assert "no convergence" in found.attrs["warnings"][0] and "biased" in found.attrs["warnings"][1]
 
 
-def test_a_call_that_hangs_is_killed_with_its_program(client, tmp_path):
+def test_a_call_that_hangs_is_killed_with_its_program(client, tmp_path, monkeypatch):
     def treacherous(p):
         if p[0] > 0.985:
-            program = subprocess.Popen(["sleep", "60"])
-            (tmp_path / str(program.pid)).touch()
+            program = subprocess.Popen(["sleep", "6000"])
+            (tmp_path / f"{os.getpid()}.{program.pid}").touch()
             program.wait()
         return os._exit(3) if p[0] < 0.01 else p[0]
 
-    found = jobs.sobol_indices(treacherous, 32, bounds=[(0, 1)], timeout=1, client=client)
+    class Process(isolation._Process):
+        """Its time is up when it hangs, and never because the machine is slow."""
+
+        def __init__(self):
+            super().__init__()
+            self._line.poll = partial(answers, self._line.poll, self._process.pid)
+
+    def answers(poll, pid, seconds):
+        wait_for(lambda: poll(0.02) or any(tmp_path.glob(f"{pid}.*")))
+        return poll(0)
+
+    monkeypatch.setattr(isolation, "_Process", Process)
+    monkeypatch.setattr(isolation, "_own", threading.local())
+    options = {"bounds": [(0, 1)], "timeout": HANG_SECONDS, "client": client}
+    found = jobs.sobol_indices(treacherous, 32, **options)
     assert 0 < found["timed_out"] == len(list(tmp_path.iterdir())) < found["failed"]
-    for pid in (int(path.name) for path in tmp_path.iterdir()):
-        assert not psutil.pid_exists(pid) or psutil.Process(pid).status() == psutil.STATUS_ZOMBIE
+    for path in tmp_path.iterdir():
+        with contextlib.suppress(psutil.NoSuchProcess):
+            program = psutil.Process(int(path.suffix[1:]))
+            wait_for(lambda program=program: program.status() == psutil.STATUS_ZOMBIE)
 
 
 def test_a_search_has_a_time_limit_for_each_call(client):
