@@ -14,7 +14,7 @@ from ...kernels.arrays import Floats
 from ..inference.jets import Board, Expression
 from .model import Model, medians
 
-_CONFOUNDED = 0.9
+_CONFOUNDED, _FAR = 0.9, 3.0
 
 
 def check_temperatures(model: Model) -> None:
@@ -77,6 +77,16 @@ def distances(tested: Floats, use: Floats) -> Floats:
     low, high = tested.min(axis=0), tested.max(axis=0)
     gaps = np.maximum(low - use.min(axis=1), use.max(axis=1) - high).clip(min=0)
     return np.where(gaps > 1e-9 * abs(high), gaps / (high - low), 0.0)
+
+
+def far_stretches(names: tuple[str, ...], tested: Floats, apart: Floats) -> Iterator[str]:
+    for name, levels, distance in zip(names, tested.T, apart, strict=True):
+        if _FAR < distance < np.inf:
+            yield (
+                f"Use lies {distance:.1f} times as far from the test as the legs that inform span "
+                f"in {name} ({levels.min():g} to {levels.max():g}). The answers rest on its law, "
+                "which no data check there."
+            )
 
 
 def confounding(names: tuple[str, ...], tested: Floats) -> Iterator[str]:

@@ -11,20 +11,19 @@ from ..inference.answers import (
     Questions,
     Variables,
     constant_variables,
+    endless,
     life_variables,
     open_ends,
     part,
 )
 from ..inference.profile import one_sided
 from .conclusions import Conclusions
-from .conditions import confounding, distances, in_use
+from .conditions import confounding, distances, far_stretches, in_use
 from .curves import curve_variables, expected_failures, residual_hazards
 from .review import Review
 from .search import REGULAR, Fitted
 
-_MOST_OPTIMA, _FEW_FAILURES, _FAR, _RARE = 12, 10, 3.0, 1 / 3
-
-
+_MOST_OPTIMA, _FEW_FAILURES, _RARE = 12, 10, 1 / 3
 _IF_ADRIFT = (
     "Get failures in more legs, or in a device file give limits that physics sets, as in "
     "{ fit = [0.3, 1.5] }."
@@ -58,6 +57,7 @@ def dataset(fitted: Fitted, found: Conclusions, review: Review, questions: Quest
     }
     warnings = [*data.warnings, *experiment.warnings, *open_ends(found.bounds, labels, _IF_ADRIFT)]
     warnings += [*_doubts(fitted, variables), *found.warnings, *review.warnings]
+    warnings += endless(found.bounds, model.size, questions)
     coords = questions.coords | {
         "parameter": labels,
         "mechanism": list(experiment.tested),
@@ -208,24 +208,14 @@ def _doubts(fitted: Fitted, variables: Variables) -> Iterator[str]:
         )
     if model.count > 1 and best.restarts < 3:
         yield f"Only {best.restarts} restarts reached the best optimum. Give more --restarts."
-    for name, low, high, distance in zip(
-        legs.names,
-        failing.min(axis=0),
-        failing.max(axis=0),
-        variables["stress_distance"][1],
-        strict=True,
-    ):
-        if low == high and np.ptp(legs.columns[name]):
+    for name, levels in zip(legs.names, failing.T, strict=True):
+        if not np.ptp(levels) and np.ptp(legs.columns[name]):
             yield (
-                f"Every failure is at {name} = {low:g}, so only the survivors elsewhere speak of "
-                "its law, and they bound it on one side. Run the other legs until they fail."
+                f"Every failure is at {name} = {levels[0]:g}, so only the survivors elsewhere "
+                "speak of its law, and they bound it on one side. Run the other legs until they "
+                "fail."
             )
-        elif _FAR < distance < np.inf:
-            yield (
-                f"Use lies {distance:.1f} times as far from the test as the failing legs span in "
-                f"{name} ({low:g} to {high:g}). The answers rest on its law, which no data "
-                "check there."
-            )
+    yield from far_stretches(legs.names, failing, variables["stress_distance"][1])
     yield from confounding(legs.names, failing)
     for i, (fit, (low, high)) in enumerate(
         zip(model.experiment.fits, np.array(model.box).T, strict=True)

@@ -7,7 +7,7 @@ import xarray as xr
 
 from ...inputs.accelerated.legs import distinct
 from ...kernels.arrays import Floats
-from ..calibration.conditions import confounding, distances
+from ..calibration.conditions import confounding, distances, far_stretches
 from ..inference import answers
 from ..inference.answers import Questions, Variables
 from ..inference.lives import over_times
@@ -73,7 +73,9 @@ def dataset(
     stresses = tuple(stress.name for stress in sample.stresses)
     cure = "If the paths do not bend, take the linear one."
     warnings = [*sample.account.warnings, *answers.open_ends(bounds, drift.names, cure)]
-    warnings += [*doubts(fitted, variables["unit_residual"][1])]
+    warnings += answers.endless(bounds, len(names), questions)
+    warnings += doubts(fitted, variables)
+    warnings += far_stretches(stresses, sample.levels, apart)
     warnings += confounding(stresses, np.unique(sample.levels, axis=0))
     attrs = questions.attrs | {
         "source": sample.account.place,

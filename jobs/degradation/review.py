@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import fdtrc
 
 from ...errors import InputError
-from ...kernels.arrays import Floats
+from ...kernels.arrays import Floats, Ints
 from ..inference.answers import Variables
 from ..inference.lives import Lives
 from .fitting import Fitted, fit_path
@@ -18,7 +18,9 @@ from .use import Use
 
 _ALIKE, _DISAGREES, _ALPHA = 6.0, 2.0, 0.001
 """A rise in AIC, a ratio of lives, and a p-value."""
-_FEW_UNITS, _SMALL_SHARE = 15, 0.2
+_FEW_UNITS, _SMALL_SHARE, _LAW_ALPHA = 15, 0.2, 0.01
+_WILD = 9
+"""Times the median residual: six standard deviations."""
 
 
 def b10(fitted: Fitted) -> float:
@@ -57,8 +59,20 @@ def rival_paths(fitted: Fitted, whole: Sample) -> tuple[Variables, list[str]]:
     ]
 
 
-def doubts(fitted: Fitted, residuals: Floats) -> Iterator[str]:
-    sample = fitted.drift.sample
+def doubts(fitted: Fitted, variables: Variables) -> Iterator[str]:
+    sample, residuals = fitted.drift.sample, variables["unit_residual"][1]
+    sizes = np.nan_to_num(abs(residuals))
+    if sizes.max() > _WILD * np.median(sizes[sample.is_read]) and sizes.max() > 4:
+        unit, reading = np.unravel_index(sizes.argmax(), sizes.shape)
+        yield (
+            f"The reading of unit '{sample.labels[unit]}' at {sample.time[unit, reading]:g} lies "
+            "far off its path, and may sway the whole fit. If it is a fault, empty its cell."
+        )
+    if (chance := _off_the_law(fitted, variables["unit_leg"][1])) < _LAW_ALPHA:
+        yield (
+            f"The legs' rates do not follow the stress laws (p = {chance:.1g}). If another "
+            "mechanism took over in one, leave it out with --where."
+        )
     if (reached := sample.drift[sample.is_read].max() / abs(sample.limit)) < _SMALL_SHARE:
         yield (
             f"No unit has drifted more than {reached:.1%} of the way to the limit, so the life "
@@ -78,6 +92,19 @@ def doubts(fitted: Fitted, residuals: Floats) -> Iterator[str]:
         yield f"The log-likelihood is good to only {fitted.roughness:.2g}. Try another --path."
     if not fitted.converged:
         yield "The search did not converge, so do not rely on this fit. Try another --path."
+
+
+def _off_the_law(fitted: Fitted, legs: Ints) -> float:
+    """An F test of the legs' mean rates, against the spread of the units within them."""
+    design, counts = fitted.drift.design, np.bincount(legs)
+    spare, freedom = len(counts) - len(design), len(legs) - len(counts)
+    if spare < 1 or freedom < 1:
+        return np.nan
+    point = fitted.point[None]
+    offsets = (fitted.drift.modes(point)[0] - fitted.drift.priors(point)[0])[0, :, 0]
+    offsets -= np.linalg.lstsq(design.T, offsets)[0] @ design
+    within = ((offsets - (np.bincount(legs, offsets) / counts)[legs]) ** 2).sum()
+    return float(fdtrc(spare, freedom, (offsets @ offsets - within) / spare / (within / freedom)))
 
 
 def _own_slopes(fitted: Fitted, residuals: Floats) -> float:

@@ -17,9 +17,12 @@ from ...inputs.tables.options import Source
 from ...inputs.tables.units import unit_named
 from ...kernels.arrays import Floats
 from ..calibration.quick import RESERVED, units_of
+from .limit import Limit, from_baselines
 
 _TAKEN = (*RESERVED, "limit", "level", "z", "exponent", "corr", "noise")
 _FEWEST_UNITS, _MOST_LEFT_OUT, _MOST_CELLS = 3, 0.25, 5_000_000
+_FLATTEST = 0.04
+"""As a power of time."""
 
 
 @dataclass(frozen=True)
@@ -67,7 +70,7 @@ def read_sample(
     check_laws(laws, use)
     if "area" in laws.values():
         raise InputError("--stress: area acts through the weakest link, which a drift has not.")
-    size = _limit(limit)
+    given = Limit.checked(limit)
     rows = read_readings(source, reading, laws)
     stresses, levels = list[Stress](), list[Floats]()
     for heading, law in laws.items():
@@ -76,7 +79,7 @@ def read_sample(
         stresses.append(stress)
         levels.append(values)
     firsts, units = _units(rows, levels)
-    drift, measure = _from_baselines(rows, units, relative, str(limit).strip().endswith("%"))
+    drift, measure, size = from_baselines(rows, units, given, relative)
     unit, shown = units_of(rows.time_unit, time_unit)
     own = unit_named(rows.time_unit or "")
     time = rows.time * (own.scale / SECONDS[unit] if own and own.kind == "time" else 1)
@@ -95,20 +98,9 @@ def read_sample(
         rows.account,
     )
     _check_direction(sample)
+    if not (rows.time == 0).any():
+        _check_is_drift(sample)
     return sample
-
-
-def _limit(given: float | str) -> float:
-    try:
-        limit = float(str(given).strip().removesuffix("%"))
-    except ValueError:
-        limit = math.nan
-    if not 0 < abs(limit) < math.inf:
-        raise InputError(
-            f"--limit is {given}. Give the drift at which a unit fails, in the unit of the "
-            "readings: 5, or -0.5 for one that falls."
-        )
-    return limit
 
 
 def _units(rows: Readings, levels: list[Floats]) -> tuple[np.ndarray, np.ndarray]:
@@ -133,34 +125,6 @@ def _units(rows: Readings, levels: list[Floats]) -> tuple[np.ndarray, np.ndarray
                 "Give each unit one stress, the same in all its rows, the baseline's too."
             )
     return firsts, units
-
-
-def _from_baselines(
-    rows: Readings, units: np.ndarray, relative: bool, is_percent: bool
-) -> tuple[Floats, str]:
-    baselines, at_start = np.full(units.max() + 1, np.nan), rows.time == 0
-    baselines[units[at_start]] = rows.value[at_start]
-    is_raw, place = bool(np.nan_to_num(baselines).any()), rows.account.place
-    relative = relative or (is_percent and is_raw and "%" not in rows.value_name)
-    if not is_raw and not relative:
-        if not at_start.any():
-            rows.account.note("There is no reading at time 0, so each value is taken as a drift.")
-        return rows.value, rows.value_name
-    if (lacking := np.isnan(baselines[units]) | (relative & (baselines[units] == 0))).any():
-        raise InputError(
-            f"{place}: unit '{rows.labels[lacking.argmax()]}' has no reading at time 0"
-            f"{' other than 0' * relative}, so its drift is unknown. Add that, or leave it out "
-            "with --where."
-        )
-    change = rows.value - baselines[units]
-    how = "in percent of" if relative else "from"
-    rows.account.note(
-        f"The drift and the limit are the change {how} each unit's reading at time 0."
-    )
-    measure = f"change of {rows.value_name}".removesuffix(" of value")
-    return (
-        (100 * change / abs(baselines[units]), f"{measure} (%)") if relative else (change, measure)
-    )
 
 
 def _padded(
@@ -194,16 +158,30 @@ def _check_direction(sample: Sample) -> None:
         )
 
 
+def _check_is_drift(sample: Sample) -> None:
+    """With no baseline, raw readings would pass for drifts that came all at once."""
+    last = np.arange(len(sample.labels)), sample.is_read.sum(axis=1) - 1
+    cure = "If they are raw readings, add those at time 0, or give the drift instead."
+    if (sample.drift[:, 0] > abs(sample.limit)).mean() > 0.9:
+        raise InputError(
+            f"{sample.account.place}: nearly every unit is past --limit when first read. {cure}"
+        )
+    exponents = np.log(sample.drift[last] / sample.drift[:, 0]) / np.log(
+        sample.time[last] / sample.time[:, 0]
+    )
+    if np.median(np.nan_to_num(exponents, nan=1)) < _FLATTEST:
+        sample.account.warn(f"the values hardly change after the first read point. {cure}")
+
+
 def for_logarithms(sample: Sample) -> Sample:
     kept, count = sample.positive(), sample.is_read.sum()
     if (lost := count - kept.is_read.sum()) > _MOST_LEFT_OUT * count or len(
         kept.labels
     ) < _FEWEST_UNITS:
         raise InputError(
-            f"{sample.account.place}: {lost} of {count} readings have not drifted toward "
-            "the limit, "
-            "and the power path needs their logarithms. Leave out the early read points with "
-            "--where, or choose another --path."
+            f"{sample.account.place}: {lost} of {count} readings have not drifted toward the "
+            "limit, and the power path needs their logarithms. Leave out the early read points "
+            "with --where, or choose another --path."
         )
     if lost:
         sample.account.warn(

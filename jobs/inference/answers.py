@@ -122,3 +122,12 @@ def open_ends(bounds: Bounds, names: list[str], cure: str) -> Iterator[str]:
             f"The data leave a bound open for {', '.join(loose)}. Joint draws cannot reach an "
             "open end, so bounds from a saved file may be too narrow."
         )
+
+
+def endless(bounds: Bounds, first: int, questions: Questions) -> Iterator[str]:
+    lives = bounds.estimates[first : first + len(questions.percents)]
+    if never := [x for x, life in zip(questions.percents, lives, strict=True) if life == np.inf]:
+        yield (
+            f"By this fit under {never[0]:g}% of units ever fail, which no test can show. So "
+            f"B{never[0]:g} and later lives have no bounds; --at bounds the share failed by a time."
+        )

@@ -110,6 +110,46 @@ def test_drift_in_percent_of_the_baseline():
     assert fit["b_life"].values == pytest.approx(plain["b_life"].values, rel=1e-5)
 
 
+def test_a_limit_may_have_a_unit():
+    table = {key.replace("value", "Vth shift (V)"): x for key, x in LINEAR.items()}
+    fit, plain = (jobs.drift(table, "linear", x, **HEAT, **QUICK) for x in ("5000 mV", 5))
+    assert fit["b_life"].values == pytest.approx(plain["b_life"].values)
+    with pytest.raises(jobs.InputError, match="drift in percent is unknown"):
+        jobs.drift(table, "linear", "5%", **HEAT)
+
+
+def test_legs_that_break_the_law_are_told():
+    """By chance, these do."""
+    hours, coldness = LINEAR["hours"][:5], 1 / (LINEAR["temp_c"][::5] + 273.15)
+    rates = np.log(LINEAR["value"].reshape(24, 5) @ hours / (hours @ hours))
+    gaps = rates - np.polyval(np.polyfit(coldness, rates, 1), coldness)
+    within = 8 * gaps.reshape(3, 8).var(axis=1).sum()
+    chance = stats.f.sf((gaps @ gaps - within) / (within / 21), 1, 21)
+    (warning,) = jobs.drift(LINEAR, "linear", 5, **HEAT, **QUICK).attrs["warnings"]
+    assert f"do not follow the stress laws (p = {chance:.1g})" in warning
+
+
+RAW = {key: np.append(x, x[::5] * (key != "hours")) for key, x in LINEAR.items()}
+RAW["value"] = np.append(LINEAR["value"], np.zeros(24)) + 45
+
+
+@pytest.mark.parametrize(
+    ("changes", "options", "words"),
+    [
+        (oracle.drifting(1, "linear"), {}, None),
+        ({"value": LINEAR["value"] + 3 * (np.arange(120) == 17)}, {}, "unit '3' at 500 lies far"),
+        ({"value": LINEAR["value"] + 450}, {"limit": 500, "path": "power"}, "hardly change"),
+        (RAW, {"limit": 50}, "give --limit=5"),
+        ({}, {"use": {"temp_c": -60}}, "3.7 times as far"),
+        (oracle.drifting(0, "saturating"), {"path": "saturating", "limit": 12}, "ever fail"),
+    ],
+)
+def test_doubts_are_told(changes, options, words):
+    asked = {"path": "linear", "limit": 5} | HEAT | QUICK | options
+    warnings = jobs.drift(LINEAR | changes, **asked).attrs["warnings"]
+    assert words in " ".join(warnings) if words else not warnings
+
+
 @pytest.mark.parametrize(
     ("changes", "options", "words"),
     [
@@ -124,6 +164,8 @@ def test_drift_in_percent_of_the_baseline():
         ({"unit": LINEAR["unit"] // 2}, {}, "has two readings"),
         ({"temp_c": np.where(LINEAR["hours"] > 200, 150, 125)}, {}, "later at another"),
         ({"value": LINEAR["value"] - 2}, {"path": "power"}, "needs their logarithms"),
+        ({"value": LINEAR["value"] + 450}, {}, "past --limit when first read"),
+        ({}, {"limit": "5 mV"}, "no stated unit"),
     ],
 )
 def test_bad_input_is_explained(changes, options, words):
