@@ -89,6 +89,12 @@ def no_estimate(data: LifeData, outcome: Outcome) -> InputError:
             "the data fit every unit failing at one moment, as when the only failure comes last, "
             "so the spread goes to zero. Fix the shape (--components weibull --fix beta=2)."
         )
+    elif single and not data.start[failed].any():
+        cause = (
+            "every failure came before its first read-out, so nothing shows how the rate changes "
+            "with age. Fix the shape (--components weibull --fix beta=0.5), or bound the share of "
+            "early failures with `wearout htol fit`."
+        )
     elif any(o.verdict == Verdict.ONSET_ON_FAILURE for o in outcome.set_aside) and (
         single or commonest == Verdict.ONSET_ON_FAILURE
     ):

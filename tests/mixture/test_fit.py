@@ -215,6 +215,7 @@ def test_edges_of_the_model_are_named(fit):
         ({"time": [5, 7, 9], "status": ["S", "S", "F"]}, "weibull", "only failure comes last"),
         ({"time": [5, 7, 9], "status": ["S", "S", "F"]}, "lognormal", "only failure comes last"),
         ([4, 4, 4], "normal", "one moment"),
+        ({"start": [0, 1e3], "end": [168, None], "count": [3, 74]}, "auto", "its first read-out"),
         (10 + 100 * np.random.default_rng(0).weibull(0.5, 60), "weibull3", "no interior optimum"),
         ([1, 2, 3, 4, 5], "weibull,weibull", "more parameters than the data"),
         (
