@@ -16,7 +16,7 @@ from scipy import optimize
 from wearout import jobs
 
 BUDGETS = {10: 200_000, 5: 100_000, 20: 200_000}
-INSTANCES, FURTHER_INSTANCES = (81,), (82, 83)
+INSTANCES, FURTHER_INSTANCES = (71,), (72, 73)
 """Only wearout, which is the quickest to run, gets the further ones."""
 PRECISION = 1e-6
 

@@ -56,7 +56,8 @@ def test_the_budget_is_kept(budget, watched, client):
 
 def test_the_target_ends_the_run_at_once(watched, client):
     result = jobs.minimize(watched.f, SQUARE, target=0.01, client=client)
-    assert result.success and result.fun <= 0.01 and result.nfev <= len(watched.calls) < 5000
+    assert result.success and result.fun <= 0.01
+    assert result.nfev <= len(watched.calls) <= 32 + 2048 + 3200, "the survey and two rounds"
     sooner = jobs.minimize(watched.f, SQUARE, evaluations=result.nfev - 8, client=client)
     assert sooner.fun > 0.01
 
