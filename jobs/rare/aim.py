@@ -1,6 +1,5 @@
 """From a time or a probability to a frozen proposal: search, fit, try it, and mend it."""
 
-import math
 import sys
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -18,6 +17,8 @@ from .search import (
     NEGLIGIBLE,
     RAREST,
     Findings,
+    Quest,
+    Region,
     chance_down_the_slope,
     life_at,
     region_around,
@@ -26,9 +27,10 @@ from .search import (
 from .space import Noise, Part, Space
 
 BATCH = 16_384
+MISSED = "the search found failures in a region too thin or too scattered for the draws to meet"
 EVER = sys.float_info.max
 _MOST_NORMALS, _MENDINGS, _RETARGETINGS = 48, 4, 12
-_UNCOVERED = 60
+_OVERRATED, _UNCOVERED = 10, 60
 """A failure whose weight is so many times the estimate lies where the proposal is thin."""
 
 
@@ -71,49 +73,77 @@ class Aim:
     time: float
     proposal: Proposal
     pilot: Failures
-    foreseen: float
-    """The chance of the likeliest region, as splitting saw it."""
+    witnesses: Floats
+    """Of failures that the search found: rows of weights, and of the chances they stand for."""
     doubts: list[str]
 
+    def draws_to_meet(self, share: float) -> float:
+        """With fewer, over this share of the answer may lie where no draw is likely to fall."""
+        weights, chances = self.witnesses[:, np.argsort(-self.witnesses[0], kind="stable")]
+        beyond = weights[np.cumsum(chances) > share * self.pilot.chance]
+        return float(beyond[0]) / max(share * self.pilot.chance, 1e-300) if beyond.size else 0.0
 
-def _search_parts(plan: tuple[list[Part], float, int, float], numbers: range) -> list[Findings]:
+
+def _search_parts(plan: tuple[list[Part], Quest], numbers: range) -> list[Findings]:
     """Each part alone, so that no finding depends on how they are shared out."""
-    parts, time, seed, elsewhere = plan
-    return [search(parts[number], time, seed, elsewhere) for number in numbers]
+    parts, quest = plan
+    return [search(parts[number], quest) for number in numbers]
 
 
 def aim_at_time(pool: Pool, space: Space, time: float, seed: int) -> Aim:
     known = 0.0
     for part in space.parts:
         known = max(known, chance_down_the_slope(part, time, seed, known))
-    plan, numbers = (space.parts, time, seed, known), range(len(space.parts))
-    found = [
-        x
-        for some in pool.map(_search_parts, plan, numbers, label="Searching", seconds=0.05)
-        for x in some
-    ]
+    aim, foreseen = _aimed(pool, space, Quest(time, seed, known))
+    if foreseen > _OVERRATED * aim.pilot.chance:
+        # One lucky point can make a region look large, and others not worth following.
+        aim, _ = _aimed(pool, space, Quest(time, seed, known, aim.pilot.chance))
+    _refuse_impossible_devices(space, aim.pilot)
+    return aim
+
+
+def _aimed(pool: Pool, space: Space, quest: Quest) -> tuple[Aim, float]:
+    """And the chance of the likeliest region, as the search saw it."""
+    plan, numbers = (space.parts, quest), range(len(space.parts))
+    searched = pool.map(_search_parts, plan, numbers, label="Searching", seconds=0.05)
+    found = [findings for some in searched for findings in some]
     foreseen = max(x.chance for x in found)
-    matters = max(10 * NEGLIGIBLE * foreseen, 1000 * RAREST)
+    likeliest = max(min(foreseen, quest.most), RAREST)
+    regions = [
+        (part.rows, Region(region.points, min(region.chance, likeliest)))
+        for part, findings in zip(space.parts, found, strict=True)
+        for region in findings.regions
+        if region.chance > NEGLIGIBLE * likeliest
+    ]
+    fitted = [
+        (normal, share * region.chance / likeliest)
+        for rows, region in regions
+        for normal, share in normals_for(rows, region.points)
+    ]
+    kept = sorted(fitted, key=lambda entry: -entry[1])[:_MOST_NORMALS]
+    proposal = Proposal(space.size).plus([x for x, _ in kept], [mass for _, mass in kept])
+    proposal, pilot = _mended(space, proposal, found, quest.time, quest.seed)
+    matters = max(10 * NEGLIGIBLE * likeliest, 1000 * RAREST)
     doubts = [doubt for x in found for chance, doubt in x.doubts if chance > matters]
-    fitted = sorted(
-        (
-            (share * region.chance, i, normal)
-            for part, findings in zip(space.parts, found, strict=True)
-            for region in findings.regions
-            if region.chance > NEGLIGIBLE * foreseen
-            for i, (normal, share) in enumerate(normals_for(part.rows, region.points))
-        ),
-        key=lambda entry: -entry[0],
-    )
-    if math.fsum(mass for mass, *_ in fitted[_MOST_NORMALS:]) > foreseen:
-        doubts.append("the failures lie in too many separate regions")
-    kept = fitted[:_MOST_NORMALS]
-    proposal = Proposal(space.size).plus(
-        [x for *_, x in kept], [mass / foreseen for mass, *_ in kept]
-    )
-    proposal, pilot = _mended(space, proposal, found, time, seed)
-    _refuse_impossible_devices(space, pilot)
-    return Aim(time, proposal, pilot, foreseen, list(dict.fromkeys(doubts)))
+    witnesses = _witnesses(proposal, regions, quest.seed)
+    return Aim(quest.time, proposal, pilot, witnesses, [*dict.fromkeys(doubts)]), foreseen
+
+
+def _among_all(size: int, rows: Ints, points: Floats, noise: Noise) -> Floats:
+    """A part's points, with usual values for the other inputs."""
+    if len(rows) == size:
+        return points[np.argsort(rows)]
+    whole = noise(size, len(points.T))
+    whole[rows] = points
+    return whole
+
+
+def _witnesses(proposal: Proposal, regions: list[tuple[Ints, Region]], seed: int) -> Floats:
+    noise, found = Noise(seed, "witnesses"), [np.empty((2, 0))]
+    for rows, (points, chance) in regions:
+        weights = proposal.weights(_among_all(proposal.size, rows, points, noise))
+        found.append(np.array([weights, np.full(len(weights), chance / len(weights))]))
+    return np.hstack(found)
 
 
 def _mended(
@@ -121,11 +151,11 @@ def _mended(
 ) -> tuple[Proposal, Failures]:
     """Adds normals wherever a scout or a pilot's failure shows the proposal to be thin."""
     noise = Noise(seed, "pilot")
-    scouts = [noise(space.size, 0)]
-    for part, findings in zip(space.parts, found, strict=True):
-        if findings.scouts is not None:
-            scouts.append(noise(space.size, len(findings.scouts.T)))
-            scouts[-1][part.rows] = findings.scouts
+    scouts = [
+        _among_all(space.size, part.rows, findings.scouts, noise)
+        for part, findings in zip(space.parts, found, strict=True)
+        if findings.scouts is not None
+    ]
     for turn in range(_MENDINGS):
         pilot = failures_of(space.tape, proposal, time, noise)
         if proposal.normals and pilot.chance:

@@ -11,13 +11,14 @@ from ...cluster.pool import Pool
 from ...kernels.arrays import Floats, Ints
 from ...kernels.formulas.tape import Tape
 from ..shared.intervals import Z
-from .aim import BATCH, Aim, weighed_draws
+from .aim import BATCH, MISSED, Aim, weighed_draws
 from .proposal import Proposal
 from .space import Noise, Space
 
-_FIRST_BATCHES = 4
+_FIRST_BATCHES, _DOUBTED_BATCHES = 4, 32
+"""The second is the most to spend on an answer that will have no interval anyway."""
 _LEAST_EFFECTIVE, _HEAVIEST = 1000, 0.01
-_UNFORESEEN, _LEAST_CHANCE = 10, 1e-14
+_LEAST_CHANCE = 1e-14
 _EDGES = 600
 _STRATA = 128
 """Few enough that each has draws to measure its own scatter by."""
@@ -160,7 +161,11 @@ def estimate(
     plan, size = _Plan(space.tape, aim.proposal, edges, len(space.device.causes), seed), 0
     zeros = np.zeros(len(edges))
     sums = Sums(np.zeros((len(edges), plan.causes)), zeros, zeros, zeros, 0)
-    more, limit = _FIRST_BATCHES, -(-most // BATCH)
+    needed, limit = aim.draws_to_meet(max(precision, _THOROUGH) / 2), -(-most // BATCH)
+    foreseen = [*aim.doubts, *[MISSED] * (needed > limit * BATCH)]
+    if foreseen:
+        needed, limit = 0, min(limit, _DOUBTED_BATCHES)
+    more = max(_FIRST_BATCHES, math.ceil(needed / BATCH))
     while more := min(more, limit - size):
         seconds = 1e-3 + 1e-4 * space.size * (1 + len(aim.proposal.normals) / 10)
         for part in pool.map(
@@ -172,7 +177,7 @@ def estimate(
         edge = min(int(np.searchsorted(sums.chances, chance or math.inf)), len(edges) - 1)
         shortfall = _shortfall(sums, edge, wanted)
         more = min(math.ceil(size * (1.1 * shortfall - 1)), 7 * size) if shortfall > 1 else 0
-    doubts = [*aim.doubts, *_doubts(sums, edge, aim)]
+    doubts = [*foreseen, *_doubts(sums, edge)]
     return Estimate(
         edges, sums, edge, doubts, bool(sums.margins[edge] <= wanted * sums.chances[edge])
     )
@@ -190,7 +195,7 @@ def _shortfall(sums: Sums, edge: int, precision: float) -> float:
     )
 
 
-def _doubts(sums: Sums, edge: int, aim: Aim) -> Iterator[str]:
+def _doubts(sums: Sums, edge: int) -> Iterator[str]:
     if total := sums.by_cause[edge].sum():
         if (effective := total**2 / sums.squares[edge]) < _LEAST_EFFECTIVE:
             yield f"the weights are so uneven that the failures count for only {effective:.0f}"
@@ -198,5 +203,3 @@ def _doubts(sums: Sums, edge: int, aim: Aim) -> Iterator[str]:
             yield f"one failure carries {sums.heaviest[edge] / total:.0%} of the estimate"
         if total < _LEAST_CHANCE * sums.draws:
             yield f"the search does not vouch for a probability under {_LEAST_CHANCE:g}"
-    if aim.foreseen > _UNFORESEEN * sums.chances[-1]:
-        yield f"the search saw a region of about {aim.foreseen:.1g} that the sampling misses"

@@ -2,7 +2,7 @@
 
 import collections
 import functools
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple, Self
 
@@ -27,7 +27,10 @@ FARTHEST = 9.5
 """No score goes beyond this, which leaves out a chance of 2e-21 for each input."""
 
 _BRANCHES = {Op.LESS: "where", Op.LESS_EQUAL: "where", Op.MIN: "min", Op.MAX: "max", Op.ABS: "abs"}
+_SWITCH = 300
+"""An exponent that runs so far both ways makes a step, as a `where` does."""
 
+Evaluator = Callable[[Floats], Floats]
 Side = tuple[int, int]
 """A branch's number, and 1 where its margin is at most 0, or -1 for the other side."""
 
@@ -89,6 +92,22 @@ class Branch(NamedTuple):
     """The sides of the `where`s that enclose it, the outermost first."""
 
 
+def _branches(graph: BoundedGraph, life: Term) -> Iterator[Branch]:
+    counts, ranges = collections.Counter[str](), graph.ranges_if([life], {})
+    for index in sorted(ranges.keys() & graph.labels.keys()):
+        node = graph.nodes[index]
+        if node.op in _BRANCHES:
+            kind, margin = _BRANCHES[node.op], functools.reduce(graph.subtract, node.operands)
+        elif node.op == Op.TIMES_EXP and (span := ranges[(margin := node.operands[1]).node]):
+            if not min(-span.low, span.high) * abs(margin.factor) > _SWITCH:
+                continue
+            kind = "exp"
+        else:
+            continue
+        counts[kind := f"{graph.labels[index]}: {kind}"] += 1
+        yield Branch(index, margin, f"{kind} no. {counts[kind]}")
+
+
 def _with_enclosures(graph: Graph, life: Term, branches: list[Branch]) -> list[Branch]:
     numbers = {branch.node: number for number, branch in enumerate(branches)}
     within: dict[int, tuple[Side, ...]] = {life.node: ()}
@@ -99,6 +118,13 @@ def _with_enclosures(graph: Graph, life: Term, branches: list[Branch]) -> list[B
             path = within[index] + (((test, 3 - 2 * slot),) if slot and test is not None else ())
             within[term.node] = tuple(x for x in within.get(term.node, path) if x in path)
     return [branch._replace(within=within[branch.node]) for branch in branches]
+
+
+def _outputs(machine: Machine, points: Floats) -> Floats:
+    """A life that is NaN counts as a failure, so that it is found and reported."""
+    found = evaluate_columns(machine, points)
+    found[0, np.isnan(found[0])] = 0.0
+    return found
 
 
 @dataclass(frozen=True)
@@ -112,17 +138,13 @@ class Part:
     life: Term
     branches: list[Branch]
     graph: BoundedGraph
+    steps: dict[int, int]
+    """The place on the tape of each node that the life needs."""
 
     @classmethod
     def of(cls, name: str, graph: BoundedGraph, life: Term) -> Self:
-        needed, branches, counts = graph.needed_for([life.node]), [], collections.Counter[str]()
-        for index in sorted(needed):
-            node = graph.nodes[index]
-            if node.op in _BRANCHES and index in graph.labels:
-                margin = functools.reduce(graph.subtract, node.operands)
-                counts[kind := f"{graph.labels[index]}: {_BRANCHES[node.op]}"] += 1
-                branches.append(Branch(index, margin, f"{kind} no. {counts[kind]}"))
-        branches = _with_enclosures(graph, life, branches)
+        needed = graph.needed_for([life.node])
+        branches = _with_enclosures(graph, life, [*_branches(graph, life)])
         inputs = [index for index in needed if graph.nodes[index].op == Op.INPUT]
         rows = {index: row for row, index in enumerate(inputs)}
         tape = graph.tape([life, *(branch.margin for branch in branches)], rows)
@@ -133,18 +155,29 @@ class Part:
             life,
             branches,
             graph,
+            {index: step for step, index in enumerate(needed)},
         )
 
-    def evaluator(self) -> Callable[[Floats], Floats]:
-        """A life that is NaN counts as a failure, so that it is found and reported."""
-        machine = machine_for(self.tape, 200_000)
+    def _tape_of(self, terms: list[Term]) -> Tape:
+        inputs = [index for index in self.steps if self.graph.nodes[index].op == Op.INPUT]
+        return self.graph.tape(terms, {index: row for row, index in enumerate(inputs)})
 
-        def evaluate(points: Floats) -> Floats:
-            found = evaluate_columns(machine, points)
-            found[0, np.isnan(found[0])] = 0.0
-            return found
+    def evaluator(self, watched: Sequence[int] = ()) -> Evaluator:
+        """The outputs of its tape, and then the values of any watched nodes."""
+        if not watched:
+            return functools.partial(_outputs, machine_for(self.tape, 200_000))
+        terms = [self.life, *(branch.margin for branch in self.branches), *map(Term, watched)]
+        return functools.partial(_outputs, interpreted(self._tape_of(terms)))
 
-        return evaluate
+    def values_of(self, nodes: list[int]) -> Evaluator:
+        return functools.partial(evaluate_columns, interpreted(self._tape_of([*map(Term, nodes)])))
+
+    def life_if(self, node: int, value: float, points: Floats) -> Floats:
+        """If this node had that value, and all else followed from it."""
+        code, step = self.tape.code.copy(), self.steps[node]
+        code[step] = Op.INPUT, code[step, 1], len(points), 0, 0
+        machine = interpreted(self.tape._replace(code=code, outputs=self.tape.outputs[:1]))
+        return _outputs(machine, np.vstack([points, np.full(len(points.T), value)]))[0]
 
     def least(self, term: Term, sides: frozenset[Side]) -> float:
         """No value of the term is lower where these sides are taken."""

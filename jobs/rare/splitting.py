@@ -4,21 +4,29 @@ Points move by Crank-Nicolson steps along the cloud's own axes (Papaioannou and 
 only finds where the failures are: no estimate rests on it.
 """
 
-from collections.abc import Callable, Iterable
-from dataclasses import dataclass, replace
+import functools
+import math
+from collections.abc import Callable, Hashable, Iterable, Mapping
+from dataclasses import dataclass, field, replace
 from enum import Enum, auto
 
 import numpy as np
 
-from ...kernels.arrays import Floats
+from ...kernels.arrays import Floats, Ints
 from ...kernels.maths.matrices import principal_axes, product
-from .space import FARTHEST, Noise, Side
+from .space import FARTHEST, Evaluator, Noise, Part, Side
 
 POINTS = 1024
 MOST_ROTATED = 40
 """With more inputs, a cloud is too small to show its axes."""
 _KEPT, _STEPS, _ACCEPTANCE = 0.1, 8, 0.35
-_MOST_LEVELS = 60
+MOST_LEVELS, _MOST_FORKS = 60, 4
+_CRAMPED, _FEW, _RESHAPINGS = 0.25, 16, 3
+"""A step this small says that the cloud is no one blob. So few seeds show no shape."""
+_CLEAR, _BESIDE_A_GAP = 5, 4
+"""A gap is so many times as wide as so many points on both its sides."""
+
+Limits = list[tuple[Side | None, float]]
 
 
 class End(Enum):
@@ -35,97 +43,192 @@ class Cloud:
     chance: float = 1.0
     """Roughly, of the region."""
     step: float = 0.8
+    is_patchy: bool = False
+    """It was once cramped, as by a lucky point in a narrow place, so it may not fill its region."""
+
+    @property
+    def is_thin(self) -> bool:
+        return bool(len(self.points) and _shape(self.points)[0].min() < 1e-4)
 
     def margin(self, side: Side) -> Floats:
         """At most 0 where the side is taken."""
-        return _margin(self.outputs, side)
+        return _value(self.outputs, side)
 
     def share_on(self, path: Iterable[Side]) -> float:
         return float(np.all([self.margin(side) <= 0 for side in path], axis=0).mean())
 
 
-def _margin(outputs: Floats, side: Side) -> Floats:
+def _value(outputs: Floats, side: Side | None) -> Floats:
+    """A side's margin, or else the life."""
+    if side is None:
+        return outputs[0]
     values = side[1] * outputs[1 + side[0]]
     return np.where(np.isnan(values), np.inf, values)
 
 
+OnFork = Callable[["Walker", Cloud], object]
+"""Takes over the smaller piece of a cloud that has come apart."""
+
+
 @dataclass(frozen=True)
 class Walker:
-    evaluate: Callable[[Floats], Floats]
+    part: Part
     noise: Noise
     walls: frozenset[Side] = frozenset()
     """Sides that no point may leave."""
+    watched: tuple[int, ...] = ()
+    """Nodes whose values follow the margins in a cloud's outputs, and are numbered on from them."""
+    fences: Mapping[Side, float] = field(default_factory=dict)
+    """Levels that those may not pass."""
+    pocket: frozenset[Hashable] = frozenset()
+    """Names the hidden places that it is in, beyond what its walls tell."""
 
-    def start(self, size: int) -> Cloud:
-        points = self.noise(size, POINTS)
+    @functools.cached_property
+    def evaluate(self) -> Evaluator:
+        return self.part.evaluator(self.watched)
+
+    def within(self, side: Side) -> "Walker":
+        return replace(self, walls=self.walls | {side})
+
+    def in_pocket(self, name: Hashable) -> "Walker":
+        return replace(self, pocket=self.pocket | {name})
+
+    def start(self) -> Cloud:
+        points = self.noise(len(self.part.rows), POINTS)
         return Cloud(points, self.evaluate(points))
 
     def descend(
-        self, cloud: Cloud, side: Side | None, goal: float, floor: float
+        self, cloud: Cloud, side: Side | None, goal: float, floor: float, fork: OnFork | None = None
     ) -> tuple[Cloud, End]:
         """Until the life, or else a side's margin, is at most `goal`, or rarer than `floor`."""
-
-        def value(outputs: Floats) -> Floats:
-            return outputs[0] if side is None else _margin(outputs, side)
-
-        for _ in range(_MOST_LEVELS):
-            values = value(cloud.outputs)
-            level = max(np.partition(values, kept := int(_KEPT * POINTS))[kept], goal)
-            if level > goal and (values <= level).mean() > 3 * _KEPT:  # a plateau
-                if not (lower := values[values < level]).size:
-                    if (values <= level).all():
-                        return cloud, End.STALLED
-                else:
-                    level = max(lower.max(), goal)
-            inside = np.flatnonzero(values <= level)
-            if level > goal and cloud.chance * len(inside) / POINTS < floor:
-                return cloud, End.TOO_RARE
-            cloud = self.spread(cloud, inside, value, level)
+        for _ in range(MOST_LEVELS):
+            level, end = _next_level(cloud, side, goal, floor)
+            if end:
+                return cloud, end
+            cloud = self._down_to(cloud, side, level, fork)
             if level <= goal:
                 return cloud, End.REACHED
         return cloud, End.STALLED
 
-    def spread(
-        self,
-        cloud: Cloud,
-        seeds: np.ndarray,
-        value: Callable[[Floats], Floats],
-        level: float,
-    ) -> Cloud:
+    def fenced(
+        self, cloud: Cloud, node: int, sign: int, floor: float, fork: OnFork
+    ) -> tuple["Walker", Cloud, End | None]:
+        """One level down a node's value times the sign, with a fence to keep the points there."""
+        walker = self
+        if node not in self.watched:
+            walker = replace(self, watched=(*self.watched, node))
+            cloud = replace(cloud, outputs=walker.evaluate(cloud.points))
+        side = len(self.part.branches) + walker.watched.index(node), sign
+        level, end = _next_level(cloud, side, -math.inf, floor)
+        if end:
+            return walker, cloud, end
+        walker = replace(walker, fences={**self.fences, side: level})
+        return walker, walker._down_to(cloud, side, level, fork), None
+
+    def _down_to(self, cloud: Cloud, side: Side | None, level: float, fork: OnFork | None) -> Cloud:
+        cloud = self.spread(
+            cloud, np.flatnonzero(_value(cloud.outputs, side) <= level), side, level
+        )
+        for _ in range(_MOST_FORKS):
+            # Small steps are the sign of pieces far apart. Left together, the lesser would die out.
+            if not (fork and cloud.step < _CRAMPED and (pieces := _pieces(cloud.points))):
+                break
+            lesser, cloud = (self.spread(replace(cloud, step=1), x, side, level) for x in pieces)
+            fork(self, lesser)
+        return cloud
+
+    def spread(self, cloud: Cloud, seeds: Ints, side: Side | None, level: float) -> Cloud:
         """A new cloud from these points of the old, where the value is at most the level."""
-        chance, step = cloud.chance * len(seeds) / len(cloud.points.T), cloud.step
-        chosen = seeds[np.arange(POINTS) % len(seeds)]
+        limits = [(side, level), *((wall, 0.0) for wall in self.walls), *self.fences.items()]
+        chosen, own = seeds[np.arange(POINTS) % len(seeds)], cloud.points[:, seeds]
+        chance = cloud.chance * len(seeds) / POINTS
         points, outputs = cloud.points[:, chosen], cloud.outputs[:, chosen]
-        variances, axes = _shape(cloud.points[:, seeds] if len(seeds) > 20 else cloud.points)
-        widths = np.sqrt(np.clip(variances, 1e-30, 1))[:, None]
-        turned = points if axes is None else product(axes, points)
-        for _ in range(_STEPS if len(points) else 0):
-            sigma = np.minimum(step * widths, 1)
-            moved = np.sqrt(1 - sigma * sigma) * turned + sigma * self.noise(*turned.shape)
+        copies = replace(cloud, points=points, outputs=outputs, chance=chance)
+        if not len(own):
+            return copies
+        if len(np.unique(own[0])) > _FEW + min(len(own), MOST_ROTATED):
+            return self._walked(copies, own, limits)
+        found = self._walked(copies, cloud.points, limits)
+        if found.step < _CRAMPED:  # the old cloud's shape was no guide
+            found = self._probed(found, limits)
+            for _ in range(_RESHAPINGS):
+                found = self._walked(replace(found, step=1), found.points, limits)
+        return found
+
+    def _moved(self, cloud: Cloud, trial: Floats, limits: Limits) -> tuple[Cloud, np.ndarray]:
+        found = self.evaluate(np.clip(trial, -FARTHEST, FARTHEST))
+        taken = abs(trial).max(axis=0) <= FARTHEST
+        for side, level in limits:
+            taken &= _value(found, side) <= level
+        points, outputs = (
+            np.where(taken, trial, cloud.points),
+            np.where(taken, found, cloud.outputs),
+        )
+        return replace(cloud, points=points, outputs=outputs), taken
+
+    def _walked(self, cloud: Cloud, like: Floats, limits: Limits) -> Cloud:
+        """By steps that have the shape of the points `like`."""
+        variances, axes = _shape(like)
+        widths, step = np.sqrt(np.clip(variances, 1e-30, 1))[:, None], cloud.step
+        turned = cloud.points if axes is None else product(axes, cloud.points)
+        for _ in range(_STEPS):
+            moved = self._stepped(turned, np.minimum(step * widths, 1))
             trial = moved if axes is None else product(axes.T, moved)
-            found = self.evaluate(np.clip(trial, -FARTHEST, FARTHEST))
-            taken = (value(found) <= level) & (abs(trial).max(axis=0) <= FARTHEST)
-            for wall in self.walls:
-                taken &= _margin(found, wall) <= 0
-            turned, points, outputs = (
-                np.where(taken, *x) for x in ((moved, turned), (trial, points), (found, outputs))
-            )
+            cloud, taken = self._moved(cloud, trial, limits)
+            turned = np.where(taken, moved, turned)
             step = min(step * max(1 + 2 * (taken.mean() - _ACCEPTANCE), 0.3), 3.0)
-        return Cloud(points, outputs, chance, max(step, 1e-3))
+        return replace(cloud, step=max(step, 1e-3), is_patchy=cloud.is_patchy or step < _CRAMPED)
+
+    def _probed(self, cloud: Cloud, limits: Limits) -> Cloud:
+        """One input at a time, by steps of every size, which shows the shape of a narrow place."""
+        sizes = np.ldexp(1.0, -(np.arange(POINTS) % 40))
+        for row in range(len(cloud.points)):
+            trial = cloud.points.copy()
+            trial[row] = self._stepped(trial[[row]], np.roll(sizes, row))[0]
+            cloud, _ = self._moved(cloud, trial, limits)
+        return cloud
+
+    def _stepped(self, points: Floats, sigma: Floats) -> Floats:
+        return np.sqrt(1 - sigma * sigma) * points + sigma * self.noise(*points.shape)
 
     def settle(self, points: Floats, time: float, steps: int) -> Floats:
         """Failures from anywhere drift, each by itself, to where failures are likeliest."""
         sizes = 0.9 * 0.5 ** (np.arange(len(points.T) + steps) % 6)
         for step in range(steps):
-            sigma = sizes[step : step + len(points.T)]
-            trial = np.sqrt(1 - sigma * sigma) * points + sigma * self.noise(*points.shape)
+            trial = self._stepped(points, sizes[step : step + len(points.T)])
             trial = np.clip(trial, -FARTHEST, FARTHEST)
             points = np.where(self.evaluate(trial)[0] <= time, trial, points)
         return points
 
-    def within(self, side: Side) -> "Walker":
-        return replace(self, walls=self.walls | {side})
+
+def _next_level(
+    cloud: Cloud, side: Side | None, goal: float, floor: float
+) -> tuple[float, End | None]:
+    """And the reason, if any, not to go there."""
+    values = _value(cloud.outputs, side)
+    level = max(np.partition(values, kept := int(_KEPT * POINTS))[kept], goal)
+    if level > goal and (values <= level).mean() > 3 * _KEPT:  # a plateau
+        if (lower := values[values < level]).size:
+            level = max(lower.max(), goal)
+        elif (values <= level).all():
+            return level, End.STALLED
+    is_too_rare = level > goal and cloud.chance * (values <= level).mean() < floor
+    return level, End.TOO_RARE if is_too_rare else None
 
 
 def _shape(points: Floats) -> tuple[Floats, Floats | None]:
     return principal_axes(points) if len(points) <= MOST_ROTATED else (points.var(axis=1), None)
+
+
+def _pieces(points: Floats) -> list[Ints]:
+    """The columns on each side of a clear gap along an input or an axis, the fewer first."""
+    axes = _shape(points)[1]
+    for values in points if axes is None else (*points, *product(axes, points)):
+        x, n = np.unique(values), _BESIDE_A_GAP
+        gaps = np.diff(x)[n:-n]
+        beside = x[2 * n + 1 :] - x[: -2 * n - 1] - gaps
+        clear = np.flatnonzero((gaps > _CLEAR * beside) & (gaps > 0.01 * (x[-1] - x[0])))
+        if clear.size:
+            is_below = values <= x[n + clear[gaps[clear].argmax()]]
+            return sorted([np.flatnonzero(is_below), np.flatnonzero(~is_below)], key=len)
+    return []

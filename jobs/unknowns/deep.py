@@ -23,7 +23,7 @@ from ...kernels.formulas.grids import evaluate_columns
 from ...kernels.formulas.hoisting import Staged, staged
 from ...kernels.formulas.machine import evaluate, machine_for, set_settings
 from ...kernels.formulas.tape import Op
-from ..rare.aim import aim_at_probability, aim_at_time
+from ..rare.aim import MISSED, aim_at_probability, aim_at_time
 from ..rare.proposal import Proposal
 from ..rare.space import Noise, Space, open_scores
 from ..shared.intervals import Z
@@ -32,6 +32,8 @@ from .worlds import inputs_of, open_unknowns
 _PILOT_WORLDS, _PILOT_DEVICES = range(100), 8192
 _MOST_EXTRA_WORLDS, _ENOUGH, _TOO_FEW = 4, 40, 8
 """The last two are effective failures among the pilot's devices."""
+_UNMET = 0.05
+"""The share of a world's failures that may lie where its devices do not fall."""
 
 
 @dataclass(frozen=True)
@@ -156,6 +158,7 @@ class Deep:
             aim = aim_at_time(pool, space, self.times[figure], self.seed)
         else:
             aim = aim_at_probability(pool, space, self.levels[figure - len(self.times)], self.seed)
-        doubts += [doubt for doubt in aim.doubts if doubt not in doubts]
+        is_missed = aim.draws_to_meet(_UNMET) > self.devices
+        doubts += [doubt for doubt in (*aim.doubts, *[MISSED] * is_missed) if doubt not in doubts]
         masses = np.divide(aim.proposal.masses, sum(aim.proposal.masses) or 1).tolist()
         return replace(self, proposal=self.proposal.plus(aim.proposal.normals, masses))

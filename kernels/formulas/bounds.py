@@ -129,21 +129,40 @@ class BoundedGraph(Graph):
 
     def range_if(self, term: Term, taken: Mapping[int, bool]) -> Range | None:
         """Where, at each of these nodes, the first operand is the lower one, or is not."""
+        return _scaled(self.ranges_if([term], taken)[term.node], term.factor)
+
+    def ranges_if(
+        self,
+        terms: list[Term],
+        taken: Mapping[int, bool],
+        otherwise: Callable[[int], Range | None] = lambda index: None,
+    ) -> dict[int, Range | None]:
+        """Of each node that the terms need, with a guess for any that has none.
+
+        No tape depends on these, so they may be tighter than the graph's own.
+        """
         ranges = {ONES: self.ranges[ONES]}
-        for index in self.needed_for([term.node]):
-            node = self.nodes[index]
-            operands = [_scaled(ranges[x.node], x.factor) for x in node.operands]
-            if index in taken and node.op in (Op.LESS, Op.LESS_EQUAL):
-                ranges[index] = Range(float(taken[index]), float(taken[index]))
-            elif index in taken and node.op in (Op.MIN, Op.MAX):
-                ranges[index] = operands[taken[index] == (node.op == Op.MAX)]
-            elif node.op == Op.WHERE and operands[0] in ((0, 0), (1, 1)):
-                ranges[index] = operands[1 if operands[0] == (1, 1) else 2]
-            elif node.op in _RULES and all(operands):
-                ranges[index] = _RULES[node.op](*operands)
-            else:
-                ranges[index] = self.ranges[index]
-        return _scaled(ranges[term.node], term.factor)
+        for index in self.needed_for([term.node for term in terms]):
+            operands = [_scaled(ranges[x.node], x.factor) for x in self.nodes[index].operands]
+            ranges[index] = self._range_if(index, operands, taken.get(index)) or otherwise(index)
+        return ranges
+
+    def _range_if(
+        self, index: int, operands: list[Range | None], is_lower: bool | None
+    ) -> Range | None:
+        node, first = self.nodes[index], next(iter(operands), None)
+        if is_lower is not None and node.op in (Op.LESS, Op.LESS_EQUAL):
+            return Range(float(is_lower), float(is_lower))
+        if is_lower is not None and node.op in (Op.MIN, Op.MAX):
+            return operands[is_lower == (node.op == Op.MAX)]
+        if node.op == Op.WHERE and first in ((0, 0), (1, 1)):
+            return operands[1 if first == (1, 1) else 2]
+        if node.op == Op.MULTIPLY and first and len(set(node.operands)) == 1:
+            return Range(first.smallest * first.smallest, first.largest * first.largest)
+        if node.op == Op.INVERSE_NORMAL and first:  # only ever of a chance that is under 1
+            operands = [Range(first.low, min(first.high, UNIT_INTERVAL.high))]
+        is_ruled = node.op in _RULES and all(operands)
+        return _RULES[node.op](*operands) if is_ruled else self.ranges[index]
 
     def input_within(self, row: int, span: Range) -> Term:
         """With UNIT_INTERVAL, its values must be multiples of 2**-53, as draws are."""

@@ -1,6 +1,7 @@
 """Rare failures against closed forms and quadrature."""
 
 import json
+import re
 
 import numpy as np
 import pytest
@@ -17,12 +18,16 @@ from wearout.kernels.maths.matrices import principal_axes, product
 FOLDER = ROOT / "tests/fixtures/tails"
 ANSWERS = json.loads((FOLDER / "answers.json").read_text())
 NORMAL, UNIT = '{ dist = "normal", mean = 0, sd = 1 }', '{ dist = "uniform", low = 0, high = 1 }'
-PHI = special.ndtr
+PHI, PDF = special.ndtr, stats.norm.pdf
 
 
 def device(formula, **parameters):
     lines = "\n".join(f"{name} = {value}" for name, value in parameters.items())
     return device_text(parameters=lines, m=f'formula = "{formula}"')
+
+
+def normals(formula):
+    return device(formula, **dict.fromkeys(re.findall(r"\b[xyz]\b", formula), NORMAL))
 
 
 @pytest.mark.parametrize("name", [name for name, case in ANSWERS.items() if case["probability"]])
@@ -50,7 +55,56 @@ def rare_middle_value():
     return device("(abs(k - 2) + 1e-9) * exp(7 - x)", k=k, x=NORMAL)
 
 
+def with_dip(depth, density):
+    """The share failed, where a dip of this depth in the log of exp(6 - x) has this density."""
+    return PHI(-6) + density * integrate.quad(lambda t: PHI(depth(t) - 6) - PHI(-6), 0, 50)[0]
+
+
+BELL = with_dip(lambda t: 8 * np.exp(-t * t), 2e-6 * PDF(1))
 HIDDEN = {
+    "a dip with no branch": (normals("exp(6 - x - 8 * exp(-((y - 1) / 1e-6)**2))"), BELL),
+    "a dip in two inputs": (
+        normals("exp(6 - x - 8 * exp(-((y - 1)**2 + (z + 1)**2) / 1e-6))"),
+        with_dip(lambda t: 8 * np.exp(-t), np.pi * 1e-6 * PDF(1) ** 2),
+    ),
+    "a dip in a rare mechanism": (
+        normals("exp(6 - x - 8 * exp(-((y - 1) / 1e-6)**2))") + "share = 1e-3",
+        1e-3 * BELL,
+    ),
+    "a pole": (
+        normals("min(exp(6 - x), 2) / (1 + 1e-7 / abs(y - z))"),
+        PHI(-6) + 2e-7 * stats.norm(0, 2**0.5).pdf(0),
+    ),
+    "the difference of two smooth steps": (
+        normals(
+            "exp(6 - x - 20 / (1 + exp(1e11 * (1 - y))) + 20 / (1 + exp(1e11 * (1.0000001 - y))))"
+        ),
+        PHI(-6) + 1e-7 * PDF(1),
+    ),
+    "a dip in a flat life": (
+        device("10 - 9.5 * exp(-((u - 0.3) / 1e-8)**2)", u=UNIT),
+        2e-8 * np.log(9.5 / 9) ** 0.5,
+    ),
+    "three common conditions that hardly meet": (
+        normals(
+            "exp(6 - x) / (1 + 1e9 * where(y > 0, 1, 0) * where(z > 0, 1, 0)"
+            " * where(y + z < 1e-3, 1, 0))"
+        ),
+        PHI(-6) + 5e-7 * PDF(0) ** 2,
+    ),
+    "one condition with three windows": (
+        normals("where(abs((y - 1) * (y + 1) * (y - 2)) < 1e-7, 0.5, exp(6 - x))"),
+        PHI(-6) + 2e-7 * (PDF(1) / 2 + PDF(1) / 6 + PDF(2) / 3),
+    ),
+    "one of three": (
+        device_text(
+            parameters=f"x = {NORMAL}",
+            a='formula = "exp(6 - x)"\none_of = "g"',
+            b='formula = "exp(5.5 + x)"\nshare = 0.3\none_of = "g"',
+            c='formula = "exp(1 - x)"\nshare = 1e-8\none_of = "g"',
+        ),
+        0.7 * PHI(-6) + 0.3 * PHI(-5.5) + 1e-8 * PHI(-1),
+    ),
     "two rare conditions at once": (
         device(
             "where(u < 1e-4, where(v > 1 - 1e-4, 0.5, 9), exp(6 - x))", u=UNIT, v=UNIT, x=NORMAL
@@ -125,7 +179,7 @@ def test_regions_that_no_slope_leads_to(name, write, client):
 @pytest.mark.parametrize(
     ("formula", "reason"),
     [
-        ("10 - 9.5 * exp(-((u - 0.3) / 1e-8)**2)", "the life of m is flat"),
+        ("where(sin(300 * u) > 1 - 1e-12, 0.5, 1e7 * u)", "too many pieces"),
         (
             "where(exp(-((u - 0.3) / 1e-8)**2) > 0.5, 0.5, 1e7 * u)",
             "mechanisms.m: where no. 1 was never",
