@@ -30,6 +30,8 @@ BATCH = 16_384
 MISSED = "the search found failures in a region too thin or too scattered for the draws to meet"
 EVER = sys.float_info.max
 _MOST_NORMALS, _MENDINGS, _RETARGETINGS = 48, 4, 12
+_SOUND = 3000
+"""Effective failures in a pilot. With fewer, tuning goes on while it gains."""
 _OVERRATED, _UNCOVERED = 10, 60
 """A failure whose weight is so many times the estimate lies where the proposal is thin."""
 
@@ -45,6 +47,10 @@ class Failures(NamedTuple):
     @property
     def chance(self) -> float:
         return float(self.weights.sum() / BATCH)
+
+    @property
+    def effective(self) -> float:
+        return float(self.weights.sum() ** 2 / ((self.weights**2).sum() or 1))
 
     def life_at(self, chance: Floats | float) -> Floats:
         rank = np.searchsorted(np.cumsum(self.weights), np.multiply(chance, BATCH))
@@ -92,7 +98,7 @@ def _search_parts(plan: tuple[list[Part], Quest], numbers: range) -> list[Findin
 
 def aim_at_time(pool: Pool, space: Space, time: float, seed: int) -> Aim:
     known = 0.0
-    for part in space.parts:
+    for part in space.parts if len(space.parts) > 1 else []:
         known = max(known, chance_down_the_slope(part, time, seed, known))
     aim, foreseen = _aimed(pool, space, Quest(time, seed, known))
     if foreseen > _OVERRATED * aim.pilot.chance:
@@ -105,7 +111,11 @@ def aim_at_time(pool: Pool, space: Space, time: float, seed: int) -> Aim:
 def _aimed(pool: Pool, space: Space, quest: Quest) -> tuple[Aim, float]:
     """And the chance of the likeliest region, as the search saw it."""
     plan, numbers = (space.parts, quest), range(len(space.parts))
-    searched = pool.map(_search_parts, plan, numbers, label="Searching", seconds=0.05)
+    searched = (
+        pool.map(_search_parts, plan, numbers, label="Searching", seconds=0.05)
+        if len(numbers) > 1
+        else [_search_parts(plan, numbers)]
+    )
     found = [findings for some in searched for findings in some]
     foreseen = max(x.chance for x in found)
     likeliest = max(min(foreseen, quest.most), RAREST)
@@ -156,6 +166,7 @@ def _mended(
         for part, findings in zip(space.parts, found, strict=True)
         if findings.scouts is not None
     ]
+    effective = 0.0
     for turn in range(_MENDINGS):
         pilot = failures_of(space.tape, proposal, time, noise)
         if proposal.normals and pilot.chance:
@@ -163,7 +174,10 @@ def _mended(
         known = np.ascontiguousarray(np.hstack([pilot.points, *scouts]))
         is_thin = proposal.weights(known) > _UNCOVERED * pilot.chance
         if not is_thin.any():
-            break
+            if not 1.5 * effective < pilot.effective < _SOUND:
+                return proposal, pilot
+            effective = pilot.effective
+            continue
         for part in space.parts:
             points = known[part.rows][:, is_thin]
             if (own := points[:, part.evaluator()(points)[0] <= time]).size:

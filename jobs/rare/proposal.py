@@ -29,7 +29,14 @@ _CAUTIOUS_SHARE, _INFLATION = 0.3, 1.3
 """A cautious copy is no narrower than the devices' own spread, which keeps weights bounded."""
 _POINTS_A_SAMPLE = 5
 """So many of a cloud's points tell as much as one independent one."""
+_REFITTED = 4096
 _MOST_SPLITS, _LEAST_POINTS, _WORTH_A_SPLIT = 3, 40, 0.2
+
+
+def evenly_by(weights: Floats, count: int) -> Ints:
+    """So many places, each as often as its weight deserves."""
+    totals = np.cumsum(weights)
+    return np.searchsorted(totals, totals[-1] * (np.arange(count) + 0.5) / count)
 
 
 class Normal(NamedTuple):
@@ -69,12 +76,14 @@ class Normal(NamedTuple):
             return self.axes[self.variances.argmin()]
         return self.mean / (math.hypot(*self.mean) or 1)
 
-    def recentred(self, points: Floats, weights: Floats) -> Self:
-        """With many inputs, a cloud's mean is noisy, and a pilot's weighted failures tell more."""
+    def refitted(self, points: Floats, weights: Floats) -> Self:
+        """With many inputs, a cloud's shape is noisy, and a pilot's weighted failures tell more."""
         total = weights.sum()
-        if len(self.rows) < 8 or not total**2 > 300 * (weights**2).sum():
+        if len(self.rows) < 8 or not total**2 > 150 * (weights**2).sum():
             return self
-        return self._replace(mean=(points[self.rows] * weights).sum(axis=1) / total)
+        own = points[self.rows]
+        refitted = self.around(self.rows, own.take(evenly_by(weights, _REFITTED), axis=1))
+        return refitted._replace(mean=(own * weights).sum(axis=1) / total)
 
 
 def normals_for(
@@ -195,7 +204,7 @@ class Proposal:
             factors = claimed / (claimed.sum() or 1) / masses
         claims = scaled * (weights / (scaled.sum(axis=0) + rest))
         normals = tuple(
-            x.recentred(points, claim) for x, claim in zip(self.normals, claims, strict=True)
+            x.refitted(points, claim) for x, claim in zip(self.normals, claims, strict=True)
         )
         return replace(self, normals=normals, masses=tuple((factors + 0.1) * masses + 0.02 / count))
 

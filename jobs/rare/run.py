@@ -9,6 +9,7 @@ import xarray as xr
 
 from ...errors import InputError
 from ...inputs.arguments import SECONDS, Count, Time, count, durations, probability, seed_value
+from ...inputs.device.lowering import suited_to
 from ...inputs.device.plausibility import check_plausible
 from ...inputs.device.read import load_device
 from ...inputs.text import FilePath
@@ -24,6 +25,8 @@ from .typical import typical_failure, usual_values
 LEAST_PROBABILITY = 1e-12
 DECADES = (1e-9, 1e-8, 1e-7, 1e-6, 1e-5, 1e-4)
 _MOST_QUESTIONS = 100
+_DRAWS_TIMES_VARIANCE = 10
+"""Roughly: the draws for one answer, times the square of its precision."""
 
 
 class _Answer(NamedTuple):
@@ -96,7 +99,8 @@ def tail(
     if not times and not chances:
         times, chances = [*filter(None, [model.mission])], [*DECADES]
     count(len(times) + len(chances), "The number of times and probabilities", 1, _MOST_QUESTIONS)
-    warnings, space = check_plausible(model), Space.of(model)
+    draws = (len(times) + len(chances)) * min(most, round(_DRAWS_TIMES_VARIANCE / precision**2))
+    warnings, space = check_plausible(model), Space.of(suited_to(model, draws))
     by_time, by_chance = [], []
     with open_pool(**compute) as pool:
         for time in times:

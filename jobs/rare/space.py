@@ -26,6 +26,9 @@ MAX_INPUTS = 1000
 FARTHEST = 9.5
 """No score goes beyond this, which leaves out a chance of 2e-21 for each input."""
 
+_PLACES, _STRIDE = 16_381, 10_124
+"""A prime, and its golden section: each place comes round once, and far from the last few."""
+
 _BRANCHES = {Op.LESS: "where", Op.LESS_EQUAL: "where", Op.MIN: "min", Op.MAX: "max", Op.ABS: "abs"}
 _SWITCH = 300
 """An exponent that runs so far both ways makes a step, as a `where` does."""
@@ -71,6 +74,7 @@ class Noise:
     def __init__(self, seed: int, *purpose: object) -> None:
         self._seed, self._used = stream_of(repr((seed, *purpose))), 0
         self._normal = interpreted(_noise_tape(True))
+        self._stock, self._start = np.empty(0), 0
 
     def _next(self, machine: Machine, count: int) -> Floats:
         first, self._used = self._used, self._used + count + -count % 4
@@ -79,6 +83,13 @@ class Noise:
     def __call__(self, rows: int, count: int) -> Floats:
         """Standard normals."""
         return self._next(self._normal, rows * count).reshape(rows, count)
+
+    def reused(self, rows: int, count: int) -> Floats:
+        """Standard normals from a new place in one stock: enough for a search, not an estimate."""
+        if len(self._stock) < rows * count + _PLACES:
+            self._stock = self._next(self._normal, rows * count + _PLACES)
+        self._start = (self._start + _STRIDE) % _PLACES
+        return self._stock[self._start : self._start + rows * count].reshape(rows, count)
 
     def uniforms(self, count: int) -> Floats:
         return self._next(interpreted(_noise_tape(False)), count)
@@ -203,7 +214,9 @@ class Space:
         written = lower(replace(device, arithmetic=Arithmetic.AS_WRITTEN), graph, given)
         lives = {life: name for name, life in (written.mechanisms | written.causes).items()}
         parts = [Part.of(name, graph, life) for life, name in lives.items()]
-        lowered = lower(device, graph, given)
+        lowered = (
+            written if device.arithmetic == Arithmetic.AS_WRITTEN else lower(device, graph, given)
+        )
         return cls(
             device, graph, lowered, graph.tape(lifetime_terms(device, graph, lowered)), parts
         )

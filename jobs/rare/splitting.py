@@ -14,6 +14,8 @@ import numpy as np
 
 from ...kernels.arrays import Floats, Ints
 from ...kernels.maths.matrices import principal_axes, product
+from ...kernels.maths.mixtures import squared_lengths
+from ...kernels.maths.walks import keep, step
 from .space import FARTHEST, Evaluator, Noise, Part, Side
 
 POINTS = 1024
@@ -142,7 +144,7 @@ class Walker:
         limits = [(side, level), *((wall, 0.0) for wall in self.walls), *self.fences.items()]
         chosen, own = seeds[np.arange(POINTS) % len(seeds)], cloud.points[:, seeds]
         chance = cloud.chance * len(seeds) / POINTS
-        points, outputs = cloud.points[:, chosen], cloud.outputs[:, chosen]
+        points, outputs = cloud.points.take(chosen, 1), cloud.outputs.take(chosen, 1)
         copies = replace(cloud, points=points, outputs=outputs, chance=chance)
         if not len(own):
             return copies
@@ -150,46 +152,46 @@ class Walker:
             return self._walked(copies, own, limits)
         found = self._walked(copies, cloud.points, limits)
         if found.step < _CRAMPED:  # the old cloud's shape was no guide
-            found = self._probed(found, limits)
+            self._probe(found, limits)
             for _ in range(_RESHAPINGS):
                 found = self._walked(replace(found, step=1), found.points, limits)
         return found
 
-    def _moved(self, cloud: Cloud, trial: Floats, limits: Limits) -> tuple[Cloud, np.ndarray]:
-        found = self.evaluate(np.clip(trial, -FARTHEST, FARTHEST))
-        taken = abs(trial).max(axis=0) <= FARTHEST
+    def _move(self, cloud: Cloud, trial: Floats, limits: Limits) -> Floats:
+        """Changes the cloud in place, and gives 1 for each point that moved."""
+        squared_lengths(trial, FARTHEST, lengths := np.zeros(POINTS))
+        found, is_taken = self.evaluate(trial), lengths >= 0
         for side, level in limits:
-            taken &= _value(found, side) <= level
-        points, outputs = (
-            np.where(taken, trial, cloud.points),
-            np.where(taken, found, cloud.outputs),
-        )
-        return replace(cloud, points=points, outputs=outputs), taken
+            is_taken &= _value(found, side) <= level
+        keep(taken := is_taken.astype(float), trial, cloud.points)
+        keep(taken, found, cloud.outputs)
+        return taken
 
     def _walked(self, cloud: Cloud, like: Floats, limits: Limits) -> Cloud:
-        """By steps that have the shape of the points `like`."""
+        """By steps that have the shape of the points `like`. The arrays change in place."""
         variances, axes = _shape(like)
-        widths, step = np.sqrt(np.clip(variances, 1e-30, 1))[:, None], cloud.step
+        widths, size = np.sqrt(np.clip(variances, 1e-30, 1)), cloud.step
         turned = cloud.points if axes is None else product(axes, cloud.points)
+        moved = np.empty_like(turned)
         for _ in range(_STEPS):
-            moved = self._stepped(turned, np.minimum(step * widths, 1))
-            trial = moved if axes is None else product(axes.T, moved)
-            cloud, taken = self._moved(cloud, trial, limits)
-            turned = np.where(taken, moved, turned)
-            step = min(step * max(1 + 2 * (taken.mean() - _ACCEPTANCE), 0.3), 3.0)
-        return replace(cloud, step=max(step, 1e-3), is_patchy=cloud.is_patchy or step < _CRAMPED)
+            step(turned, np.minimum(size * widths, 1), self.noise.reused(*turned.shape), moved)
+            taken = self._move(cloud, moved if axes is None else product(axes.T, moved), limits)
+            if axes is not None:
+                keep(taken, moved, turned)
+            size = min(size * max(1 + 2 * (taken.sum() / POINTS - _ACCEPTANCE), 0.3), 3.0)
+        return replace(cloud, step=max(size, 1e-3), is_patchy=cloud.is_patchy or size < _CRAMPED)
 
-    def _probed(self, cloud: Cloud, limits: Limits) -> Cloud:
+    def _probe(self, cloud: Cloud, limits: Limits) -> None:
         """One input at a time, by steps of every size, which shows the shape of a narrow place."""
         sizes = np.ldexp(1.0, -(np.arange(POINTS) % 40))
         for row in range(len(cloud.points)):
             trial = cloud.points.copy()
             trial[row] = self._stepped(trial[[row]], np.roll(sizes, row))[0]
-            cloud, _ = self._moved(cloud, trial, limits)
-        return cloud
+            self._move(cloud, trial, limits)
 
-    def _stepped(self, points: Floats, sigma: Floats) -> Floats:
-        return np.sqrt(1 - sigma * sigma) * points + sigma * self.noise(*points.shape)
+    def _stepped(self, points: Floats, sigmas: Floats) -> Floats:
+        """Each column has its own sigma."""
+        return np.sqrt(1 - sigmas * sigmas) * points + sigmas * self.noise.reused(*points.shape)
 
     def settle(self, points: Floats, time: float, steps: int) -> Floats:
         """Failures from anywhere drift, each by itself, to where failures are likeliest."""

@@ -6,16 +6,11 @@ from ...inputs.device.variation import correlated_groups, mixing
 from ...kernels.arrays import Floats
 from ...kernels.maths.matrices import product
 from .aim import Failures
+from .proposal import evenly_by
 from .space import Noise, Space
 
-_QUANTILES = (0.5, 0.05, 0.95)
-
-
-def _weighted(rows: Floats, weights: Floats) -> Floats:
-    order = np.argsort(rows, axis=1, kind="stable")
-    total = np.cumsum(weights[order], axis=1)
-    ranks = (total[:, :, None] < weights.sum() * np.array(_QUANTILES)).sum(axis=1)
-    return np.take_along_axis(rows, np.take_along_axis(order, ranks, axis=1), axis=1)
+_CHOSEN = 2001
+_RANKS = [_CHOSEN // 2, _CHOSEN // 20, -1 - _CHOSEN // 20]
 
 
 def _values(space: Space, points: Floats) -> Floats:
@@ -30,8 +25,12 @@ def _values(space: Space, points: Floats) -> Floats:
     return np.reshape([*rows], (space.size, len(points.T)))
 
 
+def _medians(rows: Floats) -> Floats:
+    return np.sort(rows)[:, _CHOSEN // 2]
+
+
 def usual_values(space: Space, seed: int) -> Floats:
-    return np.median(_values(space, Noise(seed, "usual")(space.size, 4095)), axis=1)
+    return _medians(_values(space, Noise(seed, "usual")(space.size, _CHOSEN)))
 
 
 def typical_failure(space: Space, failures: Failures, life: float, cause: int) -> Floats:
@@ -39,16 +38,11 @@ def typical_failure(space: Space, failures: Failures, life: float, cause: int) -
     chosen = (failures.lives <= life) & (failures.causes == cause)
     if not chosen.any():
         return np.full((space.size, 4), np.nan)
-    points, weights, names = (
-        failures.points[:, chosen],
-        failures.weights[chosen],
-        space.device.drawn,
-    )
+    evenly = evenly_by(failures.weights * chosen, _CHOSEN)
+    points, names = failures.points.take(evenly, axis=1), space.device.drawn
     scores = points.copy()
     for group in (group for group in correlated_groups(space.device) if set(group) <= set(names)):
         rows = [names.index(name) for name in group]
         factor = [row + [0.0] * (len(group) - len(row)) for row in mixing(space.device, group)]
         scores[rows] = product(np.array(factor), points[rows])
-    return np.column_stack(
-        [_weighted(_values(space, points), weights)[:, 0], _weighted(scores, weights)]
-    )
+    return np.column_stack([_medians(_values(space, points)), np.sort(scores)[:, _RANKS]])

@@ -13,7 +13,7 @@ import numpy as np
 from ...cluster.pool import Pool
 from ...inputs.device.device import Device
 from ...inputs.device.draws import Given
-from ...inputs.device.lowering import lifetime_terms, lower
+from ...inputs.device.lowering import lifetime_terms, lower, suited_to
 from ...inputs.device.recompute import describe_invalid
 from ...kernels.arrays import Floats
 from ...kernels.formulas.bounds import BoundedGraph
@@ -125,7 +125,7 @@ class Deep:
                 for name, x in zip(self.device.unknowns, inputs, strict=True)
             }
 
-        return Space.of(self.device, fixed)
+        return Space.of(suited_to(self.device, 0), fixed)
 
     def aimed(self, pool: Pool) -> tuple[Self, list[list[str]]]:
         """With a proposal; and for each figure, the reasons not to trust it."""
