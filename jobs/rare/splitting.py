@@ -196,8 +196,8 @@ class Walker:
     def settle(self, points: Floats, time: float, steps: int) -> Floats:
         """Failures from anywhere drift, each by itself, to where failures are likeliest."""
         sizes = 0.9 * 0.5 ** (np.arange(len(points.T) + steps) % 6)
-        for step in range(steps):
-            trial = self._stepped(points, sizes[step : step + len(points.T)])
+        for turn in range(steps):
+            trial = self._stepped(points, sizes[turn : turn + len(points.T)])
             trial = np.clip(trial, -FARTHEST, FARTHEST)
             points = np.where(self.evaluate(trial)[0] <= time, trial, points)
         return points

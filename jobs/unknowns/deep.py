@@ -5,6 +5,7 @@ best worlds and of the worst serves them all.
 """
 
 import itertools
+import math
 from dataclasses import dataclass, replace
 from typing import Self
 
@@ -23,7 +24,7 @@ from ...kernels.formulas.grids import evaluate_columns
 from ...kernels.formulas.hoisting import Staged, staged
 from ...kernels.formulas.machine import evaluate, machine_for, set_settings
 from ...kernels.formulas.tape import Op
-from ..rare.aim import MISSED, aim_at_probability, aim_at_time
+from ..rare.aim import EVER, MISSED, Aim, aim_at_probability, aim_at_time
 from ..rare.proposal import Proposal
 from ..rare.space import Noise, Space, open_scores
 from ..shared.intervals import Z
@@ -32,6 +33,7 @@ from .worlds import inputs_of, open_unknowns
 _PILOT_WORLDS, _PILOT_DEVICES = range(100), 8192
 _MOST_EXTRA_WORLDS, _ENOUGH, _TOO_FEW = 4, 40, 8
 """The last two are effective failures among the pilot's devices."""
+_TRIES, _TRIFLE = 3, 1e-14
 _UNMET = 0.05
 """The share of a world's failures that may lie where its devices do not fall."""
 
@@ -150,6 +152,8 @@ class Deep:
         is_thin = (effective[:10] < _TOO_FEW).any(axis=0) & badness.any(axis=0)
         for reasons in itertools.compress(doubts, np.ravel(is_thin)):
             reasons.append("too few failures were found in the worst draws")
+        for figure, reasons in enumerate(doubts):
+            deep = deep if reasons else deep._audited(pool, figure, reasons)
         return deep, doubts
 
     def _covering(self, pool: Pool, figure: int, world: int | None, doubts: list[str]) -> Self:
@@ -158,7 +162,43 @@ class Deep:
             aim = aim_at_time(pool, space, self.times[figure], self.seed)
         else:
             aim = aim_at_probability(pool, space, self.levels[figure - len(self.times)], self.seed)
+        return self._with(aim, doubts)
+
+    def _with(self, aim: Aim, doubts: list[str]) -> Self:
         is_missed = aim.draws_to_meet(_UNMET) > self.devices
         doubts += [doubt for doubt in (*aim.doubts, *[MISSED] * is_missed) if doubt not in doubts]
         masses = np.divide(aim.proposal.masses, sum(aim.proposal.masses) or 1).tolist()
         return replace(self, proposal=self.proposal.plus(aim.proposal.normals, masses))
+
+    def _audited(self, pool: Pool, figure: int, doubts: list[str]) -> Self:
+        """Against searches at both ends of each unknown, where it may open a region of its own.
+
+        One that is missed is added, and then the next worlds inward must not miss theirs.
+        """
+        deep, passed = self, set[int]()
+        order = np.argsort(inputs_of(self.device, self.seed, _PILOT_WORLDS), kind="stable")
+        for worlds in (*order[:, :_TRIES].tolist(), *order[:, : -_TRIES - 1 : -1].tolist()):
+            for world in worlds:
+                if world in passed or not (aim := deep._overlooked(pool, figure, world)):
+                    passed.add(world)
+                    break
+                deep = deep._with(aim, doubts)
+                if doubts:
+                    return deep
+            else:
+                doubts.append("the failures lie in a narrow region that moves with the unknowns")
+                break
+        return deep
+
+    def _overlooked(self, pool: Pool, figure: int, world: int) -> Aim | None:
+        """The world's own aim, if that finds more failures than the shared devices allow."""
+        _, low, high, _ = self.figures(range(world, world + 1))[0, figure]
+        time, most = (
+            (self.times[figure], high)
+            if figure < len(self.times)
+            else (min(np.nextafter(low, 0), EVER), self.levels[figure - len(self.times)])
+        )
+        aim = aim_at_time(pool, self._space(world), time, self.seed)
+        least = aim.pilot.chance * (1 - 3 / math.sqrt(aim.pilot.effective or 1))
+        is_short = least > (1 + _UNMET) * most + _TRIFLE
+        return aim if is_short or aim.doubts else None

@@ -187,7 +187,7 @@ def test_regions_that_no_slope_leads_to(name, write, client):
     ],
 )
 def test_what_cannot_be_followed_is_named(formula, reason, write):
-    document = run_json("tail", write(device(formula, u=UNIT)), "--at", 1)
+    document = run_json("tail", write(device(formula, u=UNIT)), "--at", 1, "--evaluations", 2e4)
     assert document["at"][0]["probability_interval"] is None
     assert reason in document["warnings"][0] and "withheld" in document["warnings"][0]
 
@@ -277,6 +277,21 @@ def test_uncertainty_reaches_as_deep(write, client, tmp_path):
     (tmp_path / "s/ppm/c/1/0").unlink()
     assert jobs.verify(tmp_path / "s", repair=True, client=client)["ok"]
     assert contents(tmp_path / "s") == before
+
+
+def test_regions_that_depend_on_the_unknowns(write, client):
+    def bounds(formula):
+        unknown = NORMAL.replace("}", ", uncertain = true }")
+        path = write(device(formula, a=unknown, x=NORMAL, y=NORMAL))
+        return jobs.uncertainty(path, at=1, draws=60, samples=2e4, client=client)
+
+    opens = bounds("where(max(1.2 - a, abs(y - 1) - 1e-6) < 0, 0.5, exp(6 + 0.1 * a - x))")
+    a = opens["drawn_unknowns"].values[:, 0]
+    truth = PHI(-0.1 * a - 6) + (a > 1.2) * 2e-6 * PDF(1)
+    np.testing.assert_allclose(opens["drawn_ppm"].values[:, 0], 1e6 * truth, rtol=0.1)
+    assert opens["ppm_bound"] > 0.4
+    moves = bounds("where(abs(y - 0.3 * a) < 1e-7, 0.5, exp(6 - x))")
+    assert moves["ppm_bound"].isnull() and "moves with" in "".join(moves.attrs["warnings"])
 
 
 @settings(max_examples=20)
