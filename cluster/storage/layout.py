@@ -87,4 +87,8 @@ class Layout:
             name: Variable(tuple(variable["dims"]), variable["dtype"], variable["attrs"])
             for name, variable in fields["variables"].items()
         }
-        return cls(**fields)
+        layout = cls(**fields)
+        counts = [*layout.sizes.values(), *(layout.chunks[dim] for dim in layout.sizes)]
+        if not all(isinstance(n, int) and n > 0 for n in (*counts, layout.chunk_bytes)):
+            raise ValueError("a size is not a count")
+        return layout

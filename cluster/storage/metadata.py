@@ -15,6 +15,8 @@ from .layout import Layout
 from .outages import patiently
 from .store import RECORD_WIDTH, RECORDS, Store, fill_value
 
+_PROGRESS = RECORDS.partition("/")[0]
+
 
 def write_metadata(store: Store) -> None:
     """Idempotent, so a run killed here is mended by the next."""
@@ -36,9 +38,10 @@ def write_metadata(store: Store) -> None:
 def damaged_metadata(store: Store) -> list[str]:
     """The arrays that Zarr would not read as they were written, by either copy of the metadata."""
     wanted = _require_arrays(zarr.create_group(MemoryStore()), store.layout)
-    root, *own = objects.get(store.location, ["zarr.json", *(f"{n}/zarr.json" for n in wanted)])
+    keys = ["zarr.json", *(f"{name}/zarr.json" for name in (_PROGRESS, *wanted))]
+    root, progress, *own = objects.get(store.location, keys)
     index = _parsed(root).get("consolidated_metadata")
-    return [
+    return [_PROGRESS] * (_parsed(progress).get("node_type") != "group") + [
         name
         for (name, array), data in zip(wanted.items(), own, strict=True)
         if not _describes(_parsed(data), array)
@@ -86,6 +89,7 @@ def _has_its_labels(store: Store, dim: str) -> bool:
 
 def _require_arrays(group: zarr.Group, layout: Layout) -> dict[str, zarr.Array]:
     arrays = {}
+    group.require_group(_PROGRESS)
     for name, variable in layout.variables.items():
         shapes = layout.shape(name), layout.chunk_shape(name)
         arrays[name] = _require(group, name, variable.dtype, variable.dims, *shapes, variable.attrs)

@@ -55,7 +55,10 @@ def resolve(location: Location) -> str:
                 "AWS_ENDPOINT_URL."
             )
         return text.rstrip("/")
-    return os.path.abspath(os.path.expanduser(_path_of(text[7:]) if is_file_url else text))
+    path = os.path.abspath(os.path.expanduser(_path_of(text[7:]) if is_file_url else text))
+    if found := re.search(r"::|\0", path):  # fsspec would read what is before :: as the path
+        raise InputError(f"{path!r}: a store's path cannot hold {found[0]!r}. Choose another.")
+    return path
 
 
 def _path_of(address: str) -> str:
@@ -69,6 +72,13 @@ def _path_of(address: str) -> str:
             "plain path."
         )
     return address if os.path.exists(address) else urllib.request.url2pathname(address)
+
+
+def _without_root(where: str, reason: str) -> InputError:
+    return InputError(
+        f"{where}: cannot be read as a store, for its zarr.json is damaged ({reason}). Restore "
+        "that file, or delete the store and run again."
+    )
 
 
 def _record_key(chunk: int) -> str:
@@ -110,10 +120,12 @@ class Store:
             attrs = None if root is None else dict(json.loads(root.tobytes()).get("attributes", {}))
         except InputError:
             raise
-        except (OSError, ValueError, TypeError, AttributeError, RecursionError) as error:
+        except OSError as error:
             raise InputError(
                 f"{where}: cannot be read as a store ({error}). Check the path."
             ) from None
+        except (ValueError, TypeError, AttributeError, RecursionError) as error:
+            raise _without_root(where, str(error)) from None
         if attrs is None:
             raise InputError(
                 f"{where}: there is no store here. Check the path; --out makes a store."
@@ -125,12 +137,12 @@ class Store:
                 f"{attrs.get('wearout_version')}, and this release reads up to {FORMAT_VERSION}. "
                 "Upgrade wearout."
             )
+        if "layout" not in attrs or version is None:
+            raise InputError(f"{where}: wearout did not write this store. Check the path.")
         try:
             layout = Layout.from_json(attrs["layout"])
-        except (KeyError, ValueError, TypeError):
-            raise InputError(
-                f"{where}: wearout did not write this store. Check the path."
-            ) from None
+        except (KeyError, ValueError, TypeError, AttributeError):
+            raise _without_root(where, "its layout makes no sense") from None
         if kind not in (None, layout.kind):
             raise InputError(f"{where}: holds a {layout.kind}, not a {kind}. Check the path.")
         return cls(where, layout, attrs)

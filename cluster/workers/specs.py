@@ -1,5 +1,6 @@
 """What a cluster file can say, for each kind of cluster."""
 
+import datetime
 import re
 from typing import Annotated, Literal
 
@@ -36,7 +37,10 @@ class Batch(Spec):
     cores: _Count = 1
     memory: _Memory = "2GB"
     walltime: Annotated[
-        str, _matching(r"(?!0+:00:00)\d{1,4}:[0-5]\d:[0-5]\d", 'Write it like "01:00:00".')
+        str,
+        # TOML reads 02:00:00 without quotes as a time of day.
+        pydantic.BeforeValidator(lambda x: str(x) if isinstance(x, datetime.time) else x),
+        _matching(r"(?!0+:00:00)\d{1,4}:[0-5]\d:[0-5]\d", 'Write it like "01:00:00".'),
     ] = "01:00:00"
     name: _Word = "wearout"
     queue: _Word | None = None

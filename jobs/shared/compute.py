@@ -42,6 +42,24 @@ def read_cluster(path: FilePath) -> specs.Spec:
     return validate(specs.SPECS[kind], table, str(path))
 
 
+def _scheduler_at(place: str) -> specs.Scheduler:
+    key = "scheduler_file" if place.endswith(".json") or os.path.isfile(place) else "address"
+    return validate(specs.Scheduler, {"kind": "scheduler", key: place}, "--scheduler")
+
+
+def _check_kinds(client: object, scheduler: object, cluster: object) -> None:
+    """Dask itself takes an address, a cluster or a client nearly anywhere."""
+    for name, value in {"client": client, "scheduler": scheduler, "cluster": cluster}.items():
+        fits = (
+            hasattr(value, "submit") if name == "client" else isinstance(value, str | os.PathLike)
+        )
+        if value is not None and not fits:
+            raise InputError(
+                f"{name} is a {type(value).__name__}. Give a Dask client as client (for a Dask "
+                "cluster, its get_client()), an address as scheduler, or a cluster file as cluster."
+            )
+
+
 def _launch(
     spec: specs.Spec | None, workers: int | None, dashboard: bool
 ) -> AbstractContextManager[Client]:
@@ -76,14 +94,10 @@ def open_pool(
     if len(given := [name for name, value in places.items() if value is not None]) > 1:
         raise InputError(f"{' and '.join(given)} each say where to run. Give only one.")
     patience(1)  # a bad factor is found before any thread meets it
+    _check_kinds(client, scheduler, cluster)
     spec = None if cluster is None else read_cluster(cluster)
     if scheduler is not None:
-        key = (
-            "scheduler_file"
-            if scheduler.endswith(".json") or os.path.isfile(scheduler)
-            else "address"
-        )
-        spec = validate(specs.Scheduler, {"kind": "scheduler", key: scheduler}, "--scheduler")
+        spec = _scheduler_at(os.fspath(scheduler))
     if dashboard and (client is not None or isinstance(spec, specs.Scheduler)):
         raise InputError(
             "--dashboard is for a cluster that wearout starts. Leave it out, and open your "

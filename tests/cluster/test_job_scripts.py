@@ -80,6 +80,10 @@ def test_queue_listings(kind, line, phase):
     assert {job: entry.phase for job, entry in listing.items()} == {"12": phase}
 
 
+def test_a_walltime_needs_no_quotes(write):
+    assert "-t 02:30:00" in jobs.job_script(write('kind = "slurm"\nwalltime = 02:30:00'))
+
+
 def test_paths_stay_text_when_the_script_runs(write, tmp_path):
     logs, python = tmp_path / "my logs; $(touch bad) 'x'", tmp_path / "py `touch bad`"
     (logs / "keys").mkdir(parents=True)

@@ -105,9 +105,14 @@ def test_timers_that_dask_leaves_behind_are_not_reported():
     assert not any("Timeout" in str(call) for call in logger.error.call_args_list)
 
 
-def test_bad_options(client, monkeypatch):
+def test_bad_options(client, tmp_path, monkeypatch):
     with pytest.raises(InputError, match="cluster that wearout starts"):
         open_pool(client, dashboard=True)
+    for name in ("client", "scheduler", "cluster"):
+        with pytest.raises(InputError, match=f"{name} is a LocalCluster. Give a Dask client"):
+            open_pool(**{name: client.cluster})
+    with pytest.raises(InputError, match="not a Dask scheduler file"):
+        open_pool(scheduler=tmp_path / "s.json").client  # noqa: B018
     monkeypatch.setenv("WEAROUT_PATIENCE", "much")
     with pytest.raises(InputError, match="Give a factor"):
         open_pool()

@@ -80,6 +80,23 @@ def test_verify_finds_and_mends_changed_metadata(copy, name, key, value, client,
     assert json.loads(path.read_text()) == before
 
 
+def test_verify_finds_and_mends_the_progress_group(client, tmp_path):
+    jobs.simulate(REFERENCE, 100, out=tmp_path, client=client)
+    (tmp_path / "progress/zarr.json").write_text("{")
+    assert jobs.verify(tmp_path, client=client)["damaged_metadata"] == ["progress"]
+    assert jobs.verify(tmp_path, repair=True, client=client)["ok"]
+
+
+@pytest.mark.parametrize(
+    ("old", "new"), [("{", ""), ('\\": 100}', '\\": 0}'), ('\\"float64', '\\"float6')]
+)
+def test_a_damaged_root_is_named(old, new, client, tmp_path):
+    jobs.simulate(REFERENCE, 100, out=tmp_path, client=client)
+    (tmp_path / "zarr.json").write_text((tmp_path / "zarr.json").read_text().replace(old, new))
+    with pytest.raises(jobs.InputError, match=r"zarr\.json is damaged"):
+        jobs.verify(tmp_path, client=client)
+
+
 def test_file_urls_mean_what_they_say(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     path = tmp_path / "my run.zarr"
@@ -87,6 +104,8 @@ def test_file_urls_mean_what_they_say(tmp_path, monkeypatch):
     assert {resolve(url) for url in spellings} == {str(path)}
     with pytest.raises(jobs.InputError, match="another machine"):
         resolve("file://server/share/run.zarr")
+    with pytest.raises(jobs.InputError, match="cannot hold '::'"):
+        resolve("old.zarr::new.zarr")
 
 
 def test_an_azure_account_is_no_password():
