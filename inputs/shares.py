@@ -28,8 +28,14 @@ from .tables.table import Table
 from .tables.units import LIFE_KINDS, UNIT, Unit, split_unit
 
 _SHARE = re.compile(
-    r"\b(cumulative|cum|cdf|share|fraction|probability|percent|unreliability)\b|^f$"
+    r"\b(cumulative|cum|cdf|share|fraction|probability|percent(ile|age)?|unreliability)\b|^f$"
 )
+
+_FAILED = re.compile(
+    r"fail|reject|defect|dead|ppm|\b(population|units|parts|devices)\b|^(p|pct|q)?$"
+)
+"""With a unit such as %, these are enough."""
+_OTHER_SHARE = re.compile(r"surviv|\breliab|yield|shift|drift|\b(rate|interval|bin|lower|upper)\b")
 
 
 class Shares(NamedTuple):
@@ -67,6 +73,9 @@ def read_shares(source: Source | ArrayLike, reading: Reading, is_declared: bool)
     said = parse(table.heading("value")).unit or split_unit(text_of(table.cells("value")[0]))[1]
     values, unit = measure(table, "value", (said.kind,) if said else LIFE_KINDS)
     shares = _fractions(table)
+    is_origin = (values == 0) & (shares == 0) & (values > 0).any()
+    table.leave_out(is_origin, "a share of 0 at 0 tells nothing")
+    values, shares = values[~is_origin], shares[~is_origin]
     table.require(
         values > 0, "value", "Proportional differences need positive values. Remove the row."
     )
@@ -87,14 +96,12 @@ def read_shares(source: Source | ArrayLike, reading: Reading, is_declared: bool)
 
 
 def _is_share(heading: str) -> bool:
-    parsed = parse(heading)
-    if parsed.unit and parsed.unit.kind == "share":
-        return not is_condition(heading) and not re.search(
-            r"surviv|reliab|yield|shift|drift", parsed.name
-        )
-    return bool(_SHARE.search(parsed.name)) and (
-        parsed.unit is None or parsed.unit.kind == "pieces"
-    )
+    name, unit = parse(heading).name, parse(heading).unit
+    if _OTHER_SHARE.search(name) and "cum" not in name:
+        return False
+    if unit and unit.kind == "share":
+        return bool(_SHARE.search(name) or _FAILED.search(name))
+    return bool(_SHARE.search(name)) and (unit is None or unit.kind == "pieces")
 
 
 def _open(source: Source | ArrayLike, reading: Reading, is_declared: bool) -> Table | None:
@@ -127,6 +134,8 @@ def _choose_columns(table: Table, reading: Reading, is_declared: bool) -> bool:
     free = [c for c in table.free_columns() if holds_numbers(table.columns[c])]
     shares = [c for c in free if _is_share(table.headings[c])]
     values = [c for c in free if c not in shares and table.headings[c]]
+    if len(values) > 1 and len(shares) == 1:  # such as bounds on the share
+        values = [c for c in values if parse(table.headings[c]).unit != UNIT["%"]] or values
     if is_declared and len(shares) != 1 and len(pair := sorted(values + shares)) == 2:
         values, shares = pair[:1], pair[1:]
     if (name := reading.get("time_column")) is not None:
@@ -150,9 +159,8 @@ def _choose_columns(table: Table, reading: Reading, is_declared: bool) -> bool:
 
 
 def _sorts_rows(table: Table, column: int) -> bool:
-    return is_condition(table.headings[column]) and 2 * len(set(table.columns[column])) <= len(
-        table
-    )
+    repeats = 2 * len(set(table.columns[column])) <= len(table)
+    return repeats and is_condition(table.headings[column])
 
 
 def _is_life_data(table: Table, reading: Reading) -> bool:

@@ -1,5 +1,6 @@
 """Reading a table of life data as the command line would, down to its distinct rows."""
 
+import re
 import shlex
 
 import click
@@ -37,3 +38,9 @@ def beside(heading, cells, base="time,status / 120,F / 340,F / 510,F / 1000,S / 
     """The plain table with one more column, first on its left and then on its right."""
     pairs = list(zip([heading, *cells.split("|")], base.split(" / "), strict=True))
     return [" / ".join(",".join(pair[::way]) for pair in pairs) for way in (1, -1)]
+
+
+def advice(message, start):
+    """The run of options in the message that begins so."""
+    runs = re.findall(r"(?:--[a-z-]+[ =](?:'[^']*'|[^\s;,]+|,) ?)+", str(message))
+    return next(run for run in runs if run.startswith(start)).rstrip(". ")

@@ -91,11 +91,15 @@ def read_stress(
     place, unit = f"--stress {heading}", others.unit(heading)
     law, _, stated = law.partition("_")
     if law == "arrhenius":
+        unit = others.headed_unit(heading)
         if unit and (unit.kind != "temperature" or stated.upper() not in ("", unit.name)):
             raise InputError(f"{place}: the column is in {unit.name}. Correct the law or heading.")
         unit = unit or UNIT[stated.upper() or "C"]
     values = others.numbers(heading, unit.name if unit and law == "arrhenius" else None)
     in_use = quantity(use, unit, f"--use {heading}")
+    is_scaled = unit and unit.scale != 1 and unit != UNIT["%"] and not others.headed_unit(heading)
+    if unit and is_scaled and not split_unit(str(use))[1]:
+        raise InputError(f"--use {heading} is {use}. Give its unit too, as in {use}{unit.name}.")
     if law == "arrhenius" and unit and not stated:
         _check_temperatures(heading, unit, values, in_use)
     lowest = UNIT["K"].to(unit, 0 * values[:1])[0] if law == "arrhenius" and unit else 0

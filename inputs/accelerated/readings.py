@@ -10,30 +10,38 @@ from ...kernels.arrays import Floats, Ints
 from ..htol import columns
 from ..tables.account import Account, listed
 from ..tables.cells import Cell, text_of
-from ..tables.columns.measures import measure
+from ..tables.columns.measures import measure, with_unit
 from ..tables.columns.others import OtherColumns, close_account
 from ..tables.columns.roles import Schema, assign_roles
 from ..tables.columns.select import conditions_in, select
-from ..tables.headings import EXACT, Role, is_condition, parse, read_point_columns, time_in
+from ..tables.headings import LOOSE, Role, is_label_heading, is_start, parse, read_points
 from ..tables.layout.load import open_table
 from ..tables.layout.prepare import prepare
-from ..tables.layout.rows import holds_numbers
+from ..tables.layout.rows import filled_down, holds_numbers
+from ..tables.layout.series import group_numbers
+from ..tables.layout.summaries import names_a_figure
+from ..tables.layout.wide import NOT_READ, stack
+from ..tables.numbers import rough_number, rough_numbers
 from ..tables.options import Source, check_options
 from ..tables.table import Table
-from ..tables.units import LIFE_KINDS, split_unit
+from ..tables.units import LIFE_KINDS, Unit, split_unit, unit_named
 
 Reading = columns.Reading
+_THING = r"unit|dut|device|part|sample|chip|die|specimen|socket"
 _ROLES = {
-    "unit": Role("unit, dut, serial, sn, device, part, id, sample", r"\b(serial|sn|dut|unit|id)\b"),
+    "unit": Role(
+        "unit, dut, serial, sn, s n, device, part, id, sample",
+        rf"\b(serial|sn|dut|unit|id)\b|^({_THING})( (no|number))?$",
+        unlike=r"\b(lot|wafer|board|test\w*|oven)\b|\d",
+    ),
     "time": Role(
         "time, hours, h, hrs, cycles, days, age, read point, readout",
-        r"\b(time|hours?|hrs|cycles|days|minutes|seconds|read ?(point|out))\b",
+        r"\b(time|hours?|hrs|cycles|days|minutes|seconds|read ?(point|out))\b|^t$",
         LIFE_KINDS,
     ),
     "value": Role("value, reading, drift, shift, delta, change, measurement", "", ()),
 }
-_NOT_READ = ("", "-", "--", "\u2013", "n/a", "na", "nt")
-_START = re.compile(r"(?i)initial|baseline|fresh|pre|before")
+_NOT_READ = (*NOT_READ, "nan", "#n/a")
 _MOST_READINGS = 1_000_000
 
 
@@ -54,14 +62,12 @@ def read_readings(source: Source, reading: Reading, stresses: Iterable[str]) -> 
     check_options(reading, Reading.__optional_keys__)
     schema = columns.schema_of(_ROLES, ("unit", "time"), reading)
     table = _open(source, schema, reading)
-    modelled = [table.column_named(name, "--stress") for name in stresses]
-    table.spent |= dict.fromkeys(modelled, "")
-    is_wide = "value" not in schema.named and _stack_times(table)
-    named = {"time": str(len(table.headings) - 1), "value": str(len(table.headings))}
-    assign_roles(table, replace(schema, named={**schema.named, **(named if is_wide else {})}))
-    select(table, conditions_in(reading))
-    _complete_roles(table, schema, is_wide)
-    table.spent = {column: use for column, use in table.spent.items() if column not in modelled}
+    with table.setting_aside(stresses, "--stress"):
+        is_wide = "value" not in schema.named and _stack_times(table, schema)
+        assign_roles(table, schema)
+        _fill_units(table)
+        select(table, conditions_in(reading))
+        _complete_roles(table, schema, is_wide)
     if len(table) > _MOST_READINGS:
         raise table.refusal(f"has over {_MOST_READINGS:,} readings. Keep fewer for each unit.")
     table.leave_out([text_of(x).lower() in _NOT_READ for x in table.cells("value")], "not read")
@@ -81,14 +87,16 @@ def read_readings(source: Source, reading: Reading, stresses: Iterable[str]) -> 
         unit.name if unit else None,
         table.heading("value"),
         OtherColumns(table, np.arange(len(table)), reading.get("decimal")),
-        close_account(table, modelled, pools=True),
+        close_account(table),
     )
 
 
 def _open(source: Source, schema: Schema, reading: Reading) -> Table:
     def score(headings: list[str]) -> tuple[int, int]:
         sureness, known = schema.score(headings)
-        return sureness, known + bool(sureness and read_point_columns(headings))
+        times = read_points(headings, of_a_parameter=True)
+        is_wide = bool(times) and (sureness > 0 or all(split_unit(t)[1] for t in times.values()))
+        return sureness or LOOSE * is_wide, known + is_wide
 
     table = open_table(source, reading, score, schema.named.values())
     if not any(table.headings):
@@ -97,33 +105,66 @@ def _open(source: Source, schema: Schema, reading: Reading) -> Table:
     return table
 
 
-def _stack_times(table: Table) -> bool:
+def _stack_times(table: Table, schema: Schema) -> bool:
     """From a column for each read point, if it has those."""
-    if not (timed := [c for c in read_point_columns(table.headings) if c not in table.spent]):
-        return False
-    if any(_ROLES["time"].rank(heading) == EXACT for heading in table.headings):
-        return False  # the numbers are the names of units
-    times = {column: time_in(table.headings[column]) or "" for column in timed}
-    times |= {c: "0" for c in table.free_columns() if _START.fullmatch(table.headings[c])}
-    if not any(_ROLES["unit"].rank(heading) for heading in table.headings):
+    times = read_points(table.headings, of_a_parameter=True)
+    times = {column: time for column, time in times.items() if column not in table.spent}
+    others = [column for column in table.free_columns() if column not in times]
+    others = [column for column in others if not is_start(table.headings[column])]
+    if not times or any(schema.role_of(table.headings[c])[1] == "time" for c in others):
+        return False  # any numbers are the names of units
+    if 0 not in map(rough_number, times.values()):
+        starts = [c for c in table.free_columns() if c not in others and c not in times]
+        times = dict.fromkeys(starts, "0") | times
+        if not starts:
+            _ask_if_baseline(table, min(times) - 1, table.columns[next(iter(times))])
+    if not any(schema.role_of(table.headings[column])[1] == "unit" for column in others):
         table.add_column("unit", [f"line {line}" for line in table.lines])
     _stack(table, times, "time")
     return True
 
 
-def _stack(table: Table, labels: Mapping[int, str], heading: str) -> None:
-    """Appends a column of the `labels`, and one of the cells that stood under them."""
-    pairs = [(row, column) for row in range(len(table)) for column in labels]
-    cells = [table.columns[column][row] for row, column in pairs]
-    names: list[Cell] = [labels[column] for _, column in pairs]
+def _ask_if_baseline(table: Table, column: int, first_readings: list[Cell]) -> None:
+    """Without their baselines, raw readings would be taken for drifts."""
+    if column < 1 or column not in table.free_columns() or not holds_numbers(table.columns[column]):
+        return
+    before, after = rough_numbers(table.columns[column]), rough_numbers(first_readings)
+    if 2 * (abs(after - before) < 0.3 * abs(before)).sum() > len(before):
+        raise table.refusal(
+            f"'{table.label(column)}' may be the reading at time 0. If so, head it Initial; "
+            f"if not, give --ignore {table.typed(column)}"
+        )
+
+
+def _stack(table: Table, labels: Mapping[int, str], role: str) -> None:
+    """The `labels` take the role, and the cells that stood under them are the values."""
+    units = {column: _unit_of_readings(table.headings[column]) for column in labels}
+    said = {unit for unit in units.values() if unit}
+    for column, unit in units.items() if len(said) > 1 else ():
+        table.columns[column] = [
+            with_unit(c, unit.name if unit else "") for c in table.columns[column]
+        ]
+    table.account.note(f"Each of {listed([*map(table.label, labels)], 12)} is a {role}.")
+    names, cells = stack(table, labels)
     for column in labels:
-        table.columns[column] = [""] * len(table)
-    table.take(np.array([row for row, _ in pairs], np.intp))
-    table.account.note(f"Each of {listed([*map(table.label, labels)], 12)} is a {heading}.")
-    for column in labels:
-        table.headings[column] = ""
-    table.add_column(heading, names)
-    table.add_column("value", cells)
+        table.headings[column], table.columns[column] = "", [""] * len(table)
+    table.roles[role] = table.add_column(role, names)
+    table.roles["value"] = table.add_column(
+        f"value ({said.pop().name})" if len(said) == 1 else "value", cells
+    )
+
+
+def _unit_of_readings(heading: str) -> Unit | None:
+    bracketed = re.search(r"[(\[](\D*)[)\]]$", heading)
+    unit = unit_named(bracketed[1]) if bracketed else None
+    return None if unit and unit.kind in LIFE_KINDS and unit.scale >= 1 else unit
+
+
+def _fill_units(table: Table) -> None:
+    """A unit may be named on its first row alone."""
+    if "unit" in table.roles and (names := filled_down(table.cells("unit"))):
+        table.columns[table.roles["unit"]] = names
+        table.account.note(f"An empty cell in '{table.heading('unit')}' repeats the one above it.")
 
 
 def _complete_roles(table: Table, schema: Schema, is_wide: bool) -> None:
@@ -132,15 +173,41 @@ def _complete_roles(table: Table, schema: Schema, is_wide: bool) -> None:
     spare = [
         column
         for column in table.free_columns()
-        if holds_numbers(table.columns[column]) and column not in table.selectors
+        if holds_numbers(table.columns[column])
+        and column not in table.selectors
+        and _is_read(table, column)
     ]
-    measured = [column for column in spare if not is_condition(table.headings[column])]
     if "unit" not in table.roles and "value" not in table.roles and not is_wide:
-        times = [*map(text_of, table.cells("time"))]
-        if len(set(times)) == len(times) and len(measured) > 1:
-            _stack(table, {column: table.label(column) for column in measured}, "unit")
-            table.roles |= {"unit": len(table.headings) - 2, "value": len(table.headings) - 1}
-
-    elif "value" not in table.roles and len(only := measured or spare) == 1:
-        table.roles["value"] = only[0]
+        if len(set(table.cells("time"))) == len(table) and len(spare) > 1:
+            _stack(table, _units_across(table, spare), "unit")
+    elif "value" not in table.roles:
+        measured = [column for column in spare if column not in table.conditions()]
+        if len(only := measured or spare) == 1:
+            table.roles["value"] = only[0]
     columns.require_columns(table, replace(schema, essential=("unit", "time", "value")))
+
+
+def _is_read(table: Table, column: int) -> bool:
+    """A reading changes from row to row of a unit, as its socket and its limit do not."""
+    if "unit" not in table.roles:
+        return True
+    units = group_numbers(table, [table.roles["unit"]]).max()
+    return (
+        units + 1 == len(table) or group_numbers(table, [table.roles["unit"], column]).max() > units
+    )
+
+
+def _units_across(table: Table, numeric: list[int]) -> dict[int, str]:
+    """Beside the units may stand their mean, a limit, the oven's temperature or a row number."""
+
+    def is_unit(column: int) -> bool:
+        heading = table.headings[column]
+        is_numbered = any(map(str.isdigit, parse(heading).name))
+        is_other = column in table.conditions() or (
+            is_label_heading(heading) and column < table.roles["time"]
+        )
+        return is_numbered or not (
+            is_other or names_a_figure(heading) or _ROLES["time"].rank(heading)
+        )
+
+    return {column: table.label(column) for column in numeric if is_unit(column)}

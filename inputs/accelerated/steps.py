@@ -1,5 +1,6 @@
 """A step-stress profile: a row for each step, with its times and its stresses."""
 
+import re
 from collections.abc import Collection
 from dataclasses import dataclass
 
@@ -12,19 +13,24 @@ from ..life.data import LifeData
 from ..tables.cells import text_of, words
 from ..tables.columns.measures import measure
 from ..tables.columns.others import OtherColumns, close_account
-from ..tables.headings import Role
+from ..tables.headings import Role, parse
 from ..tables.layout.load import open_table
+from ..tables.layout.prepare import prepare
+from ..tables.numbers import rough_numbers
 from ..tables.options import Source
 from ..tables.table import Table
 from ..tables.units import LIFE_KINDS, Unit
 
 MAX_STEPS = 60
+_NO_END = 1e280
 GROUP = "profile"
 """The heading, in both tables, that says which staircase a unit was on."""
 _ROLES = {
-    "from": Role("from, start, begin", r"^(from|start|begin)\b", LIFE_KINDS),
-    "to": Role("to, end, until", r"^(to|end|until)\b", LIFE_KINDS),
-    "duration": Role("duration, dwell, length", r"^(duration|dwell)\b", LIFE_KINDS),
+    "from": Role("from, start, begin", r"^(t |time |step )?(from|start|begin)\b", LIFE_KINDS),
+    "to": Role("to, end, until", r"^(t |time |step )?(to|end|until|stop)\b", LIFE_KINDS),
+    "duration": Role(
+        "duration, dwell, length", r"^(step )?(duration|dwell|hold)\b|^step length", LIFE_KINDS
+    ),
 }
 
 
@@ -39,7 +45,7 @@ class Profile:
 
     def has(self, heading: str) -> bool:
         column = None if heading.isdecimal() else self.table.find_column(heading, "--stress")
-        return column in self.table.free_columns()
+        return column is not None and column not in self.table.roles.values()
 
     def follow(self, data: LifeData, unit: Unit | None) -> tuple[Floats, Ints]:
         """For each row of the data, its steps' edges in `unit`, and their rows of this table."""
@@ -49,13 +55,46 @@ class Profile:
             raise self.table.refusal(
                 f"has no steps for the {GROUP} '{name}' of the data. Add them."
             )
-        times = {role: measure(self.table, role, LIFE_KINDS, unit)[0] for role in self.table.roles}
-        rows = [np.flatnonzero(own == name) for name in names]
+        times = self._times(unit)
+        order = np.argsort(self._places(times), kind="stable")
+        rows = [order[own[order] == name] for name in names]
         if (most := max(map(len, rows))) > MAX_STEPS:
             raise self.table.refusal(f"has over {MAX_STEPS} steps. Join those of one stress.")
         edges = [np.pad(self._edges(times, some), (0, most - len(some)), "edge") for some in rows]
         padded = [np.pad(some, (0, most - len(some)), "edge") for some in rows]
         return np.array(edges)[group], np.array(padded)[group]
+
+    def _times(self, unit: Unit | None) -> dict[str, Floats]:
+        """A unit in one heading holds for the others. The last step may have no end."""
+        table = self.table
+        headed = next(filter(None, (parse(table.heading(role)).unit for role in table.roles)), None)
+        for role in (role for role in table.roles if parse(table.heading(role)).aside):
+            columns.quantity(table, role, "h")  # refuses a unit that is not known
+        return {
+            role: measure(
+                table,
+                role,
+                LIFE_KINDS,
+                unit,
+                blank=_NO_END if role == "to" else None,
+                default=headed,
+            )[0]
+            for role in table.roles
+        }
+
+    def _places(self, times: dict[str, Floats]) -> Floats:
+        """What puts the steps in order: their times, their numbers, or else their rows."""
+        for role in {"from", "to"} & set(times):
+            return times[role]
+        table = self.table
+        for column in (
+            c
+            for c in table.free_columns()
+            if re.fullmatch(r"step( no| number)?", words(table.headings[c]))
+        ):
+            if np.isfinite(numbers := rough_numbers(table.columns[column])).all():
+                return numbers
+        return np.zeros(len(table))
 
     def _groups(self, others: OtherColumns | None, count: int) -> list[str]:
         texts = others.texts(GROUP) if others and self.has_groups else [""] * count
@@ -68,33 +107,36 @@ class Profile:
         elif "duration" in times:
             ends = times["duration"][rows].cumsum()
         else:
-            ends = np.append(times["from"][rows[1:]], 1e300)
+            ends = np.append(times["from"][rows[1:]], _NO_END)
         edges = np.append(0, ends)
         wrong = np.diff(edges) <= 0
         wrong |= False if starts is None else ~np.isclose(starts, edges[:-1], rtol=1e-9, atol=0)
+        if "duration" in times:
+            wrong |= ~np.isclose(np.diff(edges), times["duration"][rows]) & (ends < _NO_END / 1e20)
         if wrong.any():
             raise self.table.refusal(
                 f"line {self.table.lines[rows[wrong.argmax()]]}: the steps must begin at 0 and "
-                f"follow one another. Correct the times, or name each staircase in a column "
-                f"'{GROUP}', here and in the data."
+                f"follow one another, each for its duration. Correct the times, or name each "
+                f"staircase in a column '{GROUP}', here and in the data."
             )
         return edges
 
     def warnings(self, modelled: Collection[str]) -> list[str]:
         names = [*filter(self.has, modelled), *[GROUP] * self.has_groups]
-        used = [self.table.column_named(name, "--stress") for name in names]
-        return list(close_account(self.table, used, pools=False).warnings)
+        self.table.modelled = [self.table.column_named(name, "--stress") for name in names]
+        return list(close_account(self.table, pools=False).warnings)
 
 
 def read_profile(source: Source) -> Profile:
     schema = columns.schema_of(_ROLES, tuple(_ROLES), {})
     table = open_table(source, {}, schema.score)
-    table.require_rows()
+    table.takes_options = False
+    prepare(table, schema, {})
     columns.choose_columns(table, schema)
     if not table.roles:
         raise InputError(
-            f"{table.place}: has no times among {table.listed_headings()}. Give each step's "
-            "from and to, or its duration."
+            f"{table.place}: has no times among {table.listed_headings()}. Head each step's "
+            "times from and to, or its length duration."
         )
     columns.settle_decimal(table, schema, {})
     return Profile(table, OtherColumns(table, np.arange(len(table)), None))

@@ -6,13 +6,14 @@ from collections.abc import Mapping
 from ...errors import InputError
 from ...kernels.arrays import Floats
 from ..arguments import suggestion
+from ..tables.cells import text_of, words
 from ..tables.columns.measures import measure
 from ..tables.columns.roles import Schema, assign_roles
 from ..tables.headings import EXACT, Role, parse
 from ..tables.layout.load import open_table
 from ..tables.layout.prepare import prepare
 from ..tables.layout.rows import holds_numbers
-from ..tables.options import Dialect, Source
+from ..tables.options import NO_COLUMN, Dialect, Source
 from ..tables.table import Table
 from ..tables.units import UNIT
 from .quantities import KELVIN
@@ -21,12 +22,14 @@ TEMPERATURES = "temperature, temperature c, temp, temp c, t"
 TEMPERATURE_LIKE = (
     r"\b(temp\w*|t ?[jac]|t ?amb|t ?(junction|stress|use|oven)|oven|ambient|junction)\b"
 )
-NO_SETTING = r"\b(rise|delta|d t|max|min|limit|tol\w*|spec|id|no|number|theta|r|rth|storage|bake)\b"
+NO_SETTING = (
+    r"\b(rise|heating|delta|d t|max|min|limit|tol\w*|spec|id|no|number|theta|r|rth|storage|bake)\b"
+)
 VOLTS = Role(
     "volts, voltage, v, vdd",
     r"\b(volt\w*|v ?(dd|cc|stress|use|supply|bias)\w*|supply|bias)\b",
     ("voltage",),
-    NO_SETTING + r"|\b(current|accel\w*|af|factor|threshold|shift|nom\w*)\b",
+    NO_SETTING + r"|\b(current|accel\w*|af|factor|ratio|threshold|shift|nom\w*)\b",
 )
 _JUNCTION = re.compile(r"\b(t ?j|junction)\b")
 _COLDEST_CONVERTED_C = -100
@@ -64,12 +67,20 @@ def choose_columns(table: Table, schema: Schema, unwanted: tuple[str, ...] = ())
 
     def suits(role: str, column: int, rank: int) -> bool:
         is_label = schema.roles[role].kinds is None
-        is_usable = is_label or holds_numbers(table.columns[column])
+        is_usable = is_label or (
+            holds_numbers(table.columns[column]) and not _numbers_ovens(table, column)
+        )
         return (rank == EXACT and (is_usable or role in schema.essential)) or (
             is_usable and role not in unwanted
         )
 
     assign_roles(table, schema, suits)
+    for role in (
+        role
+        for role in schema.roles
+        if role not in unwanted and schema.named.get(role) != NO_COLUMN
+    ):
+        _settle_by_units(table, schema, role)
     for column in table.free_columns():
         heading = parse(table.headings[column])
         for role in set(schema.roles) - set(table.roles) - set(unwanted) - {"share"}:
@@ -80,6 +91,36 @@ def choose_columns(table: Table, schema: Schema, unwanted: tuple[str, ...] = ())
                     f"'{table.label(column)}' is in {heading.unit.name}, which does not convert to "
                     f"a {kinds[0]}. Correct that, or give --ignore {table.typed(column)}"
                 )
+
+
+def _numbers_ovens(table: Table, column: int) -> bool:
+    is_oven = words(table.headings[column]) in ("oven", "chamber")
+    return is_oven and all(re.fullmatch(r"1?\d", text_of(cell)) for cell in table.columns[column])
+
+
+def _settle_by_units(table: Table, schema: Schema, role: str) -> None:
+    """A unit may show a column whose heading is unknown, or a rival to the one that was chosen."""
+    wanted = schema.roles[role]
+    if wanted.kinds not in (("temperature",), ("current",), ("power",)):
+        return
+    rivals = [
+        column
+        for column in table.free_columns()
+        if holds_numbers(table.columns[column])
+        and not re.search(wanted.unlike, (heading := parse(table.headings[column])).name)
+        and (
+            wanted.rank(table.headings[column])
+            or (heading.unit and heading.unit.kind in wanted.kinds)
+        )
+        and not _numbers_ovens(table, column)
+    ]
+    if role not in table.roles and len(rivals) == 1:
+        table.roles[role] = rivals[0]
+    elif role in table.roles and role not in schema.named and rivals:
+        table.account.warn(
+            f"'{table.heading(role)}' was taken for the {wanted.kinds[0]}. To take "
+            f"'{table.label(rivals[0])}', give {schema.naming(role, table.typed(rivals[0]))}"
+        )
 
 
 def require_columns(table: Table, schema: Schema) -> None:
@@ -103,12 +144,21 @@ def quantity(table: Table, role: str, unit: str) -> Floats:
         r"measured|stress|use|typ\w*\.?|total|cum\w*\.?|h+:mm(:ss)?",
         aside,
     )
+    if not aside and (last := _stray_unit(heading)):
+        aside, is_remark = last, None
     if aside and not is_remark:
         raise table.refusal(
             f"the unit '{aside}' in '{heading}' is unknown. Give the numbers in {unit}, under a "
             f"heading that ends in ({unit})."
         )
     return measure(table, role, (UNIT[unit].kind,), UNIT[unit])[0]
+
+
+def _stray_unit(heading: str) -> str:
+    """As in duration_m, which may be minutes or months."""
+    parsed = parse(heading)
+    ending = re.search(r"(?:time|duration|temp\w*) (m|deg ?r)$", parsed.name)
+    return ending[1] if ending and not parsed.unit else ""
 
 
 def celsius(table: Table, role: str, hottest: float) -> Floats:

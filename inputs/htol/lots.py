@@ -11,7 +11,6 @@ import numpy as np
 from ...kernels.arrays import Floats
 from ..tables.account import Account
 from ..tables.cells import text_of, words
-from ..tables.columns.measures import counts
 from ..tables.columns.others import close_account
 from ..tables.columns.roles import Schema
 from ..tables.columns.select import conditions_in, select
@@ -23,7 +22,7 @@ from ..tables.columns.vocabulary import (
     SAMPLE_SIZE,
     THINGS,
 )
-from ..tables.headings import EXACT, Role, is_condition, parse
+from ..tables.headings import EXACT, Role
 from ..tables.layout.series import (
     EXACT_TIMES,
     SEPARATE,
@@ -37,21 +36,23 @@ from ..tables.options import Source
 from ..tables.table import Indices, Table
 from . import columns
 from .columns import Reading
+from .counts import OF_ALL_UNITS, complete_counts, question_other_counts, sizes_and_hours
 from .quantities import HOTTEST_STRESS_C
 
 ROLES = {
     "failures": dataclasses.replace(FAILURES, names="failures, fails, failed, rejects"),
     "units": Role(
         "units, samples, sample size, devices, quantity, qty, n",
-        rf"{SAMPLE_SIZE.like}|^((number|no|num|total) )?(of )?({THINGS})$|^(ss|s s|count)$",
+        rf"{SAMPLE_SIZE.like}|^((number|no|num|total) )?(of )?({THINGS})$|^(ss|s s|count)$"
+        rf"|^(ss|qty|sample size|{THINGS}) (per )?lot$",
         PIECES,
         NOT_A_COUNT,
     ),
     "hours": Role(
         "hours, h, hrs, time, duration",
-        rf"\b(hours|hrs|time|duration|days|weeks)\b|{READ_POINT}",
+        rf"\b(k?hours|k?hrs|time|duration|days|weeks)\b|{READ_POINT}",
         ("time",),
-        r"\b(device|dev|unit|equiv\w*|use|field|start|end|bake|soak|total)\b",
+        rf"\b(equiv\w*|use|field|start|end|bake|soak|total)\b|{OF_ALL_UNITS}",
     ),
     "stress_c": Role(
         f"stress c, oven c, {columns.TEMPERATURES}",
@@ -69,14 +70,13 @@ ROLES = {
         "stress watts, watts, power",
         r"\b(power|p|pd|pdiss|dissipation)\b",
         ("power",),
-        r"\b(use|supply|on)\b",
+        r"\b(use|supply|on|board|total)\b",
     ),
     "ea": Role("ea, activation energy", r"^e ?a\b|\bactivation\b", ("energy",)),
     "beta": Role("beta", kinds=("per volt",)),
-    "lot": Role("lot, lot id", r"\b(lot|batch)\b", unlike=r"\b(size|qty|date)\b"),
+    "lot": Role("lot, lot id", r"\b(lot|batch)\b", unlike=r"\b(size|qty|date|per|ss)\b"),
     "mechanism": Role("mechanism"),
 }
-_DISCOUNTED = re.compile(r"\b(cum\w*|invalid|discounted|excluded|non|eos|esd|expected|t0)\b")
 _UNITS = {"stress_volts": "V", "stress_watts": "W", "ea": "eV", "beta": "1/V"}
 
 
@@ -102,11 +102,7 @@ def read_lots(
     _choose_columns(table, schema, given)
     select(table, conditions_in(reading))
     columns.settle_decimal(table, schema, reading)
-    values = {
-        "hours": columns.hours(table),
-        "units": counts(table, "units"),
-        "failures": counts(table, "failures"),
-    }
+    values = sizes_and_hours(table, "hours" in schema.named)
     if "stress_c" in table.roles:
         values["stress_c"] = columns.celsius(table, "stress_c", HOTTEST_STRESS_C)
     values |= {
@@ -119,7 +115,7 @@ def read_lots(
         columns.warn_of_double_heating(table, "stress_c")
     mechanisms = _mechanisms(table)
     samples = _samples(table, values, read_points)
-    _question_other_counts(table, values["failures"], len(samples) < len(table))
+    question_other_counts(table, values, samples)
     names = list(map(text_of, table.cells("lot"))) or [""] * len(table)
     lots = [
         Lot(
@@ -143,15 +139,15 @@ def _choose_columns(table: Table, schema: Schema, given: Mapping[str, object]) -
     ]
     unwanted += ["stress_volts"] * (not has_beta) + ["stress_watts"] * (given["r_ja"] is None)
     columns.choose_columns(table, schema, tuple(unwanted))
+    complete_counts(table)
     columns.require_columns(table, schema)
     for column in table.free_columns():
         rank, role = schema.role_of(table.headings[column])
         is_overruled = rank < EXACT and role not in table.roles and given.get(role) is not None
-        if is_overruled and len(set(table.columns[column])) > 1:
+        if is_overruled and not (rough_numbers(table.columns[column]) == given[role]).all():
             table.account.warn(
                 f"--{role.replace('_', '-')} was used for every lot. To use "
-                f"'{table.label(column)}', "
-                "leave that option out."
+                f"'{table.label(column)}', leave that option out."
             )
 
 
@@ -189,7 +185,7 @@ def _samples(table: Table, values: dict[str, Floats], reading: str | None) -> li
         return apart
     hours = values["hours"]
     keys = [table.roles[role] for role in table.roles if role not in ("units", "hours", "failures")]
-    keys += [c for c in table.free_columns() if is_condition(table.headings[c])]
+    keys += table.conditions()
     samples = in_order(table.lines if table.is_stacked else group_numbers(table, keys), hours)
     if "lot" not in table.roles and not table.is_stacked:
         samples = _unnamed_samples(table, values, samples, reading) or apart
@@ -230,21 +226,6 @@ def _warn_of_repeats(table: Table, samples: list[Indices]) -> None:
                 )
 
 
-def _question_other_counts(table: Table, failures: Floats, has_series: bool) -> None:
-    """More failures, or units taken out early, would be missed in a column of their own."""
-    for column in table.free_columns():
-        name, values = parse(table.headings[column]).name, rough_numbers(table.columns[column])
-        is_failures = FAILURES.rank(table.headings[column]) and not _DISCOUNTED.search(name)
-        is_removals = re.search(r"\b(removed|removals|withdrawn|pulled)\b", name) and not has_series
-        is_more = (values > failures).any() if is_failures else (values > 0).any()
-        if (is_failures or is_removals) and is_more:
-            cure = "Add them to the failures" if is_failures else "Give them rows with their hours"
-            raise table.refusal(
-                f"column '{table.label(column)}' counts units that would change the result. {cure} "
-                f"if they count, and then give --ignore {table.typed(column)}"
-            )
-
-
 def _refuse_tangled_lot(table: Table, rows: Indices, hours: Floats) -> None:
     if np.ptp(hours[rows]):
         raise table.error(
@@ -261,14 +242,17 @@ def _unnamed_samples(
     """Without lot names: runs of rising hours on no more units, if they are read points."""
     hours, units, runs = values["hours"], values["units"], []
     for rows in map(np.sort, groups):
+        if np.diff(hours[rows[:2]]).sum() < 0 and hours[rows[-1]] == hours[rows].min():
+            rows = rows[::-1]  # the latest read point is on top
         goes_on = (np.diff(hours[rows]) > 0) & (np.diff(units[rows]) <= 0)
         runs += np.split(rows, np.flatnonzero(~goes_on) + 1)
     longest = max(runs, key=len)
     said = words(f"{table.heading('hours')} {table.heading('failures')}")
     if reading or re.search(rf"{READ_POINT}|\bcum", said):
         return runs
+    first, last = table.lines[[longest.min(), longest.max()]]
     doubt = (
-        f"lines {table.lines[longest[0]]} to {table.lines[longest[-1]]} may be one lot at several "
+        f"lines {first} to {last} may be one lot at several "
         "read points. If so, give --read-points new or --read-points cumulative, as its failures "
         "are counted"
     )

@@ -8,9 +8,9 @@ import numpy as np
 from ...errors import InputError
 from ...kernels.arrays import Floats
 from ..tables.account import Account
-from ..tables.cells import sample, text_of
+from ..tables.cells import sample, text_of, words
 from ..tables.columns.measures import measure
-from ..tables.columns.others import close_account
+from ..tables.columns.others import close_account, pooled_levels, warn_of_pooling
 from ..tables.columns.select import conditions_in, select
 from ..tables.headings import Role, parse
 from ..tables.layout.rows import holds_numbers
@@ -22,7 +22,8 @@ from .columns import Reading
 from .quantities import HOTTEST_USE_C, positive
 
 _RATE = (
-    r"\bper\b|\b(a|each) (day|week|year)|^(h|hrs?|hours|days) (day|d|week|year|yr|y)$|daily|annual"
+    r"\bper\b|\b(a|each) (day|week|year)|^(h|hrs?|hours|days) (day|d|week|year|yr|y)$|daily|weekly"
+    r"|monthly|yearly|annual|\bp ?a$"
 )
 ROLES = {
     "share": Role(
@@ -34,7 +35,7 @@ ROLES = {
     ),
     "hours": Role(
         "hours, h, hrs, time, duration",
-        r"\b(hours|hrs|time|duration|years|days|months|weeks|minutes|poh)\b",
+        r"\b(hours|hrs|time|duration|years|days|months|weeks|minutes|poh)\b|^t$",
         ("time",),
         rf"\b(cum\w*|equiv\w*|stress|test|start|end)\b|{_RATE}",
     ),
@@ -90,6 +91,9 @@ def _read(
     hours = _hours(table, total_hours)
     volts = columns.quantity(table, "use_volts", "V") if "use_volts" in table.roles else None
     _question_repeats(table)
+    if "hours" not in schema.named and "share" not in table.roles:
+        _question_running_hours(table, hours)
+    _warn_of_other_columns(table)
     if is_heated:
         columns.warn_of_double_heating(table, "use_c")
     return Mission(hours, use_c, volts, close_account(table, pools=False))
@@ -145,8 +149,31 @@ def _question_repeats(table: Table) -> None:
     is_total = "hours" not in table.roles or "total" in table.heading("hours").lower()
     for column in () if is_total else table.free_columns():
         cells, name = table.columns[column], parse(table.headings[column]).name
-        if _REPEATS.search(name) and holds_numbers(cells):
+        is_rate = re.search(_RATE, name) and len(set(table.cells("hours"))) == 1 < len(set(cells))
+        if (_REPEATS.search(name) or is_rate) and holds_numbers(cells):
             raise table.refusal(
                 f"column '{table.label(column)}' may say how often each phase comes. Give each "
                 f"phase's total hours, and then --ignore {table.typed(column)}"
             )
+
+
+def _question_running_hours(table: Table, hours: Floats) -> None:
+    """A log of temperatures gives moments, and no lengths of time."""
+    is_headed = re.search(r"\b(cum\w*|elapsed)\b", words(table.heading("hours")))
+    is_even = len(hours) > 3 and hours[0] == 0 and np.allclose(np.diff(hours), hours[1])
+    if len(hours) > 1 and (np.diff(hours) > 0).all() and (is_headed or is_even):
+        raise table.refusal(
+            f"'{table.heading('hours')}' seems to run on from row to row. Give each phase's own "
+            f"hours; if these are, give --column hours={table.typed(table.roles['hours'])}"
+        )
+
+
+def _warn_of_other_columns(table: Table) -> None:
+    is_repeated = len(set(table.cells("use_c"))) < len(table)
+    for column in table.free_columns():
+        heading, cells = table.headings[column], table.columns[column]
+        if re.search(r"\b(rise|heating)\b", words(heading)) and holds_numbers(cells):
+            table.account.warn(f"'{heading}' was not added to '{table.heading('use_c')}'.")
+        # Missions of several products, one under the other, come back to the same temperatures.
+        elif is_repeated and not holds_numbers(cells) and (levels := pooled_levels(table, column)):
+            warn_of_pooling(table, column, levels)

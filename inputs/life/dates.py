@@ -20,6 +20,7 @@ _PART = rf"(\d{{1,4}}|(?:{'|'.join(_MONTHS)})[a-z]*)"
 _DATE = re.compile(
     rf"{_PART}([-/. ]) ?{_PART}(?:\2|,) ?(\d{{1,4}})(?:[ t,]+(\d\d?:\d\d.{{0,20}}))?", re.IGNORECASE
 )
+_TIME_OF_DAY = re.compile(r"([01]?\d|2[0-3]):\d\d(:[\d.]+)?( ?[AP]M)?", re.IGNORECASE)
 
 
 def is_date(cell: Cell) -> bool:
@@ -31,6 +32,19 @@ def is_date(cell: Cell) -> bool:
 def holds_dates(cells: list[Cell]) -> bool:
     held = sample(cells, 50)
     return 2 * sum(map(is_date, held)) > len(held)
+
+
+def join_time_of_day(table: Table, role: str) -> None:
+    """From the column after the role's dates, if it holds such."""
+    column, dates = table.roles[role] + 1, table.cells(role)
+    clocks = table.columns[column] if column in table.free_columns() else []
+    held = list(map(text_of, sample(clocks)))
+    if held and all(map(_TIME_OF_DAY.fullmatch, held)):
+        days = (re.sub(r"[ T]00:00:00$", "", text_of(date)) for date in dates)
+        dates[:] = [
+            day and f"{day} {clock}".strip() for day, clock in zip(days, clocks, strict=True)
+        ]
+        table.spent[column] = f"time of day of {table.heading(role)}"
 
 
 def seconds_of(table: Table, roles: list[str], order: str | None) -> list[Floats]:

@@ -26,7 +26,7 @@ from .layouts.logs import fill_serials, one_life_a_unit
 from .layouts.readpoints import from_read_points
 from .options import ROLES, Reading
 from .roles.choose import choose_columns, life_schema, section_state
-from .roles.questions import question_unused_columns
+from .roles.questions import question_intervals, question_unused_columns
 from .status import read_status
 from .times import TIME_ROLES, Times
 
@@ -46,10 +46,8 @@ def read_life_data(
     check_reading(reading.get("read_points"))
     schema = life_schema(reading)
     table = _open(source, schema, reading)
-    stresses = [table.column_named(name, "column") for name in modelled]
-    table.spent |= dict.fromkeys(stresses, "")
-    choose_columns(table, schema, reading)
-    table.spent = {column: use for column, use in table.spent.items() if column not in stresses}
+    with table.setting_aside(modelled, "column"):
+        choose_columns(table, schema, reading)
     fill_serials(table)
     if set(schema.named) & set(schema.essential):
         _leave_out_ragged_rows(table)
@@ -58,8 +56,8 @@ def read_life_data(
     table.settle_decimal(reading.get("decimal"), _numeric_roles(table))
     times = Times(table)
     lives = _lives(table, times, reading, statuses)
-    question_unused_columns(table, schema, lives, stresses)
-    return _assemble(table, lives, times, reading, stresses)
+    question_unused_columns(table, schema, lives)
+    return _assemble(table, lives, times, reading)
 
 
 def _open(source: Source | ArrayLike, schema: Schema, reading: Reading) -> Table:
@@ -113,6 +111,7 @@ def _lives(table: Table, times: Times, reading: Reading, statuses: set[Cell]) ->
         return from_dates(table, times, status, reading.get("date_order"))
     if "time" not in roles:
         table.drop("survivor")
+        question_intervals(table, reading.get("start_column") is not None)
         return from_intervals(table, times, status)
     if "survivor" in roles:
         return from_lists(table, times, status, reading.get("survivor_column") is not None)
@@ -137,14 +136,10 @@ def _entry_ages(table: Table, lives: Lives, times: Times) -> tuple[Lives, Floats
     return replace(lives, start=start), entry
 
 
-def _assemble(
-    table: Table, lives: Lives, times: Times, reading: Reading, stresses: list[int]
-) -> LifeData:
+def _assemble(table: Table, lives: Lives, times: Times, reading: Reading) -> LifeData:
     lives, entry = _entry_ages(table, lives, times)
-    account, unseen = (
-        table.account,
-        (lives.start == entry) & (lives.end == np.inf) & (lives.count > 0),
-    )
+    account = table.account
+    unseen = (lives.start == entry) & (lives.end == np.inf) & (lives.count > 0)
     if "failures" not in table.roles or unseen.any():
         when = "their entry age" if entry.any() else "time 0"
         why = f"{lives.count[unseen].sum():,.0f} survivors at {when} tell nothing"
@@ -154,7 +149,7 @@ def _assemble(
         raise table.refusal("no row holds a unit that was tested. Check the counts and times.")
     lives, entry = lives.only(kept), entry[kept]
     serials = table.cells("serial")
-    close_account(table, stresses)
+    close_account(table)
     return LifeData(
         lives.start,
         lives.end,

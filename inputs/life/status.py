@@ -36,7 +36,9 @@ def state_of(code: str) -> int | None:
     for word in (code, first) if len(first) > 3 or first in ("ng", "ok") else (code,):
         if word in say.FOUND_FAILED and word == code:
             return FOUND_FAILED
-        if word in say.SURVIVED and (word == code or word.startswith(("susp", "cens", "surv"))):
+        if word in say.SURVIVED and (
+            word == code or word.startswith(("susp", "cens", "surv", "passed"))
+        ):
             return SURVIVED
         if word in say.FAILED and (word == code or word in ("fail", "failed", "ng", "reject")):
             return FAILED

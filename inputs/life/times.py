@@ -9,7 +9,7 @@ from ...kernels.arrays import Floats
 from ..tables.cells import Cell, sample, text_of
 from ..tables.columns.measures import measure
 from ..tables.headings import parse
-from ..tables.numbers import plain_numbers
+from ..tables.numbers import MARKS, plain_numbers
 from ..tables.table import Table
 from ..tables.units import LIFE_KINDS, Unit, split_unit
 from . import vocabulary as say
@@ -66,7 +66,7 @@ class Times:
             return self.read(role, blank), np.full(len(cells), "")
         marks = list(map(_mark, cells))
         bare = [
-            text_of(c).strip("<>=*+ ").removesuffix("-") if m else c
+            text_of(c).strip(f"{MARKS}=").removesuffix("-") if m else c
             for c, m in zip(cells, marks, strict=True)
         ]
         return self.read(role, blank, bare), np.array(marks)
@@ -75,13 +75,9 @@ class Times:
 def _mark(cell: Cell) -> str:
     if isinstance(cell, float) or len(cell) < 2:
         return ""
-    return (
-        ">"
-        if cell[0] == ">" or cell[-1] in "*+"
-        else "<"
-        if cell[0] == "<" or cell[-1] == "-"
-        else ""
-    )
+    if cell[0] in ">\u2265" or cell[-1] in "*+":
+        return ">"
+    return "<" if cell[0] in "<\u2264" or cell[-1] == "-" else ""
 
 
 def split_ranges(table: Table) -> None:
@@ -97,7 +93,7 @@ def split_ranges(table: Table) -> None:
 
 def _ends(cell: Cell) -> tuple[Cell, Cell]:
     if mark := _mark(cell):
-        bare = text_of(cell).strip("<>=*+- ")
+        bare = text_of(cell).strip(f"{MARKS}=-")
         return (bare, "") if mark == ">" else ("0", bare)
     if not (parts := _RANGE.fullmatch(text_of(cell)[:80])):
         return cell, cell

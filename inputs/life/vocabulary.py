@@ -14,11 +14,16 @@ from ..tables.columns.vocabulary import (
 from ..tables.headings import Role
 from ..tables.units import LIFE_KINDS
 
-LAST_INSPECTED = "last inspected, last inspection, last good, last pass"
+LAST_INSPECTED = (
+    "last inspected, last inspection, last good, last pass, last ok, last known good, "
+    "previous read point, previous readout, previous inspection"
+)
 WEAK_COUNTS = each("n, freq, frequency, weight, number, units, samples, devices, parts")
 """Headings that also stand over row numbers, clock rates and masses."""
-REMAINING = re.compile(r"\b(remain\w*|pass\w*|good|ok|left|surviving|alive|working)\b")
-WITHDRAWN = re.compile(r"\b(remov\w*|withdr\w*|susp\w*|cens\w*|pulled|lost|taken)\b")
+REMAINING = re.compile(r"\b(remain\w*|pass\w*|good|ok|out|end|left|surviving|alive|working)\b")
+WITHDRAWN = re.compile(
+    r"\b(remov\w*|withdr\w*|susp\w*|cens\w*|pulled|lost|damaged|missing|taken)\b"
+)
 SURE_SERIAL = re.compile(
     r"serial|\bs ?n\b|\bdut\b|(unit|part|device|chip|die) (id|no|number)|^unit$"
 )
@@ -27,7 +32,8 @@ _LIFE = r"times?|hours|hrs|days|minutes|seconds|cycles|life|lives|age|km|miles"
 _SURVIVING = r"susp\w*|(right )?cens\w*|surviv\w*|run ?outs?|unfailed|removed|removals?|withdr\w*"
 _NO_LIFE = (
     r"\b(mean|average|median|min|max|per|rate|zone|stamp|timestamp|limit|spec\w*|bake|soak|dwell"
-    r"|ramp|rise|fall|delay|access|burn|prior|previous|device hours|unit hours|mttf|ln|log|log10)\b"
+    r"|ramp|rise|fall|delay|access|burn|prior|previous|device hours|unit hours|mttf|ln|log|log10"
+    r"|rank|order)\b"
 )
 
 ROLES = {
@@ -37,7 +43,7 @@ ROLES = {
         r"\b(lower|from|start(ed)?|begin|last (good|pass\w*|ok|inspect\w*))\b|^(left|t ?1)$"
         r"|\b(install\w*|ship\w*|in service|load\w*|in) (date|time)|\b(date|time) (in|install\w*)$",
         LIFE_KINDS,
-        r"\b(age|spec\w*|limit|ci|cl|confidence|from start)\b",
+        rf"\b(age|spec\w*|limit|ci|cl|confidence|from start|qty|quantity|{THINGS})\b",
     ),
     "end": Role(
         "end, end time, time2, time 2, right, upper, to, interval end, upper time, time right",
@@ -45,7 +51,7 @@ ROLES = {
         r"|\b(fail\w*|remov\w*|return\w*|out|last seen|event) (date|on)|\bdate (of )?(fail|out|rem)"
         r"|\btime out$",
         LIFE_KINDS,
-        r"\b(spec\w*|limit|ci|cl|confidence|front|back)\b",
+        rf"\b(spec\w*|limit|ci|cl|confidence|front|back|qty|quantity|{THINGS})\b",
     ),
     "entry": Role(
         "entry, entry age, entry time, age at entry, time at entry, entry hours, truncation, "
@@ -59,7 +65,7 @@ ROLES = {
         "suspension time, suspension times, censoring time, censor time, censored time, "
         "censored times, survivor times, suspensions, survivors, right censored, censored, "
         "suspended, survived, runouts",
-        rf"\b({_SURVIVING})\b",
+        rf"\b({_SURVIVING}|still (ok|good|working|running))\b",
         LIFE_KINDS,
     ),
     "time": Role(
@@ -70,7 +76,7 @@ ROLES = {
         "minutes, hrs, hours, days, yrs, years, weeks, months, cycles, kilocycles, kcycles, "
         "kilometers, kilometres, miles",
         rf"\b({_LIFE}|ttf|tbd|t (bd|f|fail)|tf|lifetimes?|duration|elapsed|exit)\b"
-        rf"|{READ_POINT}|^(h|hr|hour|km|poh|failed at)$",
+        rf"|{READ_POINT}|^(h|hr|hour|km|poh|failed at|fail\w* (hour|day|cycle)|interval)$",
         LIFE_KINDS,
         _NO_LIFE + r"|\bunits?$",
     ),
@@ -80,14 +86,15 @@ ROLES = {
         "suspended, survived, is censored, is failed, outcome, result, pass fail, condition",
         r"\b(status|state|result|outcome|judge?ment|verdict|cens\w*|disposition|pass fail"
         r"|fail pass)\b"
-        r"|^(p f|pf|ok ng|pass|passed)$",
+        r"|^(p f|pf|ok ng|go no ?go|judge|pass|passed)$",
         unlike=r"\b(pre\w*|initial|incoming|before|visual|retest|fa|lot|t0)\b",
     ),
     "failures": FAILURES,
     "removed": Role(
         "removed, removals, withdrawn, suspended, suspensions, censored, survivors, survived, "
         "passed, pass, good, remaining, surviving",
-        rf"\b({_SURVIVING}|pulled|pass(ed|es|ing)?|good|remaining)\b",
+        rf"\b({_SURVIVING}|pulled|pass(ed|es|ing)?|good|remaining)\b"
+        rf"|^(ok|lost|damaged|missing|(qty|{THINGS}) out|end(ing)? (qty|quantity))$",
         PIECES,
         NOT_A_COUNT,
     ),
@@ -96,7 +103,8 @@ ROLES = {
         "count, counts, n, freq, frequency, quantity, qty, number in state, number in group, "
         "number of units, no of units, of units, units, num units, weights",
         rf"^((number|no|num|nr|n|count|qty|quantity|total) )?(of )?({THINGS})$"
-        rf"|^(number|no|num|count) of (\w+ )?({THINGS})\b|^(how many|group size)$"
+        rf"|^(number|no|num|nb) of (\w+ )?({THINGS})\b|^(how many|group size)$"
+        r"|^count of |^sum of (qty|quantity|count)$"
         rf"|^({THINGS}|unit|part|device|sample|dut) (count|qty|quantity)$"
         r"|^(weight|wt|case weights?|number|cnt|occurrences|multiplicity|anzahl|menge|nombre"
         r"|cantidad|\u6570\u91cf|\u500b\u6570)$",
@@ -106,28 +114,36 @@ ROLES = {
         "serial, serial number, serial no, sn, s n, id, unit, unit id, dut, device, device id, "
         "sample, sample id, part id",
         r"\b(serial|sn|dut)\b|^(unit|part|device|chip|die|sample|specimen)( (id|no|number))?$",
+        unlike=r"^(count|sum) of ",
     ),
 }
-MODE = re.compile(r"\b(modes?|mechanisms?|causes?|signature|reason|symptom|defect)\b|fail\w* type")
+MODE = re.compile(
+    r"\b(modes?|mechanisms?|causes?|signature|reason|symptom|defect)\b"
+    r"|\bfail\w* (type|code|bin)\b"
+)
+FAILING = re.compile(r"fail|ttf|\btbd\b|breakdown|crack")
 TIME_LIKE = re.compile(rf"\b({_LIFE}|ttf|{_SURVIVING})\b")
 PRIOR_AGE = re.compile(r"\b(burn ?in|prior|previous|pre ?age\w*|initial|already|before|age)\b")
 
 INTERVAL = each("i, ic, interval, interval censored")
 FAILED = INTERVAL | each(
     "f, fail, failed, failure, fails, failures, dead, died, broken, exact, event, ng, nok, not ok, "
-    "no good, bad, reject, rejected, rej, defective, breakdown, uncensored, not censored, observed"
+    "no good, bad, reject, rejected, rej, defective, breakdown, uncensored, not censored, "
+    "observed, no go, nogo, \u2717, \u2718"
 )
 SURVIVED = each(
     "s, c, p, survived, survivor, survivors, surviving, survive, suspended, suspension, suspend, "
     "suspensions, susp, censored, censor, cens, right, right censored, rc, running, alive, pass, "
     "passed, passing, ok, good, working, unfailed, not failed, no fail, no failure, no failures, "
-    "did not fail, still running, still working, removed, withdrawn, runout, run out, end of test"
+    "did not fail, still running, still working, removed, withdrawn, runout, run out, end of test, "
+    "go, in test, on test, operating, functional, intact, \u2713, \u2714"
 )
 FOUND_FAILED = each("l, lc, left, left censored")
 SURVIVOR_PHRASE = re.compile(
     r"\b(suspen(ded|sion)|censored|surviv(ed|or)|still (running|working|good|ok|alive|on test)"
-    r"|no fail\w*|not fail\w*|unfailed|run ?out|test (was )?(ended|stopped|terminated)"
-    r"|end of test|withdrawn|(removed|pulled|taken off) (from )?(the )?(test|oven))\b"
+    r"|no fail\w*|not (fail|break)\w*|unfailed|run ?out|end of test"
+    r"|test (was )?(ended|stopped|terminated)|withdrawn"
+    r"|(removed|pulled|taken off) (from )?(the )?(test|oven))\b"
 )
 NO_MODE = each("none, no, n a, na, nil, nff, ntf, ndf")
 YES, NO = each("yes, y, true, t"), each("no, n, false, f")

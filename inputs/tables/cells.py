@@ -33,6 +33,10 @@ class Grid:
     warnings: list[str] = field(default_factory=list)
     """What to say if this grid is the one read; complete once its rows have been."""
     hidden_lines: frozenset[int] = frozenset()
+    struck_lines: frozenset[int] = frozenset()
+    """Those with text that is struck through."""
+    summary_lines: frozenset[int] = frozenset()
+    """Those with a formula such as the SUM of its own column."""
 
 
 def to_cell(value: object) -> Cell:

@@ -1,14 +1,13 @@
 """What a heading says: a name, perhaps a unit, and so which role its column may play."""
 
 import functools
-import itertools
 import re
 from dataclasses import dataclass
 from typing import NamedTuple
 
 from .cells import each, words
 from .numbers import looks_numeric, rough_number
-from .units import LIFE_KINDS, Unit, split_unit, unit_named
+from .units import LIFE_KINDS, UNIT, Unit, split_unit, thousands_of, unit_named
 
 EXACT, LOOSE = 2, 1
 
@@ -21,12 +20,28 @@ HINTS = {
 }
 """A lone letter ends a heading as its unit only after a name that suits it: not in 'Lot A'."""
 _BRACKETS = re.compile(r"[(\[{\uff08]([^)\]}\uff09]*)[)\]}\uff09]")
-_MULTIPLIER = re.compile(r"^\W*x? ?(10+s?|1e\d|10\^\d|(in )?(thousand|million)s?)$", re.IGNORECASE)
-_ALSO_WORDS = each("second, min, us, na, pa, mo, mos, mi, fit, ea, each, oc, cyl, ks, amp")
-_TIMED = re.compile(r"(?:([^\d]*?)[ _@]*)(\d[\d.,]*)[ _]?([^\W\d]*)\.?(?: ([^\d]*))?")
+_MULTIPLIER = re.compile(
+    r"[(\[]\W*x? ?(?:10+s?|1e\d|10\^\d)[)\]]|(?:\b|_)[x\u00d7] ?(?:10+|1e\d|10\^\d)\b"
+    r"|\b(?:in )?(?:thousand|million)s?(?: of)?\b|^k[ _-](?=h|cyc)|(?<=hours|cycle) \(k\)",
+    re.IGNORECASE,
+)
+_GLUED = re.compile(
+    r"(?<=[a-z]{3})(?=[CFK]$)|(?<=\w)(?=[mu\u00b5n][VAW]$)"
+    r"|(?i:(?<=temp)(?=[cfk]$)|(?<=[vi]dd|[vi]cc)(?=[mun][va]$))"
+)
+"""Where a unit starts in TempF or IddmA."""
+_EACH = re.compile(r"(?<=[VAW]) ?/ ?(?:unit|device|part|DUT)$")
+_ALSO_WORDS = each(
+    "std, cel, second, min, us, na, pa, mo, mos, mi, fit, ea, each, oc, cyl, ks, amp"
+)
+_TIMED = re.compile(r"(?:([^\d]*?)[ _@]*)(\d[\d.,]*)[ _]?([^\W\d]*)\.?(?: +([^\d]*))?")
 _AROUND_TIME = re.compile(
     r"(?:(?:cum|cumulative|total|new) )?(t|rp|read ?(point|out)|after|at|post|results?|status"
     r"|(fail(s|ed|ures)?|rej(ects)?)( at| after)?)?"
+)
+_START = re.compile(
+    r"(?:.+ )?(?:initial|init|baseline|fresh|pre|before|time zero|t zero)"
+    r"(?: (?:stress|test|\w+ing))?"
 )
 
 CONDITION = re.compile(
@@ -36,6 +51,11 @@ CONDITION = re.compile(
     r"|date code|freq\w*|pressure|level|experiment|run|corner|design|revision|rev|type)\b"
 )
 """Headings of what is set for a test, or sorts its units into groups."""
+_LABEL = re.compile(
+    r"\b(id|no|nr|number|index|row|order|rank|socket|slot|site|position|pos|channel|board|tester"
+    r"|operator|bin|code|pins?|x|y|die|part|week|year|month|day)\b|^$"
+)
+"""Headings of what names or places a row, and measures nothing."""
 REMARK = re.compile(r"\b(notes?|comments?|remarks?|description|observations?|details?)\b")
 
 
@@ -47,14 +67,26 @@ class Heading(NamedTuple):
     unit: Unit | None
     aside: str
     """What stood in brackets and is no known unit."""
+    is_scaled: bool = False
+    """Whether the aside is a factor, such as x1000."""
 
 
 @functools.lru_cache(maxsize=4096)
 def parse(text: str) -> Heading:
     text = text[:300]
+    if not (factor := _MULTIPLIER.search(text)):
+        return _parse(text)
+    rest = _parse(f"{text[: factor.start()]} {text[factor.end() :]}")
+    is_kilo = re.search(r"(?i)1000(?!0)|e3|\^3|thousand|\bk(?![a-z])", factor[0])
+    if unit := thousands_of(rest.unit) if is_kilo else None:
+        return rest._replace(unit=unit)
+    return rest._replace(unit=None, aside=factor[0].strip(" _()[]"), is_scaled=True)
+
+
+def _parse(text: str) -> Heading:
     asides = [aside.strip() for aside in _BRACKETS.findall(text)]
     bare = _BRACKETS.sub(" ", text).replace("\u00ba", "\u00b0").replace("\u00c2\u00b0", "\u00b0")
-    name = words(re.sub(r"(?<=[a-z]{3})(?=[CFK]$)", " ", bare.strip()))
+    name = words(_GLUED.sub(" ", _EACH.sub("", bare.strip())))
     stem, unit = _ending_unit(name)
     for aside in asides:
         for part in (aside, *re.split(r"[,;]| at | ?@", aside)):
@@ -64,8 +96,6 @@ def parse(text: str) -> Heading:
         return Heading(name, name, unit_named("%"), "")
     if not unit and not re.search(r"\bper\b|/", bare):
         unit = _inner_unit(name)
-    if any(map(_MULTIPLIER.search, asides)):
-        unit = None
     return Heading(name, stem, unit, ", ".join(filter(None, asides)))
 
 
@@ -121,12 +151,12 @@ def _rank(role: Role, text: str) -> int:
     heading = parse(text)
     if role.kinds is not None and heading.unit and heading.unit.kind not in role.kinds:
         return 0
-    names = _names(role.names)
-    if heading.name in names or (heading.stem in names and role.kinds is not None):
+    spellings = {heading.name} if role.kinds is None else {heading.name, heading.stem}
+    if spellings & _names(role.names):
         return EXACT
     if not role.like or (role.unlike and re.search(role.unlike, heading.name)):
         return 0
-    return LOOSE if any(re.search(role.like, n) for n in {heading.name, heading.stem}) else 0
+    return LOOSE if any(re.search(role.like, name) for name in spellings) else 0
 
 
 _names = functools.cache(each)
@@ -140,24 +170,52 @@ def is_condition(text: str) -> bool:
     return is_temperature or bool(CONDITION.search(heading.name))
 
 
-def time_in(heading: str) -> str | None:
-    """The time of a heading such as '168', '500 h', 'T1000' or 'Fails @ 168 hrs'."""
-    if not (parts := _TIMED.fullmatch(re.sub(r"[()\[\]]", "", heading[:60]))):
+def is_label_heading(text: str) -> bool:
+    return bool(_LABEL.search(parse(text).name))
+
+
+def time_in(text: str, parameter: str = "") -> str | None:
+    """The time in such as '168', '500 h', 'T1000', 'Fails @ 168 hrs' or 'Vth_168h (mV)'."""
+    if not (parts := _timed(text)):
         return None
     time = f"{parts[2]} {parts[3]}".strip()
     number, unit = split_unit(time)
     is_time = looks_numeric(number) and (not unit or unit.kind in LIFE_KINDS)
-    is_plain = all(_AROUND_TIME.fullmatch(words(part or "")) for part in (parts[1], parts[4]))
-    return time if is_time and is_plain else None
+    around = {words(part or "") for part in (parts[1], parts[4]) if not unit_named(part or "")}
+    return time if is_time and all(map(_AROUND_TIME.fullmatch, around - {parameter})) else None
 
 
-def read_point_columns(headings: list[str]) -> list[int]:
-    columns = [column for column, heading in enumerate(headings) if time_in(heading)]
-    # T1 and T2 are a start and an end.
-    is_numbering = all(re.fullmatch(r"\D*\d", headings[column]) for column in columns)
-    times = [split_unit(time_in(headings[column]) or "") for column in columns]
-    lengths = [
-        rough_number(re.sub(r",(?=\d{3}$)", "", n)) * (u.scale if u else 1) for n, u in times
+def _timed(text: str) -> re.Match[str] | None:
+    return _TIMED.fullmatch(re.sub(r"[()\[\]]", " ", text[:60]).strip())
+
+
+def is_start(text: str) -> bool:
+    """Whether it names the reading before any stress."""
+    return bool(_START.fullmatch(parse(text).stem))
+
+
+def read_points(headings: list[str], of_a_parameter: bool = False) -> dict[int, str]:
+    """The time of each column that is headed by one, from the earliest."""
+    prefixes = [
+        words(parts[1] or "") for parts in map(_timed, headings) if parts and of_a_parameter
     ]
-    is_rising = all(a < b for a, b in itertools.pairwise(lengths))
-    return columns if len(columns) > 1 and is_rising and not is_numbering else []
+    parameter = max(prefixes, key=prefixes.count, default="")
+    times = {i: time for i, text in enumerate(headings) if (time := time_in(text, parameter))}
+    split = {column: split_unit(time) for column, time in times.items()}
+    usual = next((unit for _, unit in split.values() if unit), None)
+    lengths = {
+        column: rough_number(re.sub(r",(?=\d{3}$)", "", number))
+        * (unit or usual or UNIT["h"]).scale
+        for column, (number, unit) in split.items()
+    }
+    order = sorted(times, key=lengths.__getitem__)
+    # T1 and T2 are a start and an end, and DUT101 and DUT102 are units.
+    is_numbering = all(re.fullmatch(r"\D*\d", headings[column]) for column in times)
+    is_named = not _AROUND_TIME.fullmatch(parameter)
+    is_sure = usual or (
+        order in ([*times], [*times][::-1])
+        and not is_numbering
+        and not (is_named and min(lengths.values(), default=1))
+    )
+    is_distinct = len(set(lengths.values())) == len(times) > 1
+    return {column: times[column] for column in order} if is_sure and is_distinct else {}

@@ -10,7 +10,10 @@ import numpy as np
 
 from ...kernels.arrays import Floats
 from .cells import Cell
-from .units import LIFE_KINDS, split_unit
+from .units import LIFE_KINDS, SPAN, split_unit
+
+MARKS = "<>\u2264\u2265*+ "
+"""What may stand around the time of a survivor, or of a unit found failed."""
 
 _PLAIN = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", re.ASCII)
 _GROUPED_BY_SPACES = re.compile(r"[+-]?\d{1,3}([ '\u2019_]\d{3})+([.,]\d*)?")
@@ -61,9 +64,9 @@ def is_value(cell: Cell) -> bool:
         return True
     if len(cell) > 400 or not any(map(str.isdigit, cell)):
         return False
-    number, unit = split_unit(cell.strip("<>*+ ").removesuffix("-"))
+    number, unit = split_unit(cell.strip(MARKS).removesuffix("-"))
     is_number = (not unit or unit.kind in (*LIFE_KINDS, "share")) and looks_numeric(number)
-    return is_number or bool(_COMPOUND.fullmatch(cell))
+    return is_number or bool(_COMPOUND.fullmatch(cell) or SPAN.fullmatch(cell))
 
 
 @functools.lru_cache(maxsize=1024)
@@ -107,7 +110,7 @@ def decimal_mark(columns: Iterable[list[Cell]], separator: str | None) -> str | 
             if cell.isdigit():
                 longest_whole = max(longest_whole, len(cell))
                 continue
-            text = tidy(split_unit(cell.strip("<>*+ "))[0])
+            text = tidy(split_unit(cell.strip(MARKS))[0])
             for core in [text] if _CORE.fullmatch(text) else re.split(r" ?(?:-|to|/) ?", text)[:2]:
                 readable = [mark for mark in _OTHER if not math.isnan(_read(core, mark))]
                 if len(readable) == 1:

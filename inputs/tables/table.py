@@ -1,9 +1,10 @@
 """A table, held by columns, with the role of each and the account of what was done."""
 
+import contextlib
 import itertools
 import re
 import shlex
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -14,11 +15,13 @@ from ...kernels.arrays import Floats
 from ..arguments import suggestion
 from .account import Account, listed
 from .cells import Cell, Row, text_of, words
-from .headings import parse
+from .headings import is_condition, parse
 from .numbers import Ambiguous, decimal_mark, plain_numbers, to_number
 
 Indices = NDArray[np.intp]
 
+_NO_READING = (9.9e37, 9.91e37)
+"""SCPI's infinity, and its not-a-number."""
 _SWAP = str.maketrans(",.", ".,")
 _WHICH_MARK = "Its mark could be a decimal or a thousands mark. Give --decimal . or --decimal ,"
 
@@ -37,9 +40,13 @@ class Table:
     """Columns that play no role and raise no question, and what each served as, if anything."""
     selectors: set[int] = field(default_factory=set)
     """The columns that --where looked at."""
+    modelled: list[int] = field(default_factory=list)
+    """The stresses that the caller will use."""
     is_stacked: bool = False
     """Whether each line held a unit or a lot, with a column for each read point."""
     decimal: str | None = None
+    takes_options: bool = True
+    """False for a table beside the one that --skip-lines and the like apply to."""
 
     def __len__(self) -> int:
         return len(self.lines)
@@ -81,11 +88,25 @@ class Table:
         ]
 
     def without_roles(self) -> "Table":
-        """The free columns alone, each in its place, so that the rest can be let go."""
-        free = self.free_columns()
+        """The free and modelled columns, each in its place, so that the rest can be let go."""
+        free = [*self.free_columns(), *self.modelled]
         columns = [cells if i in free else [] for i, cells in enumerate(self.columns)]
         headings = [text if i in free else "" for i, text in enumerate(self.headings)]
         return replace(self, headings=headings, columns=columns, roles={})
+
+    def conditions(self) -> list[int]:
+        """The free columns that hold a stress, a lot or the like."""
+        return [
+            c for c in self.free_columns() if c in self.modelled or is_condition(self.headings[c])
+        ]
+
+    @contextlib.contextmanager
+    def setting_aside(self, stresses: Iterable[str], option: str) -> Iterator[None]:
+        """Marks the columns as modelled, and keeps them from any role that is given meanwhile."""
+        self.modelled = [self.column_named(name, option) for name in stresses]
+        self.spent |= dict.fromkeys(self.modelled, "")
+        yield
+        self.spent = {c: use for c, use in self.spent.items() if c not in self.modelled}
 
     def add_column(self, heading: str, cells: list[Cell]) -> int:
         self.headings.append(heading)
@@ -128,6 +149,8 @@ class Table:
     def refusal(self, problem: str) -> InputError:
         guessed = any("--encoding" in warning for warning in self.account.warnings)
         hint = " The file is not UTF-8: if its words look wrong, give --encoding, such as gbk."
+        if not self.takes_options and (advice := re.search(r"[.;] [^.;]*--[a-z]", problem)):
+            problem, guessed = f"{problem[: advice.start()]}. Correct the file.", False
         return InputError(f"{self.place}: {problem}{hint * guessed}")
 
     def error(self, row: int, role: str, problem: str) -> InputError:
@@ -169,6 +192,13 @@ class Table:
             if cells[row] != "" or blank is None:
                 raise self._no_number(row, role, text_of(cells[row]))
             values[row] = blank
+        for row in np.flatnonzero(np.isin(abs(values), _NO_READING))[:1].tolist():
+            raise self.error(
+                row,
+                role,
+                "Instruments write that for no reading. Correct it, or give "
+                f"--skip-lines {self.lines[row]}",
+            )
         return values
 
     def _no_number(self, row: int, role: str, text: str) -> InputError:

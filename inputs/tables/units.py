@@ -32,10 +32,11 @@ _SPELLINGS = {
     Unit("s", "time"): "s, sec, secs, second, seconds",
     Unit("ks", "time", 1e3): "ks, ksec",
     Unit("min", "time", 60): "min, mins, minute, minutes",
-    Unit("h", "time", _HOUR): "h, hr, hrs, hour, hours, poh, stunden, heures, horas, \u5c0f\u65f6",
+    Unit("h", "time", _HOUR): "h, hr, hrs, hour, hours, poh, std, stunden, heures, horas, "
+    "\u5c0f\u65f6",
     Unit("kh", "time", 1000 * _HOUR): "kh, khr, khrs, khours, kilohours, kpoh, x1000h, x1000hrs, "
     "x1000hours, 1000shours, thousandhours, thousandsofhours, 10^3h, 103h",
-    Unit("d", "time", 86_400): "d, day, days",
+    Unit("d", "time", 86_400): "d, day, days, tage, jours",
     Unit("weeks", "time", 7 * 86_400): "week, weeks, wk, wks",
     Unit("months", "time", _YEAR / 12): "month, months, mo, mos",
     Unit("y", "time", _YEAR): "y, yr, yrs, year, years",
@@ -44,9 +45,9 @@ _SPELLINGS = {
     Unit("megacycles", "cycles", 1e6): "megacycles, mcycles",
     Unit("km", "distance"): "km, kilometers, kilometres",
     Unit("miles", "distance", 1.609344): "miles, mi",
-    Unit("C", "temperature"): "c, celsius, centigrade, oc",
+    Unit("C", "temperature"): "c, cel, celsius, celcius, centigrade, oc",
     Unit("K", "temperature", 1, -273.15): "k, kelvin, kelvins",
-    Unit("F", "temperature", 5 / 9, -160 / 9): "f, fahrenheit, farenheit",
+    Unit("F", "temperature", 5 / 9, -160 / 9): "f, fahr, fahrenheit, farenheit",
     Unit("V", "voltage"): "v, volt, volts, vdc",
     Unit("mV", "voltage", 1e-3): "mv, mvolt, mvolts, millivolt, millivolts",
     Unit("kV", "voltage", 1e3): "kv, kilovolts",
@@ -64,7 +65,7 @@ _SPELLINGS = {
     Unit("kJ/mol", "energy", 1 / 96.485332): "kj/mol",
     Unit("1/V", "per volt"): "1/v, /v, v-1, v^-1, pervolt, perv",
     Unit("fraction", "share"): "fraction, 0-1",
-    Unit("%", "share", 1e-2): "%, percent, pct, percentage, %rh",
+    Unit("%", "share", 1e-2): "%, percent, pct, percentage, percentile, %rh",
     Unit("ppm", "share", 1e-6): "ppm, dppm",
     Unit("pieces", "pieces"): "pcs, pc, pieces, ea, each, units, parts, devices, qty, count, n, #",
     Unit("Hz", "frequency"): "hz",
@@ -80,15 +81,26 @@ _UNITS |= {word: Unit(word, word) for word in each(_OTHERS)}
 UNIT = {unit.name: unit for unit in _SPELLINGS}
 LIFE_KINDS = ("time", "cycles", "distance")
 
+SPAN = re.compile(r"(?:\d+(?:\.\d+)? ?(?:d|days?|h|hrs?|hours?|m|mins?|s|secs?) ?){2,4}")
+"""Such as 1d 2h 30m."""
+
 _QUANTITY = re.compile(r"(.*\d\.?)\s*([^\d\s.,:+*-]\D{0,20})")
 
 
 @functools.lru_cache(maxsize=4096)
 def unit_named(text: str) -> Unit | None:
     """From spellings such as 'hrs.', 'in hours', 'deg F' or 'M A'."""
+    text = re.sub(r"^[o*](?=[CF]$)", "", text)  # typed for a degree sign
     text = unicodedata.normalize("NFKC", text).casefold().replace("\u00d7", "x").strip()
+    text = re.sub(r"(?<=\w)( ?/ ?| per )(unit|device|part|dut)$|(?<=\w) (each|rms)$", "", text)
     text = re.sub(r"^(in |unit: ?)|deg(rees?|\.)?|\u00e2?[\u00b0\u030a\ufffd]|[\s._]", "", text)
     return _UNITS.get(text.replace("\u2212", "-"))
+
+
+def thousands_of(unit: Unit | None) -> Unit | None:
+    """Where there is such a unit."""
+    names = {"h": "kh", "s": "ks", "cycles": "kilocycles"}
+    return UNIT[names[unit.name]] if unit and unit.name in names else None
 
 
 def split_unit(cell: str) -> tuple[str, Unit | None]:

@@ -1,9 +1,7 @@
 """Each question is answered in the message's own words, and must then give the right rows."""
 
-import re
-
 import pytest
-from life_tables import INF, PLAIN, lines, read, rows
+from life_tables import INF, PLAIN, advice, lines, read, rows
 
 from wearout.jobs import InputError
 
@@ -111,12 +109,6 @@ CASES = [
     ("time / 1 / 2 / 3 / 4 / 5 / 15", "--keep-lines", [(t, t, 1) for t in (*range(1, 6), 15)]),
     ("time\tstatus / 120\tF / 1.250\tS", "--decimal ,", [(120, 120, 1), (1250, INF, 1)]),
 ]
-
-
-def advice(message, start):
-    """The run of options in the message that begins so."""
-    runs = re.findall(r"(?:--[a-z-]+[ =](?:'[^']*'|[^\s;,]+|,) ?)+", str(message))
-    return next(run for run in runs if run.startswith(start)).rstrip(". ")
 
 
 @pytest.mark.parametrize(("text", "start", "expected"), CASES)

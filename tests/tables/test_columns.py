@@ -173,7 +173,7 @@ def test_units(text, unit, write):
     assert (rows(data), data.time_unit) == (PLAIN, unit)
 
 
-@pytest.mark.parametrize("heading", ["Time (fortnights)", "Hours (x1000)"])
+@pytest.mark.parametrize("heading", ["Time (fortnights)", "Hours (x100)"])
 def test_an_unknown_unit_is_named(heading, write):
     data = read(write(lines(f"{heading} / 3 / 5"), ".csv"))
     assert data.time_unit is None and heading in data.warnings[0]

@@ -68,6 +68,15 @@ def lots(write):
         "Total,0/154,1/231,0/230",
         "Lot,Qty,168,500,1000 / A,77,0,0,0 / B,154,0,1,0",
         "Read point,units,failures / 168,231,0 / 500,231,1 / 1000,230,0",
+        *(f"{LOTS} / {row}" for row in ("\u03a3,231,3000,1", "Requirement,77,1000,0")),
+        LOTS.replace("A,", "Family,231,1000,1 / A,"),
+        "Test,Duration,Lot 1,Lot 2,Lot 3 / HTOL,1000 hrs,0/77,1/77,0/77",
+        "Test,No. of lots,SS/lot,Hours x1000,Failures / HTOL,3,77,1,1",
+        "Lot,Hours,Pass,Fail / A,1000,77,0 / B,1000,153,1",
+        "Lot,Hours,Qty in,Qty out / A,1000,77,77 / B,1000,154,153",
+        "Lot,SS,Device hours,Fails / A,77,77000,0 / B,154,154000,1",
+        "Read point,units,failures / 1000,230,0 / 500,231,1 / 168,231,0",
+        with_column("Acc/Rej", "0/1"),
         "Lot,A,B,C / Units,77,77,77 / Hours,1000,1000,1000 / Failures,0,1,0",
         *(with_column(*pair) for pair in (("Tj (C)", 131), ("Vcc", 3.6), ("Pd (mW)", 5))),
         *(
@@ -95,6 +104,7 @@ def test_lots(text, lots):
             ("Temp (\u2103)", 125),
             ("Temp", "398.15K"),
         ),
+        *(("TEMPF", 257), ("Temp (oF)", 257), ("Temp Fahr", 257), ("Setpoint (C)", 125)),
     ],
 )
 def test_temperatures(heading, cell, lots):
@@ -108,6 +118,7 @@ def test_temperatures(heading, cell, lots):
         ("Power mW typ", 250),
         ("Power", "250 mW"),
         ("Pd [W]", 0.25),
+        *(("Power mW/unit", 250), ("PowermW", 250), ("Diss. (mW each)", 250)),
         ("P (\u00b5W)", 2.5e5),
     ],
 )
@@ -150,7 +161,11 @@ def test_withdrawn_units_count_while_on_test(lots):
         (with_column("Temp", 150), {}, "one place"),
         (with_column("Parametric fails", 3), {}, "--ignore 'Parametric fails'"),
         (with_column("Removed", 30), {}, "--ignore Removed"),
-        (f"{LOTS} / \u03a3,231,3000,1", {}, "--skip-lines 5"),
+        ("Lot,SS,Hours,Fails,Removed / A,77,168,0,7 / A,77,1000,0,0", {}, "--ignore Removed"),
+        ("Lot,SS,Cum hours,Fails / A,77,77000,0", {}, "head it 'Device hours'"),
+        ("lot,units,duration_m,failures / A,77,600,0", {}, "the unit 'm'"),
+        (with_column("Power", "250mW") + " / D,77,1000,0,0.25", {"r_ja": 30}, "its own"),
+        (f"{LOTS} / C2,231,3000,1", {}, "--skip-lines 5"),
         (with_column("Ta,Tj", "125,140"), {"stress_c": None}, "--column stress_c=Ta"),
         (LOTS.replace("hours", "time (cycles)"), {}, "cycles"),
         (LOTS.replace("B,77,1000", "B,77,1000 cycles"), {}, "line 3.*cycles"),
@@ -213,6 +228,34 @@ def test_missions(text, total, write):
     assert result["equivalent_stress_hours"] == pytest.approx(expected)
 
 
+@pytest.mark.parametrize(
+    ("text", "said"),
+    [
+        (f"Hours (cum),Temp / {MISSION}", "run on from row to row"),
+        ("Time (h),Temp / 0,30 / 1,35 / 2,50 / 3,70", "run on from row to row"),
+        (f"Hours yearly,Temp / {MISSION}", "--mission-hours"),
+        ("Hours per year,Temp,Years / 146,30,24 / 1168,50,24", "how often"),
+        ("Mode,Hours,Temp / Idle,10,30 / Run,40,50 / Hot,5,70 / Life,55,48", "mission:5"),
+    ],
+)
+def test_missions_that_draw_a_question(text, said, write):
+    with pytest.raises(jobs.InputError, match=said):
+        jobs.htol_fit(mission=write(lines(text), ".csv"), ea=0.7, stress_c=150)
+
+
+@pytest.mark.parametrize(
+    ("text", "said"),
+    [
+        ("Hours,Temp,Tj / 10,30,45 / 40,50,65", "--column use_c=Tj"),
+        ("Hours,Ambient,Self-heating (K) / 10,30,15 / 40,50,15", "was not added"),
+        ("Product,Hours,Temp / A,10,30 / A,40,50 / B,7,30 / B,9,50", "--where Product=A"),
+    ],
+)
+def test_missions_that_draw_a_warning(text, said, write):
+    result = jobs.htol_fit(mission=write(lines(text), ".csv"), ea=0.7, stress_c=150)
+    assert said in " ".join(result.attrs["warnings"])
+
+
 def test_options_find_their_table(write):
     tested = write(lines(with_column("Test", "HTOL") + " / D,500,48,0,ELFR"), ".csv")
     mission = write(lines("Grade,Zeit,Temp / 1,900,55 / 2,100,99 / 1,tbd,5"), ".csv")
@@ -253,6 +296,8 @@ SHARES = stats.norm(423, 23).cdf(VALUES)
         ("Oven 2 / Time (h),% failed", "{v},{percent}", {}),
         ("F(t),Hours,Notes", "{percent}%,{v},ok", {}),
         ("Temp,Time,CDF", "125,{v},{s} / 150,{v},1", {"where": "temp=125"}),
+        ("Percentile,Hours / 0,0", "{percent},{v}", {}),
+        ("Hours,% in bin,Cum %,Upper 95%", "{v},1,{percent},100", {}),
         ("Zeit,Anteil", "{v},{s}", {"cumulative": True}),
     ],
 )
@@ -265,6 +310,12 @@ def test_shares(top, row, given, write):
     result = jobs.pde_spectrum(path, **given)
     assert result["mu"].values == pytest.approx([423], abs=1) and result.attrs["rows"] == 16
     assert any("lab report" in warning for warning in result.attrs["warnings"])
+
+
+@pytest.mark.parametrize("heading", ["dR (%)", "Failure rate (%)", "% failed in interval"])
+def test_not_every_percentage_is_a_cumulative_share(heading):
+    with pytest.raises(jobs.InputError, match="the rows are no units"):
+        jobs.pde_spectrum({"Hours": VALUES, heading: 100 * SHARES})
 
 
 def test_a_spectrum_does_not_pass_over_entry_ages():

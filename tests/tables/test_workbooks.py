@@ -2,12 +2,13 @@
 
 import datetime
 import zipfile
+from pathlib import Path
 
 import openpyxl
 import pandas as pd
 import pytest
 import xlwt
-from life_tables import PLAIN, read, rows
+from life_tables import INF, PLAIN, read, rows
 
 from wearout.inputs.life.read import read_life_data
 from wearout.jobs import InputError
@@ -131,3 +132,24 @@ def test_a_data_frame_of_dates_or_durations():
     began = pd.Timestamp("2024-01-01")
     frame = frame.drop(columns="time").assign(start=began, end=began + spans)
     assert rows(read_life_data(frame)) == PLAIN
+
+
+@pytest.fixture(params=["xlsx", "xls", "ods"])
+def saved(request):
+    """Synthetic sheets, calculated and saved by LibreOffice Calc."""
+    return Path(__file__).parent / "files" / f"calc.{request.param}"
+
+
+@pytest.mark.parametrize("sheet", ["durations", "units", "marks", "booleans", "blanks", "dates"])
+def test_what_a_real_spreadsheet_saves(saved, sheet):
+    assert rows(read(saved, f"--sheet {sheet}")) == PLAIN
+
+
+def test_what_only_a_spreadsheet_shows(saved):
+    assert read(saved, "--sheet struck").warnings[0].endswith("--skip-lines 7")
+    assert rows(read(saved, "--sheet merged")) == [(0, 168, 2), (168, 500, 1), (500, INF, 74)]
+    with pytest.raises(InputError, match="as a spreadsheet makes of cells such as 1/77"):
+        read(saved, "--sheet mangled")
+    if saved.suffix != ".xls":  # whose formulas xlrd does not give
+        assert rows(read(saved, "--sheet statistics")) == PLAIN[:3]
+        assert read(saved, "--sheet statistics --keep-lines 5").failures == 4

@@ -11,7 +11,7 @@ from ...tables.columns.measures import counts
 from ...tables.table import Indices, Table
 from ...tables.units import UNIT
 from .. import vocabulary as say
-from ..dates import seconds_of
+from ..dates import join_time_of_day, seconds_of
 from ..roles.choose import is_last_inspected
 from ..status import FAILED, FOUND_FAILED, SURVIVED, Statuses, code_of
 from ..times import Times
@@ -121,6 +121,8 @@ def from_lists(table: Table, times: Times, status: Statuses | None, is_named: bo
 
 def from_dates(table: Table, times: Times, status: Statuses | None, order: str | None) -> Lives:
     roles: list[str] = [role for role in ("start", "end", "survivor") if role in table.roles]
+    for role in roles:
+        join_time_of_day(table, role)
     began, ended, *seen = seconds_of(table, roles, order)
     table.require(np.isfinite(began), "start", "Give the date on which the unit began.")
     if status is None:

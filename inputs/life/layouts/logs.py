@@ -1,17 +1,20 @@
 """A log with a row for each unit at each read-out, made into one life for each unit."""
 
+import re
+
 import numpy as np
 from numpy.typing import NDArray
 
 from ....errors import InputError
 from ...tables.cells import text_of
-from ...tables.headings import REMARK, is_condition, parse
+from ...tables.headings import REMARK, parse
 from ...tables.layout.series import group_numbers
 from ...tables.table import Indices, Table
 from .. import vocabulary as say
 from .lives import Lives
 
 _MOST_READ_POINTS = 1000
+_PLACE = re.compile(r"\b(board|socket|slot|site|position|channel|x|y|row|col(umn)?)\b")
 
 
 class _Histories:
@@ -52,8 +55,7 @@ def one_life_a_unit(table: Table, lives: Lives, serial_is_named: bool) -> Lives:
         return _from_log(table, _Histories(table.lines, lives), "line")
     if len(lives.rows) != len(table) or (lives.count != 1).any():
         return lives
-    groups = [c for c in table.free_columns() if is_condition(table.headings[c])]
-    groups = [c for c in groups if 2 * len(set(table.columns[c])) <= len(table)]
+    groups = [c for c in table.conditions() if 2 * len(set(table.columns[c])) <= len(table)]
     if "serial" not in table.roles:
         _ask_if_any_column_names_units(table, lives, groups)
         return lives
@@ -62,13 +64,19 @@ def one_life_a_unit(table: Table, lives: Lives, serial_is_named: bool) -> Lives:
         return lives
     is_sure = serial_is_named or bool(say.SURE_SERIAL.search(parse(table.heading("serial")).name))
     alone = _Histories(_units(table, column, []), lives)
+    if alone.conflicts.any() and _Histories(_units(table, column, groups), lives).conflicts.any():
+        # A socket names a unit only together with its board.
+        groups += _places(table)
     log = _Histories(_units(table, column, groups), lives) if groups else alone
     if not alone.conflicts.any() and alone.passes_on.sum() > log.passes_on.sum():
         log = alone  # what varies is a reading or a stress step, and no group of units
+    if log is alone and log.passes_on.any() and not log.conflicts.any():
+        _refuse_changing_stress(table, log)
     repeated = log.goes_on | np.roll(log.goes_on, 1)
     is_shared = log.share_read_points(log.passes_on) or log.share_read_points(repeated)
     is_log = (is_sure and is_shared) if log.conflicts.any() else (is_sure or is_shared)
     if is_log and log.passes_on.any():
+        _warn_of_shared_serials(table, groups if log.units.max() > alone.units.max() else [])
         return _from_log(table, log, table.heading("serial"))
     if is_shared and log.failed.all() and not log.conflicts.any() and "status" not in table.roles:
         raise table.refusal(
@@ -83,6 +91,34 @@ def one_life_a_unit(table: Table, lives: Lives, serial_is_named: bool) -> Lives:
             "counted as a unit of its own."
         )
     return lives
+
+
+def _refuse_changing_stress(table: Table, log: _Histories) -> None:
+    for column in table.modelled:
+        levels = group_numbers(table, [column])[log.rows]
+        for at in np.flatnonzero(log.passes_on & (levels != np.roll(levels, -1)))[:1]:
+            raise table.refusal(
+                f"line {table.lines[log.rows[at + 1]]}: the unit was at another "
+                f"'{table.label(column)}' before. Give each unit one stress, or give the steps "
+                "with --profile."
+            )
+
+
+def _warn_of_shared_serials(table: Table, groups: list[int]) -> None:
+    """Lots may number their units alike. The tests of one unit are no lots."""
+    for column in groups:
+        if (
+            re.fullmatch(r"test( name| type)?", parse(table.headings[column]).name)
+            and len(set(table.columns[column])) > 1
+        ):
+            table.account.warn(
+                f"serials repeat under each '{table.label(column)}', and were counted as other "
+                "units there. If they are the same, give one row for each at each read-out."
+            )
+
+
+def _places(table: Table) -> list[int]:
+    return [c for c in table.free_columns() if _PLACE.search(parse(table.headings[c]).name)]
 
 
 def _units(table: Table, column: int, groups: list[int]) -> Indices:
@@ -125,16 +161,21 @@ def _ask_if_any_column_names_units(table: Table, lives: Lives, groups: list[int]
     points = len(np.unique(passes))
     if "count" in table.roles or not 1 < points <= min(len(passes) / 1.5, _MOST_READ_POINTS):
         return
-    for column in table.free_columns():
-        if column not in groups and not REMARK.search(parse(table.headings[column]).name):
-            log = _Histories(_units(table, column, groups), lives)
-            if not log.conflicts.any() and log.share_read_points(log.passes_on):
-                name = table.typed(column)
-                raise table.refusal(
-                    f"'{table.label(column)}' repeats as serials do in a log of read-outs. If it "
-                    f"names the units, give --serial-column {name}; if each row is a unit of its "
-                    f"own, give --ignore {name}"
-                )
+    free = [
+        c
+        for c in table.free_columns()
+        if c not in groups and not REMARK.search(parse(table.headings[c]).name)
+    ]
+    places = _places(table)
+    for first, *rest in [[column] for column in free] + [places] * (len(places) > 1):
+        log = _Histories(_units(table, first, groups + rest), lives)
+        if not log.conflicts.any() and log.share_read_points(log.passes_on):
+            name, names = table.typed(first), "helps to name" if rest else "names"
+            raise table.refusal(
+                f"'{table.label(first)}' repeats as serials do in a log of read-outs. If it "
+                f"{names} the units, give --serial-column {name}; if each row is a unit of its "
+                f"own, give --ignore {name}"
+            )
 
 
 def fill_serials(table: Table) -> None:

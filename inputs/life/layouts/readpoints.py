@@ -9,8 +9,7 @@ from ....kernels.arrays import Floats
 from ...arguments import count
 from ...tables.cells import text_of, words
 from ...tables.columns.measures import counts
-from ...tables.columns.vocabulary import READ_POINT
-from ...tables.headings import is_condition
+from ...tables.columns.vocabulary import READ_POINT, SAMPLE, THINGS
 from ...tables.layout.series import (
     CUMULATIVE,
     CUMULATIVE_HEADING,
@@ -31,12 +30,17 @@ _STATED_SIZE = re.compile(
     r"(?: on test| tested)?)[ :=,;\t]+(\d{1,12})(?![\d.,]\d)",
     re.IGNORECASE,
 )
+_TESTED = re.compile(
+    rf"(?<![\d.,])\b(\d{{1,12}}) (?:{THINGS})(?: were)? (?:tested|on test|stressed)\b",
+    re.IGNORECASE,
+)
 
 
 def stated_size(table: Table) -> tuple[int, int] | None:
     """A line above or below the table that gives the sample size, and that size."""
     for line, cells in table.margins:
-        if said := _STATED_SIZE.search(" ".join(map(text_of, cells))[:500]):
+        text = " ".join(map(text_of, cells))[:500]
+        if said := _STATED_SIZE.search(text) or _TESTED.search(text):
             return line, int(said[1])
     return None
 
@@ -147,33 +151,42 @@ class _Tally:
 
     def samples(self, role: str) -> list[Indices]:
         table = self.table
-        free = [
-            *table.free_columns(),
-            *([table.roles["serial"]] if "serial" in table.roles else []),
+        keys = table.conditions() + ([table.roles["serial"]] if "serial" in table.roles else [])
+        repeating = [
+            c for c in {*keys, *table.free_columns()} if len(set(table.columns[c])) < len(table)
         ]
-        keys = [
-            c for c in free if is_condition(table.headings[c]) or c == table.roles.get("serial")
-        ]
-        keys = [c for c in keys if len(set(table.columns[c])) < len(table) or "size" in table.roles]
-        for extra in (
-            [],
-            *([column] for column in free if len(set(table.columns[column])) < len(table)),
-        ):
+        keys = [c for c in keys if c in repeating or c in table.modelled or "size" in table.roles]
+        for extra in ([], *([column] for column in sorted(repeating))):
             groups = table.lines if table.is_stacked else group_numbers(table, keys + extra)
             samples = in_order(groups, self.time)
             if all(np.diff(self.time[rows]).all() for rows in samples):
+                self._ask_if_one_sample(keys, len(samples))
                 return samples
-        again = next(
-            rows[1:][np.diff(self.time[rows]) == 0]
-            for rows in samples
-            if not np.diff(self.time[rows]).all()
-        )
+        again = np.concatenate([rows[1:][np.diff(self.time[rows]) == 0] for rows in samples])
         raise table.error(
             again[0],
             role,
             "That read point comes twice. Add a column that names each lot, or give "
             "--read-points separate if each row is a sample of its own.",
         )
+
+    def _ask_if_one_sample(self, keys: list[int], samples: int) -> None:
+        """A measured temperature or a new test program does not make a new sample."""
+        table = self.table
+        varying = [c for c in keys if len(set(table.columns[c])) > 1]
+        is_series = (np.diff(self.time) > 0).all() and (np.diff(self.sizes) <= 0).all()
+        is_named = any(
+            c in table.modelled
+            or c in table.roles.values()
+            or re.search(SAMPLE, words(table.headings[c]))
+            for c in varying
+        )
+        if samples > 1 and varying and is_series and not is_named:
+            raise table.refusal(
+                f"the rows differ in '{table.label(varying[0])}', but look like the read points of "
+                f"one sample. If so, give --ignore {table.typed(varying[0])}; if each row is a "
+                "sample of its own, give --read-points separate"
+            )
 
     def are_left(self, rows: Indices) -> bool:
         """Whether the other counts fall by just the failures, as the units still good would."""
@@ -188,6 +201,7 @@ class _Tally:
     def as_one_sample(self, rows: Indices, size: int | None) -> Lives:
         table, found = self.table, self.failures[rows]
         sizes = self.sizes
+        self._check_last_is_read(rows)
         removed = None if self.others is None else self.others[rows]
         if removed is not None and self._are_good(rows):
             sizes[rows] = sizes[rows] if "size" in table.roles else removed + found
@@ -213,6 +227,17 @@ class _Tally:
         since = np.append(0, time[:-1]) if self.since is None else self.since[rows]
         return _failed_and_survived(rows, since, time, found, leaving)
 
+    def _check_last_is_read(self, rows: Indices) -> None:
+        """Reports list read points that are still to come."""
+        table, cells = self.table, self.table.cells("failures")
+        if cells[rows[-1]] not in ("", "-", "\u2013"):
+            return
+        line = table.lines[rows[-1]]
+        cure = f"If it is yet to be read, give --skip-lines {line}"
+        if "0" in map(text_of, cells):
+            raise table.error(rows[-1], "failures", f"Write 0 if none failed. {cure}")
+        table.account.warn(f"line {line} gives no failures, which was read as 0. {cure}")
+
     def _are_good(self, rows: Indices) -> bool:
         said = words(self.table.heading("removed"))
         if say.WITHDRAWN.search(said):
@@ -223,8 +248,9 @@ class _Tally:
     def _size_from_removals(self, found: Floats, removed: Floats | None) -> float:
         total = found[-1] if self.is_cumulative else found.sum()
         if removed is None or not removed[-1]:
+            all_told = total if self.is_cumulative else self.failures.sum()
             raise self.table.refusal(
-                f"'{self.table.heading('failures')}' counts {total:,.0f} failures between read "
+                f"'{self.table.heading('failures')}' counts {all_told:,.0f} failures between read "
                 "points, but the sample size is not given, so the survivors are unknown. Give "
                 "--sample-size N, or name a column of sizes with --size-column."
             )

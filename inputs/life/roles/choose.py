@@ -3,7 +3,7 @@
 import re
 
 from ....errors import InputError
-from ...tables.cells import each, text_of, words
+from ...tables.cells import each, sample, text_of, words
 from ...tables.columns.roles import Schema, assign_roles
 from ...tables.headings import EXACT, LOOSE, Role, parse
 from ...tables.layout.rows import SECTION, holds_values
@@ -19,7 +19,7 @@ from .evidence import Evidence
 from .tallies import settle_counts
 
 _ALL_TIMES = ("time", "start", "end", "survivor")
-_TEST_END = re.compile(r"\b(test|total|end|stop\w*|stress|run|remov\w*|last seen|out)\b")
+_TEST_END = re.compile(r"\b(test|total|duration|end|stop\w*|stress|run|remov\w*|last seen|out)\b")
 
 
 def life_schema(reading: Reading) -> Schema:
@@ -63,12 +63,16 @@ def _find_test_ends(table: Table, schema: Schema) -> None:
 def _drop_outranked_times(table: Table, named: set[str], ranks: dict[str, int]) -> None:
     """Of a time and an interval's ends, what is named or more plainly headed wins."""
     ends = {"start", "end"} & set(table.roles)
-    if "time" in named:
+    if "time" in named or (len(ends) == 1 and _is_flag(table, *ends) and "time" in ranks):
         table.drop(*ends - named)
     elif all(ranks[role] < ranks.get("time", 0) for role in ends):
         table.drop(*() if ends == {"start"} and is_last_inspected(table) else ends)
     elif len(ends) == 2 and (ends <= named or ranks.get("time") == LOOSE):
         table.drop("time")
+
+
+def _is_flag(table: Table, role: str) -> bool:
+    return set(map(text_of, sample(table.cells(role)))) == {"0", "1"}
 
 
 def _settle_times(table: Table, named: set[str], ranks: dict[str, int]) -> None:
@@ -82,6 +86,8 @@ def _settle_times(table: Table, named: set[str], ranks: dict[str, int]) -> None:
         roles["start"] = roles.pop("time")
     elif is_exit and not holds_dates(table.cells("end")):
         roles["time"] = roles.pop("end")
+    elif not present and any(map(_is_calendar, table.headings)):
+        raise _which_times(table)
     elif not present and "failures" in set(roles) - named and not {"size", "count"} & set(roles):
         roles["time"] = roles.pop("failures")
     elif not present and (column := _failure_list(table)) is not None:
@@ -90,6 +96,11 @@ def _settle_times(table: Table, named: set[str], ranks: dict[str, int]) -> None:
         raise _which_times(table)
     if ranks.get("time") == LOOSE and "time" in roles:
         _confirm_loose_time(table)
+
+
+def _is_calendar(heading: str) -> bool:
+    """Beside these, 'Failures' are counts and no list of times."""
+    return parse(heading).name in ("year", "quarter", "month", "week", "day", "date", "period")
 
 
 def is_last_inspected(table: Table) -> bool:

@@ -114,9 +114,21 @@ class Evidence:
             return column.has_times and not column.is_index(3)
         if role == "count":
             return self._is_count(column, others, rank)
+        if (
+            role == "removed"
+            and not say.WITHDRAWN.search(column.name)
+            and self._has_removals(others)
+        ):
+            return False  # those that passed follow from the rest
         if role == "failures" and CUMULATIVE_HEADING.search(column.name):
             return column.is_whole and not any("failures" in c.roles and c.is_whole for c in others)
         return column.is_whole
+
+    def _has_removals(self, others: list[_Column]) -> bool:
+        removals = (c for c in others if "removed" in c.roles and say.WITHDRAWN.search(c.name))
+        return any(c.is_whole for c in removals) and any(
+            c.role in ("size", "count") for c in others
+        )
 
     def _is_beside_failures(self, column: _Column, start: str = "") -> bool:
         names = [other.name for other in self.timed if other is not column]
@@ -193,9 +205,8 @@ class Evidence:
         is_measured = name in ("weight", "number") or (name.startswith("freq") and is_level)
         if is_numbering or (is_measured and values.min() > 5):
             typed = self.table.typed(column.position)
+            otherwise = "numbers the rows" if is_numbering else "is a measurement"
             raise self.table.refusal(
                 f"column '{column.heading}' may count units. If so, give --count-column {typed}; "
-                "if it "
-                f"{'numbers the rows' if is_numbering else 'is a measurement'}, give --ignore "
-                f"{typed}"
+                f"if it {otherwise}, give --ignore {typed}"
             )

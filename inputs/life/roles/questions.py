@@ -5,56 +5,145 @@ import re
 import numpy as np
 
 from ....kernels.arrays import Floats
-from ...tables.cells import Cell, filled, text_of
+from ...tables.cells import Cell, filled, sample, text_of, words
 from ...tables.columns.roles import Schema
-from ...tables.headings import is_condition, parse
+from ...tables.columns.vocabulary import READ_POINT, THINGS
+from ...tables.headings import REMARK, is_condition, is_label_heading, parse
 from ...tables.layout.rows import holds_values
 from ...tables.numbers import rough_numbers
 from ...tables.options import NO_COLUMN
 from ...tables.table import Table
 from ...tables.units import LIFE_KINDS
 from .. import vocabulary as say
-from ..dates import holds_dates
+from ..dates import holds_dates, is_date
 from ..layouts.lives import Lives
 from ..layouts.readpoints import stated_size
 from ..status import SURVIVED, code_of, state_of
+from .choose import is_last_inspected
+from .tallies import may_be_more_failures, may_be_read_points
 
-_LABEL = re.compile(
-    r"\b(id|no|nr|number|index|row|order|rank|socket|slot|site|position|pos|channel|board|tester"
-    r"|operator|bin|code|pins?|x|y|die|part|week|year|month|day)\b|^$"
+_SHARE = re.compile(
+    r"\b(cum\w*|cdf|unreliability|reliability|fraction|percent\w*|f t|r t|survival)\b"
 )
-_SHARE = re.compile(r"\b(cum\w*|cdf|unreliability|reliability|fraction|percent|f t|r t|survival)\b")
+_MANY = re.compile(rf"\bx ?\d+$|\b(?!1 )\d+ (?:{THINGS})\b")
+_THE_REST = re.compile(r"\b(rest|remaining|remainder|others|balance)\b")
+_EXCEL_DATES = (36_526, 55_153)
+"""The years 2000 to 2050, as a spreadsheet counts days."""
 
 
-def question_unused_columns(
-    table: Table, schema: Schema, lives: Lives, modelled: list[int]
-) -> None:
+def question_intervals(table: Table, is_named: bool) -> None:
+    """A start and an end may be moments, such as dates that lost their format, and no ages."""
+    starts, heading = sample(table.cells("start")), table.heading("start")
+    if is_named or is_last_inspected(table) or not starts:
+        return
+    values = rough_numbers(starts)
+    is_clock = all(re.fullmatch(r"(0?[1-9]|1\d|2[0-3]):[\d:.]+", text_of(cell)) for cell in starts)
+    if is_clock or (re.search(r"\bdate\b", words(heading)) and values.min() > 1e4):
+        raise table.refusal(
+            f"'{heading}' seems to hold the moments at which tests began, and no ages. Write them "
+            "as dates, such as 2024-03-31 08:00. If each failure lies between these two ages, give "
+            f"--start-column {table.typed(table.roles['start'])}"
+        )
+    if _EXCEL_DATES[0] < values.min() and values.max() < _EXCEL_DATES[1]:
+        table.account.warn(f"'{heading}' was read as ages. If it holds dates, format them as such.")
+
+
+def question_unused_columns(table: Table, schema: Schema, lives: Lives) -> None:
     roles, has_survivors = table.roles, bool((lives.end == np.inf).any())
     is_tally = "failures" in roles
     lacks_status = not (has_survivors or is_tally or "status" in roles or "status" in schema.named)
     lacks_count = not (is_tally or "count" in roles or "count" in schema.named)
-    columns = [column for column in table.free_columns() if column not in modelled]
-    for column in [*columns, *([roles["mode"]] if "mode" in roles else [])]:
-        if lacks_status:
-            _may_be_status(table, column)
-        if column in columns and holds_values(table.columns[column]):
-            values = rough_numbers(table.columns[column])
-            _may_be_times(table, column, values, lacks_status and "time" not in schema.named)
-            if is_tally and not has_survivors and "size" not in roles:
-                _may_be_size(table, column, values)
-            if lacks_count and len(lives.rows) == len(table):
-                _may_be_count(table, column, values, lives)
-    if not is_tally and (stated := stated_size(table)) and stated[1] > lives.count.sum():
+    is_by_rows = len(lives.rows) == len(table)
+    columns = [column for column in table.free_columns() if column not in table.modelled]
+    numeric = {
+        c: rough_numbers(table.columns[c]) for c in columns if holds_values(table.columns[c])
+    }
+    if lacks_status:
+        may_be_read_points(table, numeric)
+        for column in [*columns, *([roles["mode"]] if "mode" in roles else [])]:
+            _may_be_status(table, column, lives)
+        _warn_of_unmarked_survivors(table, lives)
+    for column, values in numeric.items():
+        _may_be_times(table, column, values, lacks_status and "time" not in schema.named)
+        if "time" in roles and "time" not in schema.named:
+            _may_be_the_time(table, column, values)
+        if is_tally:
+            may_be_more_failures(table, column, values, "failures" in schema.named)
+        if is_tally and not has_survivors and "size" not in roles:
+            _may_be_size(table, column, values)
+        if lacks_count and is_by_rows:
+            _may_be_count(table, column, values, lives)
+    if lacks_count and is_by_rows:
+        _may_stand_for_several(table, [c for c in columns if c not in numeric])
+    if not is_tally:
+        _warn_of_what_is_said(table, lives)
+
+
+def _warn_of_what_is_said(table: Table, lives: Lives) -> None:
+    """In titles, footnotes and the heading of the times."""
+    if (stated := stated_size(table)) and stated[1] > lives.count.sum():
         table.account.warn(
             f"line {stated[0]} gives a sample size of {stated[1]:,}, but {lives.count.sum():,.0f} "
             "units were read. If the rest survived, add a row for them."
         )
+    is_exact = (lives.start == lives.end).any()
+    if is_exact and "time" in table.roles and re.search(READ_POINT, words(table.heading("time"))):
+        table.account.warn(
+            f"units were taken to fail at exactly their '{table.heading('time')}'. If they were "
+            "found failed then, add the read point before it, in a column headed 'Last pass'."
+        )
 
 
-def _may_be_status(table: Table, column: int) -> None:
+def _warn_of_unmarked_survivors(table: Table, lives: Lives) -> None:
+    last, cure = lives.end == lives.end.max(), "mark them as in 1000+ or with a status column."
+    tied = lives.count[last].sum()
+    is_piled = tied > 2 and (lives.start == lives.end).all() and (~last).any()
+    if (
+        is_piled
+        and tied
+        > 2 * np.unique(lives.end[~last], return_counts=True)[1].max() * lives.count[~last].max()
+    ):
+        table.account.warn(
+            f"{tied:,.0f} units were read as failing at the longest time, {lives.end.max():g}. If "
+            f"the test ended then and they survived, {cure}"
+        )
+    for line, cells in table.margins:
+        said = words(" ".join(map(text_of, cells))[:500])
+        if say.SURVIVOR_PHRASE.search(said) or _THE_REST.search(said):
+            return table.account.warn(
+                f"line {line} speaks of survivors, but every row is a failure. Add them, and {cure}"
+            )
+
+
+def _may_stand_for_several(table: Table, texts: list[int]) -> None:
+    """As a row does whose serial is 4-77, or whose status is 'Suspended (74 units)'."""
+    doubt = "If the row stands for several units, add a column headed count"
+    cure = f"{doubt}; if not, give --count-column {NO_COLUMN}"
+    for cell in dict.fromkeys(table.cells("status")):
+        if _MANY.search(words(cell)):
+            raise table.error(table.cells("status").index(cell), "status", cure)
+    serials = table.cells("serial")
+    is_numbered = 2 * sum(text_of(cell).isdigit() for cell in serials[:20]) >= len(serials[:20])
+    for row in range(len(serials))[-20:]:
+        text = text_of(serials[row])
+        ends = re.fullmatch(r"(\d+)(?:(?: ?- ?| to |\.\.+)|(?:, ?\d+)*, ?)(\d+)", text[:200])
+        if _THE_REST.search(words(text)) or (is_numbered and ends and int(ends[1]) < int(ends[2])):
+            raise table.error(row, "serial", cure)
+    for column in (c for c in texts if REMARK.search(words(table.headings[c]))):
+        for line, cell in zip(table.lines[-20:], table.columns[column][-20:], strict=True):
+            if _MANY.search(words(cell)):
+                return table.account.warn(f"line {line} says {text_of(cell)[:40]!r}. {doubt}.")
+
+
+def _may_be_status(table: Table, column: int, lives: Lives) -> None:
     cells, name = table.columns[column], parse(table.headings[column]).name
     codes = {code_of(cell) for cell in list(dict.fromkeys(cells))[:2000]}
     label, typed = f"column '{table.label(column)}'", table.typed(column)
+    if name in ("result", "results") and _are_fractions(cells):
+        raise table.refusal(
+            f"{label} holds dates or fractions, as a spreadsheet makes of cells such as 1/77. Type "
+            f"them again as text, or give --status-column {NO_COLUMN} if every row is a failure."
+        )
     is_mode = say.MODE.search(name) or column == table.roles.get("mode")
     if is_mode:
         letters = {"s", "c", "p"} if any(len(code) > 2 for code in codes) else set()
@@ -62,6 +151,8 @@ def _may_be_status(table: Table, column: int) -> None:
     else:
         survivors = {code for code in codes if say.SURVIVOR_PHRASE.search(code)}
         survivors |= {c for c in codes if state_of(c) == SURVIVED and (len(c) > 3 or survivors)}
+    if not _is_coded(table.headings[column], codes):
+        survivors = survivors or _marks_of_the_last(table, column, lives)
     if survivors or (not is_mode and _is_coded(table.headings[column], codes)):
         given = "".join(f" --survived-code={code or 'empty'!r}" for code in sorted(survivors))
         raise table.refusal(
@@ -72,15 +163,40 @@ def _may_be_status(table: Table, column: int) -> None:
         table.account.warn(f"if {label} marks survivors, give --status-column {typed}")
 
 
+def _are_fractions(cells: list[Cell]) -> bool:
+    held = sample(cells, 50)
+    is_calculated = 0 in held and all(isinstance(cell, float) and 0 <= cell < 1 for cell in held)
+    return is_calculated or any(map(is_date, held))
+
+
+def _marks_of_the_last(table: Table, column: int, lives: Lives) -> set[str]:
+    """Whatever its words, a column may single out the units that lasted to the end of the test."""
+    heading, cells = table.headings[column], table.columns[column]
+    is_code = re.search(r"\b(bin|code|flag)\b", words(heading))
+    if (
+        is_condition(heading)
+        or (holds_values(cells) and not is_code)
+        or len(lives.rows) != len(table)
+    ):
+        return set()
+    last = lives.end == lives.end.max()
+    if last.all() or lives.count[last].sum() < 2:
+        return set()
+    marks = {cells[row] for row in lives.rows[last].tolist()}
+    is_own = len(marks) == 1 and marks.isdisjoint(cells[row] for row in lives.rows[~last].tolist())
+    return set(map(code_of, marks)) if is_own else set()
+
+
 def _is_coded(heading: str, codes: set[str]) -> bool:
     """Whether it holds little but codes such as F and S, or 1 and 0."""
     name = parse(heading).name
     is_label = is_condition(heading) or (
-        name and _LABEL.search(name) and not re.search("bin|code", name)
+        name and is_label_heading(name) and not re.search("bin|code", name)
     )
+    is_plain = {"f", "s"} <= codes or ({"f", "p"} == codes and "test" in name)
     known = {code for code in codes if state_of(code) is not None}
     known |= codes & (say.YES | say.NO | {"0", "1", "-1", "*", "+", "x"})
-    if not known or all(map(state_of, codes)) or (is_label and not {"f", "s"} <= codes):
+    if not known or all(map(state_of, codes)) or (is_label and not is_plain):
         return False
     return len(codes - known - {"", "2"}) <= (len(known) > 1)
 
@@ -97,6 +213,12 @@ def _may_be_times(table: Table, column: int, values: Floats, may_list: bool) -> 
     )
     if holds_dates(cells) or "time" not in table.roles:
         return
+    is_next = column == table.roles["time"] + 1 and heading.name in ("min", "sec", "mm", "ss")
+    if is_next and values.max() < 60 and not (rough_numbers(table.cells("time")) % 1).any():
+        raise table.refusal(
+            f"{label} may be the rest of each time. If so, write the times in one column, as in "
+            f"1h 30min; if not, give --ignore {typed}"
+        )
     if (is_timed and say.PRIOR_AGE.search(heading.name)) or heading.name in ("t0", "t 0"):
         doubt = (
             f"{label} may give the ages at which units came under observation. If the times "
@@ -114,9 +236,33 @@ def _may_be_times(table: Table, column: int, values: Floats, may_list: bool) -> 
         )
 
 
+def _may_be_the_time(table: Table, column: int, values: Floats) -> None:
+    """A plain heading such as Duration may stand over the test's length, or over each step's."""
+    heading = table.headings[column]
+    if not say.ROLES["time"].rank(heading):
+        return
+    times = rough_numbers(table.cells("time"))
+    if not np.isfinite(values + times).all():
+        return
+    is_failing, chosen_is = (
+        bool(say.FAILING.search(words(h))) for h in (heading, table.heading("time"))
+    )
+    is_running = len(times) > 2 and np.allclose(times.cumsum(), values)
+    is_multiple = np.allclose(values * times.max(), times * values.max(), rtol=0.05)
+    is_lives = is_failing and not chosen_is and not is_multiple
+    if is_lives or (is_running and "failures" in table.roles):
+        raise table.refusal(
+            f"both '{table.heading('time')}' and '{heading}' could be the time. Choose with "
+            f"--time-column {table.typed(column)} or "
+            f"--time-column {table.typed(table.roles['time'])}"
+        )
+
+
 def _may_be_size(table: Table, column: int, values: Floats) -> None:
     heading, failures = parse(table.headings[column]), rough_numbers(table.cells("failures"))
-    is_other = heading.unit or _LABEL.search(heading.name) or is_condition(table.headings[column])
+    is_other = (
+        heading.unit or is_label_heading(heading.name) or is_condition(table.headings[column])
+    )
     is_falling = values[0] > np.nansum(failures) and (np.diff(values) <= 0).all()
     if not is_other and is_falling and (values == values.round()).all():
         raise table.refusal(
@@ -140,7 +286,9 @@ def _may_be_count(table: Table, column: int, values: Floats, lives: Lives) -> No
     heading, typed = parse(table.headings[column]), table.typed(column)
     label, survived = f"column '{table.label(column)}'", lives.end == np.inf
     steps = np.diff(values[np.argsort(lives.start, kind="stable")])
-    is_share = _SHARE.search(heading.name) or (heading.unit and heading.unit.kind == "share")
+    is_share = _SHARE.search(words(table.headings[column])) or (
+        heading.unit and heading.unit.kind == "share"
+    )
     if is_share and "status" not in table.roles and not survived.any() and _is_uneven_run(steps):
         raise table.refusal(
             f"{label} looks like the share failed by each time, so the rows are no units. Give "
@@ -151,7 +299,8 @@ def _may_be_count(table: Table, column: int, values: Floats, lives: Lives) -> No
     if not is_whole or heading.unit or is_condition(table.headings[column]):
         return
     is_numbered = heading.name in ("", "no", "nr") and column > min(table.roles.values())
-    is_label = (_LABEL.search(heading.name) and not is_numbered) or "serial" in table.roles
+    is_tally = re.match("(no|number|nr) of ", heading.name)
+    is_label = (is_label_heading(heading.name) and not is_numbered) or "serial" in table.roles
     is_grouped = len({*zip(lives.start[:2000], lives.end[:2000], strict=True)}) == len(values)
     few, many = values[~survived], values[survived].max(initial=0)
     if not is_label and is_grouped and few.min(initial=np.inf) <= 3 and many > 2 * few.max():
@@ -160,5 +309,6 @@ def _may_be_count(table: Table, column: int, values: Floats, lives: Lives) -> No
             f"--ignore {typed}"
         )
     distinct = {text_of(cell) for cell in table.columns[column][:2000]}
-    if not is_label and len(distinct) > 1 and values.min() <= 3 and (abs(steps) != 1).any():
+    is_label = is_label and not (is_tally and "serial" not in table.roles)
+    if not is_label and len(distinct) > 1 and values.min() < 100 and (abs(steps) != 1).any():
         table.account.warn(f"if {label} counts units, give --count-column {typed}")

@@ -1,8 +1,12 @@
 """Whether the whole numbers of a table count each row's units, or a sample and its failures."""
 
+import itertools
+
 import numpy as np
 
-from ...tables.columns.roles import Schema
+from ....kernels.arrays import Floats
+from ...tables.columns.roles import Schema, adds_no_failures
+from ...tables.columns.vocabulary import DISCOUNTED
 from ...tables.headings import parse
 from ...tables.numbers import rough_numbers
 from ...tables.table import Table
@@ -36,6 +40,7 @@ def _counts_good_units(table: Table) -> bool:
         return False
     name, values = parse(table.heading("removed")).name, rough_numbers(table.cells("removed"))
     is_good = say.REMAINING.search(name) or name.startswith("surviv")
+    is_good = is_good or ("size" in table.roles and not say.WITHDRAWN.search(name))
     has_sizes = {"size", "count"} & set(table.roles)
     return bool(is_good and values.max() > 2 and (has_sizes or np.ptp(values)))
 
@@ -45,7 +50,8 @@ def _ask_if_count(table: Table, role: str) -> None:
     values = np.nan_to_num(rough_numbers(table.cells(role)))
     is_restated = role == "size" and (np.diff(values) <= 0).all() and values[0] == len(table)
     is_running = len(values) > 2 and set(np.diff(values[values > 0])) in ({1}, {0, 1}, {-1})
-    if values.max() > 1 and not is_restated and not is_running:
+    is_measured = parse(table.heading(role)).name in ("f", "bad", "opens", "shorts", "breakdowns")
+    if values.max() > 1 and not is_measured and not is_restated and not is_running:
         typed = table.typed(table.roles[role])
         raise table.refusal(
             f"column '{table.heading(role)}' may count the units of each row. If so, give "
@@ -83,3 +89,36 @@ def _counts_failures(table: Table, reading: Reading) -> bool:
         f"--failures-column {column}. If it is a code for whole rows, give --status-column "
         f"{column} and --failed-code."
     )
+
+
+def may_be_read_points(table: Table, numeric: dict[int, Floats]) -> None:
+    """Whatever their headings: a sample that falls by the counts beside it, or to them."""
+    if "time" not in table.roles or not 2 < len(table) < 1000:
+        return
+    counts = numeric | {
+        table.roles[r]: rough_numbers(table.cells(r)) for r in {"count"} & {*table.roles}
+    }
+    counts = {c: x for c, x in list(counts.items())[:20] if (x == x.round()).all() and x.min() >= 0}
+    for (first, sizes), (second, others) in itertools.permutations(counts.items(), 2):
+        is_falling = sizes[0] > max(sizes[-1], len(table)) and (np.diff(sizes) <= 0).all()
+        for role, left in (("failures", sizes - others), ("removed", others)):
+            if is_falling and (sizes[1:] == left[:-1]).all():
+                raise table.refusal(
+                    f"'{table.label(first)}' falls as the sample does in a table of read points. "
+                    f"If it is one, give --size-column {table.typed(first)} --{role}-column "
+                    f"{table.typed(second)}; if not, give --ignore {table.typed(second)}"
+                )
+
+
+def may_be_more_failures(table: Table, column: int, values: Floats, is_chosen: bool) -> None:
+    heading, own = table.headings[column], table.roles["failures"]
+    is_counts = say.ROLES["failures"].rank(heading) and not DISCOUNTED.search(parse(heading).name)
+    if (
+        is_counts
+        and (values > np.nan_to_num(rough_numbers(table.columns[own]))).any()
+        and not adds_no_failures(table, column, [own])
+    ):
+        doubt = f"column '{heading}' counts failures too. Add them to the others if they count"
+        if not is_chosen:
+            raise table.refusal(f"{doubt}, and then give --ignore {table.typed(column)}")
+        table.account.warn(f"{doubt}.")

@@ -9,14 +9,14 @@ from ..cells import Cell, sample, text_of, words
 from ..headings import HINTS, parse
 from ..numbers import rough_number
 from ..table import Table
-from ..units import UNIT, Unit, split_unit, unit_named
+from ..units import SPAN, UNIT, Unit, split_unit, unit_named
 
 MAX_COUNT = 1e12
 CLOCK = re.compile(r"(?:(\d+)(?: days?,? |d |\.))?(\d+):([0-5]?\d)(?::([0-5]?\d(?:[.,]\d+)?))?")
 _NOT_BARE = re.compile(r"[^0-9.,eE+-]")
 _UNIT_HEADING = re.compile(r"(?:(.+) )?(?:units?|uom)(?: of (.+))?")
-_USUAL = {"time": "h", "cycles": "cycles", "distance": "km", "temperature": "C", "voltage": "V"}
-_USUAL |= {"current": "A", "power": "W", "share": "fraction", "energy": "eV", "frequency": "Hz"}
+USUAL = {"time": "h", "cycles": "cycles", "distance": "km", "temperature": "C", "voltage": "V"}
+USUAL |= {"current": "A", "power": "W", "share": "fraction", "energy": "eV", "frequency": "Hz"}
 
 
 def fold_unit_columns(table: Table) -> None:
@@ -24,11 +24,11 @@ def fold_unit_columns(table: Table) -> None:
     for column in table.free_columns():
         if (owner := _owner_of_units(table, column)) is not None:
             pairs = zip(table.columns[owner], table.columns[column], strict=True)
-            table.columns[owner] = [_with_unit(cell, text_of(unit)) for cell, unit in pairs]
+            table.columns[owner] = [with_unit(cell, text_of(unit)) for cell, unit in pairs]
             table.spent[column] = f"unit of {table.label(owner)}"
 
 
-def _with_unit(cell: Cell, unit: str) -> Cell:
+def with_unit(cell: Cell, unit: str) -> Cell:
     if cell == "" or not unit:
         return cell
     text = f"{cell:.17e}" if isinstance(cell, float) else cell
@@ -39,12 +39,23 @@ def _with_unit(cell: Cell, unit: str) -> Cell:
 def _owner_of_units(table: Table, column: int) -> int | None:
     name, cells = parse(table.headings[column]).name, sample(table.columns[column])
     said = _UNIT_HEADING.fullmatch(name)
-    if not said and name:
-        return None
     units = [unit_named(cell) if isinstance(cell, str) else None for cell in cells]
     kinds = {unit.kind for unit in units if unit} - {"pieces"}
+    # In small letters these are no grades, statuses or initials.
+    spelt = {
+        c
+        for c, u in zip(cells, units, strict=True)
+        if u and u.kind == "time" and not text_of(c).isupper()
+    }
+    if not said and name and not (all(units) and kinds == {"time"} and len(spelt) > 1):
+        return None
     subject = (said[1] or said[2] or "") if said else ""
-    if not (all(units) or (kinds and subject) or subject == "time") or not (kinds or subject):
+    is_mostly = (
+        said and len("".join(map(text_of, spelt))) > 1 and 2 * sum(map(bool, units)) > len(units)
+    )
+    if not (all(units) or is_mostly or (kinds and subject) or subject == "time") or not (
+        kinds or subject
+    ):
         return None
     if not subject and all(text_of(cell) in tuple("ACDFGHKNSVWY") for cell in cells):
         is_labels = not kinds <= {"temperature"} and len(kinds) > 1
@@ -113,13 +124,14 @@ def measure(
         if unit.kind not in kinds or unit.kind != (headed or found[0]).kind:
             problem = f"That is in {unit.name}, which does not suit the column. Use one unit."
             raise table.error(own.index(unit), role, problem)
-    if not headed and len(found) > 1:
+    if not headed and found and not _holds_for_all(found, own[0], target):
         is_bare = np.array([unit is None for unit in own]) & np.isfinite(values) & (values != 0)
-        table.require(~is_bare, role, "Other cells have various units. Give this one its own.")
+        cure = f"Other cells have a unit, such as {found[0].name}. Give this one its own."
+        table.require(~is_bare, role, cure)
     bare = headed or (found[0] if len(found) == 1 else None)
     if not (said := bare or next(iter(found), None)):
         return values, None
-    goal = target if target and target.kind == said.kind else bare or UNIT[_USUAL[said.kind]]
+    goal = target if target and target.kind == said.kind else bare or UNIT[USUAL[said.kind]]
     for unit in dict.fromkeys(filter(None, [bare, *found])):
         rows = np.array([(each or bare) == unit for each in own]) if found else slice(None)
         values[rows] = unit.to(goal, values[rows])
@@ -128,11 +140,20 @@ def measure(
     return values, goal
 
 
+def _holds_for_all(found: list[Unit], first: Unit | None, target: Unit | None) -> bool:
+    """Whether bare numbers are in the one unit of the others: the usual one, or written on top."""
+    is_usual = found[0] == target or found[0].name in USUAL.values()
+    return len(found) == 1 and (is_usual or (first is not None and target is None))
+
+
 def _split(
     table: Table, role: str, row: int, cell: Cell, headed: Unit | None
 ) -> tuple[Cell, Unit | None]:
     if isinstance(cell, float):
         return cell, None
+    if SPAN.fullmatch(cell[:100]):
+        parts = re.findall(r"([\d.]+) ?([dhms])", cell)
+        return sum(float(n) * UNIT[u.replace("m", "min")].scale for n, u in parts) / 3600, UNIT["h"]
     if ":" not in cell or not (clock := CLOCK.fullmatch(cell[:100])):
         return split_unit(cell)
     days, first, second, third = (float((part or "0").replace(",", ".")) for part in clock.groups())
@@ -149,6 +170,10 @@ def _split(
 
 def counts(table: Table, role: str, blank: float | None = None) -> Floats:
     cells = table.cells(role)
+    if (heading := parse(table.heading(role))).is_scaled:
+        raise table.refusal(
+            f"'{table.heading(role)}' is in {heading.aside}. Give the counts in full."
+        )
     if blank is not None:
         cells = ["" if cell in ("-", "\u2013") else cell for cell in cells]
     values, _ = measure(table, role, ("pieces",), cells=cells, blank=blank, default=UNIT["pieces"])

@@ -1,19 +1,25 @@
 """The columns that play no role: named as unused, and carried along with the data."""
 
+import collections
+import re
 import shlex
-from collections.abc import Collection
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ....kernels.arrays import Floats
 from ..account import Account, listed
-from ..cells import Cell, text_of
+from ..cells import Cell, filled, text_of, words
 from ..headings import REMARK, is_condition, parse
 from ..numbers import rough_number
 from ..table import Indices, Table
 from ..units import UNIT, Unit, split_unit
-from .measures import measure
+from .measures import USUAL, measure
+
+_STRIKES_OUT = re.compile(
+    r"(is )?(exclud\w*|omit\w*|ignored?|discard\w*|outlier|(in)?valid|include\w*|keep|use)"
+    r"( (in|from) .*)?"
+)
 
 
 @dataclass(frozen=True)
@@ -29,9 +35,16 @@ class OtherColumns:
     def headings(self) -> list[str]:
         return [self.table.label(column) for column in self.table.free_columns()]
 
-    def unit(self, name: str) -> Unit | None:
-        """The unit in the column's heading."""
+    def headed_unit(self, name: str) -> Unit | None:
         return parse(self.table.headings[self.table.column_named(name, "column")]).unit
+
+    def unit(self, name: str) -> Unit | None:
+        """The heading's; or else that of the cells, and the usual one if they have several."""
+        if headed := self.headed_unit(name):
+            return headed
+        held = dict.fromkeys(self.table.columns[self.table.column_named(name, "column")])
+        own = list(dict.fromkeys(filter(None, (split_unit(text_of(cell))[1] for cell in held))))
+        return UNIT.get(USUAL.get(own[0].kind, "")) if len(own) > 1 else next(iter(own), None)
 
     def texts(self, name: str) -> list[str]:
         cells = self.table.columns[self.table.column_named(name, "column")]
@@ -41,16 +54,25 @@ class OtherColumns:
         """Converted to `unit`, such as "C" or "V", from any that the heading or the cells give."""
         column = self.table.column_named(name, "column")
         view = replace(self.table, roles={name: column})
+        if not filled(view.cells(name)):
+            raise view.refusal(
+                f"column '{view.heading(name)}' is empty. Give its value in each row."
+            )
         view.settle_decimal(self.given_decimal, [name])
         view.decimal = view.decimal or self.table.decimal
-        cell_units = (split_unit(text_of(cell))[1] for cell in view.cells(name))
-        goal = UNIT[unit] if unit else self.unit(name) or next(filter(None, cell_units), None)
+        goal = UNIT[unit] if unit else self.unit(name)
+        heading = parse(view.heading(name))
+        if heading.is_scaled or (unit and re.search(r"/|\b(rankine|r)\b", heading.aside, re.I)):
+            raise view.refusal(
+                f"the unit '{heading.aside}' of '{view.heading(name)}' is unknown. "
+                "Convert the column."
+            )
         return measure(view, name, (goal.kind,) if goal else (), goal)[0][self.rows]
 
 
-def close_account(table: Table, modelled: Collection[int] = (), pools: bool = True) -> Account:
-    """Names every column. The caller goes on to use those in `modelled`."""
-    account = table.account
+def close_account(table: Table, pools: bool = True) -> Account:
+    """Names every column."""
+    account, modelled = table.account, table.modelled
     account.used = {role: table.heading(role) for role in table.roles}
     account.used |= {use: table.label(column) for column, use in table.spent.items() if use}
     account.used |= {f"where {table.label(c)}": table.label(c) for c in sorted(table.selectors)}
@@ -62,10 +84,31 @@ def close_account(table: Table, modelled: Collection[int] = (), pools: bool = Tr
     if account.unused:
         account.warn(f"these columns were not used: {listed(account.unused, 30)}.")
     account.unused += [table.label(column) for column, use in table.spent.items() if not use]
-    for column in free if pools else ():
-        if levels := pooled_levels(table, column):
+    for column in free:
+        _ask_if_rows_are_struck_out(table, column)
+        if levels := pooled_levels(table, column) if pools else None:
             warn_of_pooling(table, column, levels)
     return account
+
+
+def _ask_if_rows_are_struck_out(table: Table, column: int) -> None:
+    if column in table.selectors or not _STRIKES_OUT.fullmatch(parse(table.headings[column]).name):
+        return
+    levels = collections.Counter(map(text_of, table.columns[column]))
+    if len(levels) > 1 and all(
+        re.fullmatch(r"[01xyn]?|yes|no|true|false", words(x)) for x in levels
+    ):
+        raise table.refusal(
+            f"column '{table.label(column)}' may say which rows count. Choose them, as with "
+            f"{_selecting(table, column, levels.most_common(1)[0][0])}; or give --ignore "
+            f"{table.typed(column)} if all do."
+        )
+
+
+def _selecting(table: Table, column: int, value: str) -> str:
+    label = table.label(column)
+    name = label if table.typed(column) == shlex.quote(label) else str(column + 1)
+    return f"--where {shlex.quote(f'{name}={value}')}"
 
 
 def pooled_levels(table: Table, column: int) -> list[str]:
@@ -76,9 +119,7 @@ def pooled_levels(table: Table, column: int) -> list[str]:
     if len(distinct) > 200:
         return list(map(text_of, distinct)) if is_condition(heading) else []
     levels = list({level_of(cell): text_of(cell) for cell in distinct if cell != ""}.values())
-    is_grouping = is_condition(heading) or 2 * len(levels) <= len(table) - table.columns[
-        column
-    ].count("")
+    is_grouping = is_condition(heading) or 2 * len(levels) <= len(filled(table.columns[column]))
     return levels if is_grouping and len(levels) > 1 else []
 
 
@@ -90,9 +131,8 @@ def level_of(cell: Cell) -> object:
 
 def warn_of_pooling(table: Table, column: int, levels: list[str]) -> None:
     label = table.label(column)
-    name = label if table.typed(column) == shlex.quote(label) else str(column + 1)
     table.account.pooled.append(label)
     table.account.warn(
         f"rows that differ in '{label}' ({listed(levels, 5)}) were pooled. If they were not tested "
-        f"or made alike, take one group, as with --where {shlex.quote(f'{name}={levels[0]}')}"
+        f"or made alike, take one group, as with {_selecting(table, column, levels[0])}"
     )

@@ -3,10 +3,14 @@
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 
+import numpy as np
+
 from ..cells import sample, words
-from ..headings import EXACT, LOOSE, Role, is_condition, parse, read_point_columns
+from ..headings import EXACT, LOOSE, Role, is_condition, is_label_heading, parse, read_points
+from ..numbers import rough_numbers
 from ..options import NO_COLUMN
 from ..table import Table
+from ..units import split_unit
 
 
 @dataclass(frozen=True)
@@ -30,11 +34,9 @@ class Schema:
         return sorted((pair for pair in ranks if pair[0]), key=lambda pair: -pair[0])
 
     def role_of(self, heading: str) -> tuple[int, str]:
+        spellings = {words(heading), parse(heading).name} - {""}
         for role, name in self.named.items():
-            if name != NO_COLUMN and words(name) in (words(heading), parse(heading).name) != (
-                "",
-                "",
-            ):
+            if name != NO_COLUMN and words(name) in spellings:
                 return EXACT, role
         return next(iter(self.candidates(heading)), (0, ""))
 
@@ -44,18 +46,21 @@ class Schema:
             (r for r, role in found if role in (*self.essential, *self.named)), default=0
         )
         is_wide = "failures" in self.roles and self._heads_read_points(headings[:1000])
-        return sureness or LOOSE * is_wide, len(
-            {role for rank, role in found if rank}
-        ) + 2 * is_wide
+        known = len({role for rank, role in found if rank})
+        return sureness or LOOSE * is_wide, known + 2 * is_wide
 
     def _heads_read_points(self, headings: list[str]) -> bool:
         """Such as Lot,168 h,500 h."""
-        first = next(filter(None, headings), "")
+        first, times = next(filter(None, headings), ""), read_points(headings)
         role = self.role_of(first)[1]
         is_label = role in ("serial", "lot", "size", "count", "units") or (
-            not role and is_condition(first)
+            not role and (is_condition(first) or is_label_heading(first))
         )
-        return is_label and not any(map(str.isdigit, first)) and bool(read_point_columns(headings))
+        is_spelt = all(split_unit(time)[1] for time in times.values())
+        is_bare = len(times) == len(list(filter(None, headings)))
+        return bool(times) and (
+            (is_label and not any(map(str.isdigit, first))) or (is_bare and is_spelt)
+        )
 
     def measures(self, table: Table) -> list[int]:
         """The columns that are to hold numbers, the essential first."""
@@ -102,8 +107,21 @@ def assign_roles(
     return ranks
 
 
+def adds_no_failures(table: Table, column: int, rivals: list[int]) -> bool:
+    """Whether it holds only zeros, or the running total of one of the others."""
+    own = np.nan_to_num(rough_numbers(table.columns[column]))
+    totals = (
+        np.nancumsum(rough_numbers(table.columns[c]))
+        for c in rivals
+        if table.columns[c] != table.columns[column]
+    )
+    return not own.any() or any((total == own).all() for total in totals)
+
+
 def _one_of(table: Table, schema: Schema, role: str, columns: list[int], rank: int) -> int | None:
     held = [column for column in columns if set(table.columns[column][:5000]) != {""}] or columns
+    if role == "failures":
+        held = [column for column in held if not adds_no_failures(table, column, held)] or held
     first = held[0]
     for other in held[1:]:
         units = {parse(table.headings[column]).unit for column in (first, other)}
@@ -115,5 +133,7 @@ def _one_of(table: Table, schema: Schema, role: str, columns: list[int], rank: i
             f"both '{table.label(first)}' and '{table.label(other)}' could be the "
             f"{role.replace('_', ' ')}. Choose with {schema.naming(role, table.typed(first))} "
             f"or {schema.naming(role, table.typed(other))}"
+            + "; if both count, add them up in one column."
+            * (role == "failures")
         )
     return first

@@ -1,5 +1,7 @@
 """What a sheet holds, whichever program wrote it."""
 
+import datetime
+import functools
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -7,6 +9,14 @@ from dataclasses import dataclass, field
 from ....errors import InputError
 from ..cells import MAX_CELLS, MAX_COLUMNS, MAX_ROWS, Cell, Grid, text_of, to_cell
 from ..units import unit_named
+
+LONGEST_CLOCK_DAYS = 1000
+"""A date this early in 1900 to 1902 is a duration under a format that hides its days."""
+_FORMAT = re.compile(r'"([^"]*)"|\\(.)|[_*].|\[[^\]]*\]|(General|[#0?][#0?.,]*(?:E[+-]0+)?)|(.)')
+_SUMMARY = re.compile(
+    r"(?:of:)?=?(?:\w+\.)*(?:SUM|AVERAGE|MEDIAN|GEOMEAN|COUNTA?|STDEV[.\w]*|VAR[.\w]*|SUBTOTAL)"
+    r"\((?:\d+[,;])?\[?\.?([A-Z]+)\d+:\.?\1\d+\]?\)"
+)
 
 
 @dataclass
@@ -19,6 +29,8 @@ class Sheet:
     hidden_columns: set[int] = field(default_factory=set)
     merged: list[tuple[int, int, int]] = field(default_factory=list)
     """The column, first line and last line of each merged cell."""
+    struck_lines: set[int] = field(default_factory=set)
+    summary_lines: set[int] = field(default_factory=set)
     is_cut: bool = False
     _size: int = 0
 
@@ -40,6 +52,12 @@ class Sheet:
             row += [""] * (column - len(row))
             row[column - 1] = cell
 
+    def note_formula(self, line: int, column: int, formula: str) -> None:
+        """One that sums up its own column marks a row that is no data."""
+        summed = _SUMMARY.fullmatch(formula.replace("$", ""))
+        if summed and column == functools.reduce(lambda n, c: 26 * n + ord(c) - 64, summed[1], 0):
+            self.summary_lines.add(line)
+
     def grid(self) -> Grid:
         warnings = self._unmerge()
         if self.is_cut:
@@ -52,7 +70,8 @@ class Sheet:
             numbers = ", ".join(map(str, hidden[:10]))
             warnings.append(f"hidden columns were read like the rest: column {numbers}.")
         rows = sorted(self.rows.items())
-        return Grid(self.place, None, lambda: iter(rows), warnings, frozenset(self.hidden_lines))
+        marks = map(frozenset, (self.hidden_lines, self.struck_lines, self.summary_lines))
+        return Grid(self.place, None, lambda: iter(rows), warnings, *marks)
 
     def _unmerge(self) -> list[str]:
         """A cell merged down over several rows holds for each of them."""
@@ -69,14 +88,36 @@ class Sheet:
 def formatted(value: object, number_format: str | None) -> Cell:
     """A number keeps the percent sign, unit or survivor's mark that its format shows."""
     cell = to_cell(value)
-    if isinstance(cell, float) and number_format and number_format != "General":
-        if shown := re.fullmatch(r'(?:General|[#0.,]+)\\? ?(?:"([^"]+)"|\\?(\+))', number_format):
-            suffix = (shown[1] or shown[2]).strip()
-            if suffix in ("+", "*") or unit_named(suffix):
-                return f"{_plain(cell)} {suffix}"
-        elif "%" in re.sub(r'"[^"]*"|\\.', "", number_format):
-            return f"{_plain(cell * 100)}%"
-    return cell
+    if not isinstance(cell, float) or not number_format or number_format == "General":
+        return cell
+    if re.search(r"\[(h+|m+|s+)\]", number_format, re.IGNORECASE):
+        return duration(cell)
+    if "%" in re.sub(r'"[^"]*"|\\.', "", number_format):
+        return f"{_plain(cell * 100)}%"
+    return marked(cell, *_around_digits(number_format))
+
+
+@functools.lru_cache(maxsize=256)
+def _around_digits(number_format: str) -> tuple[str, str]:
+    """The text that a format puts before and after a positive number."""
+    sides = [""]
+    for quoted, escaped, digits, other in _FORMAT.findall(number_format):
+        if other == ";":
+            break
+        sides += [""] * bool(digits)
+        sides[-1] += quoted + escaped + other
+    return (sides[0], sides[1]) if len(sides) == 2 else ("", "")
+
+
+def marked(number: float, before: str, after: str) -> Cell:
+    before, after = before.strip(), after.strip()
+    before = before if before in ("<", ">", "\u2264", "\u2265") else ""
+    after = after if after in ("+", "*") or unit_named(after) else ""
+    return f"{before}{_plain(number)} {after}".strip() if before or after else number
+
+
+def duration(days: float) -> Cell:
+    return to_cell(datetime.timedelta(seconds=round(days * 86_400, 3)))
 
 
 def _plain(number: float) -> str:

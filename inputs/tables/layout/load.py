@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ....errors import InputError
-from ..account import Account
+from ..account import Account, line_ranges
 from ..cells import MAX_CELLS, MAX_COLUMNS, MAX_ROWS, Cell, Grid, Row, filled, text_of, to_cell
 from ..files.grids import grids_of
 from ..numbers import is_value, looks_numeric
@@ -67,7 +67,11 @@ def _upright(found: Found, score: Score) -> Found:
     turned = itertools.zip_longest(*(cells for _, cells in rows), fillvalue="")
     upright = [(n, list(cells)) for n, cells in enumerate(turned, 1) if filled(list(cells))]
     found.grid.warnings.append("the table runs sideways, so 'line' here means a column.")
-    return locate([replace(found.grid, read=lambda: iter(upright))], score, None)
+    return locate(
+        [Grid(found.grid.place, found.grid.separator, lambda: iter(upright), found.grid.warnings)],
+        score,
+        None,
+    )
 
 
 def table_in(found: Found, account: Account, dialect: Dialect) -> Table:
@@ -86,12 +90,25 @@ def table_in(found: Found, account: Account, dialect: Dialect) -> Table:
     _square(table)
     for warning in grid.warnings:
         account.warn(warning)
+    _heed_the_workbook(table, grid, dialect)
+    return table
+
+
+def _heed_the_workbook(table: Table, grid: Grid, dialect: Dialect) -> None:
+    kept = line_spans(dialect.get("keep_lines"), "--keep-lines")
+    summaries = [line for line in grid.summary_lines if not any(line in span for span in kept)]
+    why = "a formula there sums up its column"
+    table.leave_out(np.isin(table.lines, summaries), why, "--keep-lines reads a row as data.")
     hidden = np.isin(table.lines, list(grid.hidden_lines))
     if not dialect.get("with_hidden"):
         table.leave_out(hidden, "hidden in the workbook", "--with-hidden reads hidden rows too.")
     elif hidden.any():
-        account.note(f"{hidden.sum():,} hidden rows were read.")
-    return table
+        table.account.note(f"{hidden.sum():,} hidden rows were read.")
+    if struck := table.lines[np.isin(table.lines, list(grid.struck_lines))].tolist():
+        table.account.warn(
+            f"what is struck through on {line_ranges(struck)} was read. To leave it out, give "
+            f"--skip-lines {','.join(map(str, struck[:30]))}"
+        )
 
 
 def _starts_data(cells: list[Cell]) -> bool:

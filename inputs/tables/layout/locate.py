@@ -18,9 +18,9 @@ from ..cells import (
     filled,
     text_of,
 )
-from ..headings import EXACT
+from ..headings import EXACT, parse, read_points
 from ..numbers import is_value, looks_numeric
-from ..units import LIFE_KINDS, unit_named
+from ..units import LIFE_KINDS, split_unit, unit_named
 
 Score = Callable[[list[str]], tuple[int, int]]
 """Of a row: how surely it heads the wanted table (0, LOOSE or EXACT), and how many it knows."""
@@ -136,10 +136,9 @@ def _best_separator(views: list[Found], decimal: str | None) -> Found:
 
     def preference(view: Found) -> tuple[int, bool]:
         # 'Failure time' over '3 300' is one column, and 'time count' over '10 100' two.
-        is_exact = view.header is not None and view.header.sureness == EXACT
-        return fitting(view), is_exact if view.grid.separator == WHOLE_LINES else not is_spaced(
-            view
-        )
+        if view.grid.separator == WHOLE_LINES:
+            return fitting(view), view.header is not None and view.header.sureness == EXACT
+        return fitting(view), not is_spaced(view)
 
     # Spaces also stand inside headings and notes, so they give way to any real separator.
     marked = [v for v in views if not is_spaced(v) and v.grid.separator != WHOLE_LINES]
@@ -159,8 +158,8 @@ def _best_separator(views: list[Found], decimal: str | None) -> Found:
 def _is_name_and_unit(view: Found) -> bool:
     """'Time, h' over 12,5 is one column."""
     headings = view.header.headings if view.header and view.grid.separator == "," else []
-    unit = unit_named(headings[1]) if len(headings) == 2 and headings[1] not in "CFS" else None
-    return unit is not None and unit.kind == "time" and len(headings[1]) < 4
+    is_unit = len(headings) == 2 and headings[1] in ("h", "hr", "hrs", "s", "sec", "min", "d")
+    return is_unit and not unit_named(headings[0])
 
 
 def _has_columns(view: Found) -> bool:
@@ -183,7 +182,7 @@ def _best_header(grid: Grid, top: list[Row], valued: list[bool], score: Score) -
             break
         if all(is_comment(row) for _, row in top[at : at + 4]):
             continue  # only the last lines of a long comment could be headings
-        if (not valued[at] or _heads_read_points(cells)) and not is_rule(cells):
+        if (not valued[at] or _may_head(cells, score)) and not is_rule(cells):
             header = _header_at(grid, top, valued, at, score)
             is_plausible = header.fitting and not below_data and not is_comment(cells)
             if (header.sureness and (header.fitting or not is_comment(cells))) or (
@@ -224,10 +223,19 @@ def value_shape(cells: list[Cell]) -> list[bool]:
     return [is_value(cell) for cell in filled(cells)]
 
 
-def _heads_read_points(cells: list[Cell]) -> bool:
-    """Such as Lot,168 h,500 h: words, and then times."""
+def _may_head(cells: list[Cell], score: Score) -> bool:
+    """Though it holds values: as Lot,168 h,500 h does, or time,status,168 h."""
     shape = value_shape(cells)
-    return shape.count(True) > 1 and not shape[0]
+    if shape.count(True) == 1:
+        return (
+            len(shape) > 2 and not any(shape[:2]) and score(list(map(text_of, cells))) >= (EXACT, 2)
+        )
+    return not shape[0] or all(map(_is_spelt, filled(cells)[1:]))
+
+
+def _is_spelt(cell: Cell) -> bool:
+    """With its unit."""
+    return isinstance(cell, str) and split_unit(cell)[1] is not None
 
 
 def _header_at(grid: Grid, top: list[Row], valued: list[bool], at: int, score: Score) -> Header:
@@ -235,21 +243,51 @@ def _header_at(grid: Grid, top: list[Row], valued: list[bool], at: int, score: S
     if grid.separator in (SPACES, WIDE_SPACES) and headings[0] == "#":
         below = next((top[i][1] for i in range(stop, len(top)) if valued[i]), headings)
         headings = headings[len(below) < len(headings) :]
-    if stop < len(top) and not valued[stop] and not valued[at] and not is_comment(top[stop][1]):
-        lower = [text_of(cell) for cell in top[stop][1]]
-        is_units = all(map(_is_unit, lower)) and not is_rule(top[stop][1])
-        is_units &= not set(lower) <= {"", "F", "S"}
-        joined = _joined(headings, lower, is_units)
-        is_second_half = score(joined)[1] > max(score(headings)[1], score(lower)[1])
-        if is_units or (is_second_half and len(filled(list(headings))) > 1):
-            headings, stop = joined, stop + 1
+    if stop < len(top) and (joined := _on_two_rows(headings, top[stop][1], score)):
+        headings, stop = joined, stop + 1
     width, leads, fitting = len(filled(list(headings))), False, 0
+    sureness, known = score(headings)
     for (_, cells), has_value in zip(top[stop:], valued[stop:], strict=True):
         if has_value:
             leads, fitting = True, fitting + _fits(grid, headings, cells)
         elif not (leads or is_comment(cells) or is_rule(cells)) and len(filled(cells)) >= width:
-            break
-    return Header(at, stop, headings, *score(headings), leads, fitting)
+            # Under plain headings, a row of words that heads nothing is a faulty row of data.
+            is_faulty = sureness == EXACT and known > 1 and not score(list(map(text_of, cells)))[0]
+            if not is_faulty:
+                break
+    return Header(at, stop, headings, sureness, known, leads, fitting)
+
+
+def _on_two_rows(upper: list[str], cells: list[Cell], score: Score) -> list[str] | None:
+    """The headings, if the cells below are their units, their second halves or read points."""
+    lower, is_words = list(map(text_of, cells)), not _has_value(list(upper))
+    if is_comment(cells) or (lower[0] and not is_words):
+        return None
+    if _has_value(cells):
+        return _over_read_points(upper, lower) if is_words else None
+    is_units = all(map(_is_unit, lower)) and not is_rule(cells) and not set(lower) <= {"", "F", "S"}
+    joined = _joined(upper, lower, is_units)
+    is_second_half = is_words and score(joined)[1] > max(score(upper)[1], score(lower)[1])
+    return joined if is_units or (is_second_half and len(filled(list(upper))) > 1) else None
+
+
+def _over_read_points(upper: list[str], lower: list[str]) -> list[str] | None:
+    """One heading, such as 'Rejects' or 'Read point (h)', may be merged across the times."""
+    pairs = list(itertools.zip_longest(upper, lower, fillvalue=""))
+    times = [column for column, (above, below) in enumerate(pairs) if below not in ("", above)]
+    if (
+        not times
+        or not times[0]
+        or times != sorted(read_points(lower))
+        or any(pairs[c][0] for c in times[1:])
+    ):
+        return None
+    unit = parse(pairs[times[0]][0]).unit
+    suffix = f" {unit.name}" if unit and unit.kind in LIFE_KINDS else ""
+    return [
+        below + suffix * (not _is_spelt(below)) if column in times else above
+        for column, (above, below) in enumerate(pairs)
+    ]
 
 
 def _is_unit(text: str) -> bool:

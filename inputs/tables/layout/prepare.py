@@ -8,18 +8,13 @@ import numpy as np
 from ..cells import Row, text_of
 from ..columns.measures import fold_unit_columns
 from ..columns.roles import Schema
-from ..headings import EXACT, is_condition
+from ..headings import EXACT, is_condition, is_label_heading
 from ..numbers import is_value
 from ..options import Dialect, line_spans, several
 from ..table import Table
-from .rows import (
-    fill_dittos,
-    filled_down,
-    holds_values,
-    remove_text_rows,
-)
+from .rows import fill_dittos, filled_down, holds_values, remove_text_rows
 from .summaries import remove_summary_rows
-from .wide import split_fractions, stack_read_points
+from .wide import spell_out_read_points, split_fractions, stack_read_points, stack_samples
 
 _SETTINGS = ("lot", "mechanism", "stress_c", "stress_volts", "stress_watts", "oven_c", "volts")
 _OUTCOME = re.compile(r"fail|defect|reject|mode|cause|\bfa\b", re.IGNORECASE)
@@ -36,11 +31,10 @@ def prepare(
     for name in several(dialect.get("ignore")):
         table.spent[table.column_named(name, "--ignore")] = ""
     fill_dittos(table)
+    spell_out_read_points(table, schema)
     measures = [column for column in schema.measures(table) if column not in table.spent]
     numeric = [column for column in measures if holds_values(table.columns[column])]
-    measures = (
-        numeric or measures or [c for c in table.free_columns() if holds_values(table.columns[c])]
-    )
+    measures = numeric or measures or _unknown_measures(table, schema)
     odd = remove_text_rows(table, measures or [0], is_section, _kept(table, dialect))
     _refuse_a_second_table(table, schema, odd)
     remove_summary_rows(table, measures, _kept(table, dialect))
@@ -48,8 +42,19 @@ def prepare(
     _fill_labels(table, schema)
     fold_unit_columns(table)
     if "failures" in schema.roles:
-        stack_read_points(table)
+        stack_read_points(table, schema)
+        stack_samples(table)
         split_fractions(table, schema)
+
+
+def _unknown_measures(table: Table, schema: Schema) -> list[int]:
+    """Such as a column for each read point. Numbers that name the rows are none."""
+    numeric = [column for column in table.free_columns() if holds_values(table.columns[column])]
+    role = schema.roles.get(schema.role_of(table.headings[0])[1])
+    is_named = (
+        role.kinds is None if role else any(table.headings) and is_label_heading(table.headings[0])
+    )
+    return [column for column in numeric if column or not is_named] or numeric
 
 
 def _fill_labels(table: Table, schema: Schema) -> None:

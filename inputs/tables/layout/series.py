@@ -95,9 +95,8 @@ def _reading_of(table: Table, rows: Indices, found: Floats, size: Floats) -> str
         return CUMULATIVE
     raise table.refusal(
         f"line {table.lines[rows[-1]]}: '{table.heading('failures')}' may count the failures so "
-        "far "
-        f"({found[-1]:,.0f} in all) or those new at each read point ({found.sum():,.0f} in all). "
-        "Give --read-points cumulative or --read-points new"
+        f"far ({found[-1]:,.0f} in all) or those new at each read point ({found.sum():,.0f} in "
+        "all). Give --read-points cumulative or --read-points new"
     )
 
 

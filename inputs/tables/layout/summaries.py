@@ -1,6 +1,7 @@
 """Rows that sum up other rows, found by their labels and by their arithmetic."""
 
 import collections
+import itertools
 import re
 from collections.abc import Callable
 from typing import SupportsFloat
@@ -9,7 +10,7 @@ import numpy as np
 
 from ....kernels.arrays import Floats
 from ..cells import Cell, sample, text_of, words
-from ..headings import REMARK, parse
+from ..headings import REMARK, is_condition, parse
 from ..numbers import is_value, rough_numbers
 from ..table import Table
 from ..units import unit_named
@@ -21,7 +22,7 @@ _TOTAL = (
     r"|cumulative|\u5408\u8ba1|\u5408\u8a08|\u603b\u8ba1"
 )
 _STATISTICS: dict[str, Statistic] = {
-    "average|avg|mean|mittelwert|mttf|mtbf": np.mean,
+    "average|ave|avg|mean|mittelwert|mttf|mtbf": np.mean,
     "median|t50": np.median,
     "min|minimum": np.min,
     "max|maximum": np.max,
@@ -36,9 +37,19 @@ _SURELY_TOTAL = re.compile(
     r"(?:(?:grand |sub ?)?totals?|sum)(?: (?:of|for|all|lots?|units?|devices|\d+|\w))*"
     r"|.* (?:sub ?)?totals?|all (?:\d+ )?(?:lots|units)"
 )
+_DEMANDS = re.compile(r"\b([lu]sl|spec\w*|limit|target|goal|requirements?|required|m..imum)\b")
+_FIGURES = re.compile(
+    r"\b(eta|beta|alpha|shape|scale|slope|mu|sigma|[\u03bc\u03c3\u03b7\u03b2]|characteristic|ea|cv"
+    r"|b ?(1|10|50)|t ?(0 1|50|63)|q[13]|percentile|error|r ?2|[lu]cl|worst|best|sample size)\b"
+)
+"""These and the demands stand by the data too, and no arithmetic can check them."""
 _NAMES = ("phase", "name", "mode", "state")
 """Headings under which Max and Average are ordinary names."""
 _LONG = 2000
+
+
+def names_a_figure(text: str) -> bool:
+    return any(pattern.search(words(text)) for pattern in (_LABEL, _DEMANDS, _FIGURES))
 
 
 def remove_summary_rows(table: Table, measures: list[int], kept: set[int]) -> None:
@@ -49,6 +60,12 @@ def remove_summary_rows(table: Table, measures: list[int], kept: set[int]) -> No
     found = finder.summaries(kept)
     labels = [repr(finder.labels[row][1][:30]) for row in found if row in finder.labels][:6]
     why = "a total or summary of other rows" + (f" ({', '.join(labels)})" if labels else "")
+    for row in sorted(finder.outsiders - {*found, *kept}):
+        if (name := text_of(finder.names[row])).replace(" ", "").isalpha() and len(name) > 2:
+            table.account.warn(
+                f"line {table.lines[row]} is called {name[:30]!r}, unlike the rest, and was read "
+                f"as data. If it is none, give --skip-lines {table.lines[row]}"
+            )
     table.leave_out(found, why, "--keep-lines reads a row as data.")
 
 
@@ -64,6 +81,11 @@ class _Finder:
         naming = [table.columns[column] for column in self.others if column < max(measures)]
         self.names = naming[0] if naming else []
         """What each row is called, where a column says so."""
+        self.outsiders = _outsiders(self.names)
+        self.levels = [
+            i for i, c in enumerate(measures) if self.names and is_condition(table.headings[c])
+        ]
+        """The measures, such as a temperature, of which a total row may give any mean."""
         self.unnamed: set[int] = set()
         for cells in (cells for cells in naming if 0 < 2 * cells.count("") < len(cells)):
             self.unnamed.update([row for row, name in enumerate(cells) if name == ""][-_LONG:])
@@ -90,8 +112,11 @@ class _Finder:
     def summaries(self, kept: set[int]) -> list[int]:
         closing = range(len(self.table))[-10:]
         suspects = {*self.labels, *self.unnamed, *closing, *self._under_labels()}
-        for row in sorted(suspects - kept):
-            if self._by_label(row) if row in self.labels else self._by_arithmetic(row):
+        for row in sorted((suspects | self.outsiders) - kept):
+            if self._as_outsider(row):
+                self.labels.setdefault(row, (self.others[0], text_of(self.names[row])))
+                self.is_data[row], self.block = False, row + 1
+            elif self._by_label(row) if row in self.labels else self._by_arithmetic(row):
                 self.is_data[row], self.block = False, row + 1
         # A word that also names rows of data, as a corner called max does, labels no summary.
         in_data = collections.Counter(
@@ -100,6 +125,25 @@ class _Finder:
         return [
             r for r in np.flatnonzero(~self.is_data).tolist() if self.labels.get(r) not in in_data
         ]
+
+    def _as_outsider(self, row: int) -> bool:
+        """Where all other rows are named alike, less evidence will do."""
+        if row not in self.outsiders or self._is_like_a_unit(row) or is_value(self.names[row]):
+            return False
+        name, is_list = words(self.names[row]), len(self.measures) == 1
+        if _DEMANDS.search(name) or (is_list and _FIGURES.search(name)):
+            return True
+        body = np.delete(self.values, list(self.outsiders), axis=1)
+        statistics: list[Statistic] = [np.sum, np.mean] if is_list else [np.sum]
+        is_code = re.fullmatch(r"\S*\d\S*", name)  # as another lot might be called
+        return (
+            body.shape[1] > 2
+            and not is_code
+            and any(
+                _row_agrees(body, self.values[:, row], [each], is_labelled=True)
+                for each in statistics
+            )
+        )
 
     def _under_labels(self) -> list[int]:
         """In a single column, a figure stands under its label."""
@@ -154,6 +198,17 @@ class _Finder:
         if row in self.unnamed:
             return self._agrees(row, [np.sum]) and len(self.measures) > 1
         is_last = row == len(self.table) - 1
+        if is_last and len(self.table.columns) == 1 and np.diff(self.table.lines[-2:]) > 1:
+            return self._agrees(row, [np.sum]) or self._agrees(row, [np.mean])
+        if (
+            len(self.table.columns) == 1
+            and 3 < row >= len(self.table) - 3
+            and self._agrees(row, [np.mean])
+        ):
+            line = self.table.lines[row]
+            self.table.account.warn(
+                f"line {line} is the mean of those above. If it is no data, give --skip-lines {line}"
+            )
         if not is_last or not self._agrees(row, [np.sum], self._has_odd_name(row)):
             return False
         has_no_time = np.isnan(self.values[0, row]) and not np.isnan(self.values[0, :row]).any()
@@ -175,7 +230,7 @@ class _Finder:
         )
         if rows >= enough and is_plain:
             raise self.table.refusal(f"{doubt}; for data, give --keep-lines {line}")
-        if rows >= (2 if is_wide else 4):
+        if rows >= (2 if is_wide else 3):
             self.table.account.warn(doubt)
 
     def _agrees(self, row: int, statistics: list[Statistic], is_labelled: bool = False) -> bool:
@@ -183,7 +238,11 @@ class _Finder:
         is_near_an_end = row < _LONG or len(self.table) - row < 50
         for first in {self.block, 0} if is_near_an_end else {max(self.block, row - _LONG)}:
             above = self.values[:, first:row][:, self.is_data[first:row]]
-            if _row_agrees(above, self.values[:, row], statistics, is_labelled):
+            own = self.values[:, row].copy()
+            for level in self.levels if above.size and statistics == [np.sum] else ():
+                if above[level].min() < own[level] < above[level].max():
+                    own[level] = np.nan
+            if _row_agrees(above, own, statistics, is_labelled):
                 return True
         return False
 
@@ -219,6 +278,20 @@ def _column_agrees(
             return None if is_sum and (value < least or value == above.max()) else True
         # A total row may show the mean or the greatest of a column that cannot be added.
         return None if is_sum and is_labelled and value in (above.max(), above.mean()) else False
+
+
+def _outsiders(names: list[Cell]) -> set[int]:
+    """The rows above and below a body of numbered or lettered names."""
+    looks = collections.Counter(map(_look, dict.fromkeys(names[:200])))
+    body, count = next(iter(looks.most_common(1)), ("", 0))
+    if count < 2 or not re.fullmatch("a|.*0.*", body):
+        return set()
+    rows: set[int] = set()
+    for end in (range(len(names))[:30], range(len(names))[::-1][:30]):
+        run = list(itertools.takewhile(lambda row: _look(names[row]) != body, end))
+        is_once = len({names[row] for row in run}) == len(run) < 30
+        rows.update(row for row in run if is_once and names[row] != "")
+    return rows
 
 
 def _look(name: Cell) -> str:

@@ -1,64 +1,142 @@
 """Read points as reports print them: a column for each, and cells such as 1/77."""
 
 import re
+from collections.abc import Mapping
 
 import numpy as np
 
 from ..cells import Cell, sample, text_of, words
 from ..columns.roles import Schema
-from ..headings import parse, read_point_columns, time_in
-from ..numbers import looks_numeric
+from ..columns.vocabulary import SAMPLE
+from ..headings import is_start, parse, read_points, time_in
+from ..numbers import is_value, looks_numeric
 from ..table import Table
 
 READ_POINT, RESULT = "read point", "result"
+NOT_READ = ("", "-", "--", "\u2013", "n/a", "na", "nt")
 
-_FRACTION = re.compile(r"(\d+) ?(?:/|of|out of) ?(\d+)(?: ?\*+)?")
-_NOT_READ = ("", "-", "--", "\u2013", "n/a", "na", "nt")
+_FRACTION = re.compile(r"(\d+)F? ?(?:/|of|out of) ?(\d+)(?: ?\*+| pcs)?")
 _FAILED, _PASSED = r"fail\w*|rej\w*|ng|def\w*|f|r", r"pass\w*|good|ok|p"
 _SIZE = r"ss|s s|sample\w*|size|qty|quantity|tested|total|units|n"
+_SAMPLE = re.compile(rf"{SAMPLE}|\w?\d*$")
+_UNIT = re.compile(r"(dut|unit|device|part|sample|sn|s n|u)? ?\d+")
 
 
-def stack_read_points(table: Table) -> None:
-    """From a column for each read point to a row for each."""
-    if not (timed := [c for c in read_point_columns(table.headings) if c not in table.spent]):
-        return
-    if any(parse(h).name in ("time", "hours", "ttf") for h in table.headings):
-        return  # they are measurements beside the data
+def spell_out_read_points(table: Table, schema: Schema) -> None:
+    """Among times, 'Initial' is 0 and 'T168' is 168."""
+    for column in table.free_columns():
+        cells, heading = table.columns[column], table.headings[column]
+        if schema.role_of(heading)[1] in ("time", "hours") and not all(
+            map(is_value, sample(cells))
+        ):
+            texts = {cell for cell in set(cells) if isinstance(cell, str) and cell[:1].isalpha()}
+            times = {text: "0" if is_start(text) else time_in(text) for text in texts}
+            if times and all(times.values()):
+                table.columns[column] = [times.get(text_of(cell)) or cell for cell in cells]
+                table.account.note(
+                    f"In '{heading}', {min(times)!r} is the time {times[min(times)]}."
+                )
+
+
+def stack(table: Table, labels: Mapping[int, str]) -> tuple[list[Cell], list[Cell]]:
+    """Repeats each row for those of the columns that were read. Gives their labels and cells."""
     pairs = [
         (row, column)
         for row in range(len(table))
-        for column in timed
-        if text_of(table.columns[column][row]).lower() not in _NOT_READ
+        for column in labels
+        if text_of(table.columns[column][row]).lower() not in NOT_READ
     ]
-    results = [table.columns[column][row] for row, column in pairs]
-    times: list[Cell] = [time_in(table.headings[column]) or "" for _, column in pairs]
-    said = words(" ".join(table.headings[column] for column in timed))
     rows = np.array([row for row, _ in pairs], np.intp)
+    cells = [table.columns[column][row] for row, column in pairs]
+    table.account.leave_out(np.delete(table.lines, rows).tolist(), "nothing was read", "")
     table.take(rows)
-    table.spent |= {column: f"read point {time_in(table.headings[column])}" for column in timed}
+    table.require_rows()
+    return [labels[column] for _, column in pairs], cells
+
+
+def stack_read_points(table: Table, schema: Schema) -> None:
+    """From a column for each read point to a row for each."""
+    timed = {c: time for c, time in read_points(table.headings).items() if c not in table.spent}
+    if not timed or any(parse(h).name in ("time", "hours", "ttf") for h in table.headings):
+        return  # any are measurements beside the data
+    held = [cell for column in timed for cell in table.columns[column]]
+    if "" in held and all(re.fullmatch(f"(?:{_FAILED})?", words(cell)) for cell in set(held)):
+        raise table.refusal(
+            "the read points mark only failures, so an empty cell may be a pass or no reading. "
+            "Write P for each pass."
+        )
+    said = words(" ".join(table.headings[column] for column in timed))
+    roles = {schema.role_of(heading)[1] for heading in table.headings}
+    times, results = stack(table, timed)
+    table.spent |= {column: f"read point {time}" for column, time in timed.items()}
     table.is_stacked = True
     table.add_column(READ_POINT, times)
-    is_counts = bool(results) and all(map(looks_numeric, sample(results)))
+    is_coded = (
+        "serial" in roles
+        and roles.isdisjoint(("size", "count"))
+        and set(map(text_of, results)) <= {"0", "1"}
+    )
+    is_counts = all(map(looks_numeric, sample(results))) and not is_coded
     table.add_column(f"{'cumulative ' * ('cum' in said)}rejects" if is_counts else RESULT, results)
-    table.require_rows()
+
+
+def stack_samples(table: Table) -> None:
+    """From a column of results for each lot, or for each unit, to rows."""
+    for heading, named, result in (
+        ("lot", _SAMPLE.match, _FRACTION.pattern),
+        ("serial", _UNIT.fullmatch, f"(?i){_FAILED}|{_PASSED}"),
+    ):
+        labels = {
+            column: table.headings[column]
+            for column in table.free_columns()
+            if table.headings[column]
+            and named(words(table.headings[column]))
+            and _mostly(result, table.columns[column])
+        }
+        if len(labels) > 1 and not table.is_stacked:
+            names, results = stack(table, labels)
+            table.spent |= {column: f"{heading} {label}" for column, label in labels.items()}
+            table.add_column(heading, names)
+            table.add_column(RESULT, results)
+
+
+def _mostly(pattern: str, cells: list[Cell]) -> bool:
+    held = sample(cells)
+    return 2 * sum(bool(re.fullmatch(pattern, text_of(cell))) for cell in held) > len(held)
 
 
 def split_fractions(table: Table, schema: Schema) -> None:
     """A column of cells such as 1/77 becomes one of failures and one of sample sizes."""
-    for column in table.free_columns():
-        heading, held = table.headings[column], sample(table.columns[column])
-        is_result = re.search(rf"\b(results?|status|outcome|{_FAILED}|{_PASSED})\b", words(heading))
-        is_named = schema.role_of(heading)[1] == "failures"
-        if (is_result or is_named or not heading) and 2 * sum(
-            bool(_FRACTION.fullmatch(text_of(cell))) for cell in held
-        ) > len(held):
-            failures, sizes = _failures_and_sizes(table, column)
-            table.spent[column] = "failures and sample size"
-            is_cumulative = "cum" in words(heading)
-            table.add_column("cumulative " * is_cumulative + "rejects", list(failures))
-            table.add_column("sample size", list(sizes))
-            table.account.note(f"'{table.label(column)}' gives the failures and the sample size.")
-            return
+    has_status = any(schema.role_of(heading)[1] == "status" for heading in table.headings)
+    found = [
+        column
+        for column in table.free_columns()
+        if (
+            _heads_results(table.headings[column], schema)
+            or not (table.headings[column] or has_status)
+        )
+        and _mostly(_FRACTION.pattern, table.columns[column])
+    ]
+    if len(found) > 1:
+        raise table.refusal(
+            f"both '{table.label(found[0])}' and '{table.label(found[1])}' count failures. Add "
+            f"them up in one column, or give --ignore {table.typed(found[1])}"
+        )
+    for column in found:
+        failures, sizes = _failures_and_sizes(table, column)
+        table.spent[column] = "failures and sample size"
+        is_cumulative = "cum" in words(table.headings[column])
+        table.add_column("cumulative " * is_cumulative + "rejects", list(failures))
+        table.add_column("sample size", list(sizes))
+        table.account.note(f"'{table.label(column)}' gives the failures and the sample size.")
+
+
+def _heads_results(heading: str, schema: Schema) -> bool:
+    """Acc/Rej is the criterion."""
+    said = words(heading)
+    is_result = re.search(rf"\b(results?|status|outcome|{_FAILED}|{_PASSED})\b", said)
+    is_criterion = re.search(r"\b(acc|accept\w*|criteri\w*|allowed)\b", said)
+    return bool(is_result or schema.role_of(heading)[1] == "failures") and not is_criterion
 
 
 def _failures_and_sizes(table: Table, column: int) -> tuple[list[float], list[float]]:
