@@ -1,6 +1,5 @@
 """Readings of a parameter that drifts: a row for each reading, for each unit, or for each time."""
 
-import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 
@@ -9,12 +8,20 @@ import numpy as np
 from ...kernels.arrays import Floats, Ints
 from ..htol import columns
 from ..tables.account import Account, listed
-from ..tables.cells import Cell, text_of
+from ..tables.cells import Cell, filled, text_of
 from ..tables.columns.measures import measure, with_unit
 from ..tables.columns.others import OtherColumns, close_account
 from ..tables.columns.roles import Schema, assign_roles
 from ..tables.columns.select import conditions_in, select
-from ..tables.headings import LOOSE, Role, is_label_heading, is_start, parse, read_points
+from ..tables.headings import (
+    LOOSE,
+    Role,
+    is_label_heading,
+    is_start,
+    parse,
+    read_points,
+    unit_of_readings,
+)
 from ..tables.layout.load import open_table
 from ..tables.layout.prepare import prepare
 from ..tables.layout.rows import filled_down, holds_numbers
@@ -24,7 +31,7 @@ from ..tables.layout.wide import NOT_READ, stack
 from ..tables.numbers import rough_number, rough_numbers
 from ..tables.options import Source, check_options
 from ..tables.table import Table
-from ..tables.units import LIFE_KINDS, Unit, split_unit, unit_named
+from ..tables.units import LIFE_KINDS, split_unit
 
 Reading = columns.Reading
 _THING = r"unit|dut|device|part|sample|chip|die|specimen|socket"
@@ -138,7 +145,7 @@ def _ask_if_baseline(table: Table, column: int, first_readings: list[Cell]) -> N
 
 def _stack(table: Table, labels: Mapping[int, str], role: str) -> None:
     """The `labels` take the role, and the cells that stood under them are the values."""
-    units = {column: _unit_of_readings(table.headings[column]) for column in labels}
+    units = {column: unit_of_readings(table.headings[column]) for column in labels}
     said = {unit for unit in units.values() if unit}
     for column, unit in units.items() if len(said) > 1 else ():
         table.columns[column] = [
@@ -152,12 +159,6 @@ def _stack(table: Table, labels: Mapping[int, str], role: str) -> None:
     table.roles["value"] = table.add_column(
         f"value ({said.pop().name})" if len(said) == 1 else "value", cells
     )
-
-
-def _unit_of_readings(heading: str) -> Unit | None:
-    bracketed = re.search(r"[(\[](\D*)[)\]]$", heading)
-    unit = unit_named(bracketed[1]) if bracketed else None
-    return None if unit and unit.kind in LIFE_KINDS and unit.scale >= 1 else unit
 
 
 def _fill_units(table: Table) -> None:
@@ -184,6 +185,9 @@ def _complete_roles(table: Table, schema: Schema, is_wide: bool) -> None:
         measured = [column for column in spare if column not in table.conditions()]
         if len(only := measured or spare) == 1:
             table.roles["value"] = only[0]
+        for column, cells in enumerate([] if only else table.columns):
+            if table.headings[column] and column not in table.spent and not filled(cells):
+                raise table.refusal(f"column '{table.label(column)}' is empty. Add the readings.")
     columns.require_columns(table, replace(schema, essential=("unit", "time", "value")))
 
 

@@ -35,6 +35,11 @@ def complete_counts(table: Table) -> None:
         table.roles[lacking.pop()] = passed
     if "hours" not in table.roles and (total := _free_counts(table, _DEVICE_HOURS)) is not None:
         table.roles["hours"] = total
+    lots, units = table.cells("lot"), table.cells("units")
+    for row in range(1, min(len(lots), len(units))):
+        if units[row] == "" != lots[row] == lots[row - 1]:
+            units[row] = units[row - 1]
+            table.account.note(f"An empty cell in '{table.heading('units')}' repeats its lot's.")
 
 
 def sizes_and_hours(table: Table, hours_are_named: bool) -> dict[str, Floats]:

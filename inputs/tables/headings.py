@@ -20,6 +20,7 @@ HINTS = {
 }
 """A lone letter ends a heading as its unit only after a name that suits it: not in 'Lot A'."""
 _BRACKETS = re.compile(r"[(\[{\uff08]([^)\]}\uff09]*)[)\]}\uff09]")
+_CLOSING_BRACKETS = re.compile(r"[(\[](\D*)[)\]]$")
 _MULTIPLIER = re.compile(
     r"[(\[]\W*x? ?(?:10+s?|1e\d|10\^\d)[)\]]|(?:\b|_)[x\u00d7] ?(?:10+|1e\d|10\^\d)\b"
     r"|\b(?:in )?(?:thousand|million)s?(?: of)?\b|^k[ _-](?=h|cyc)|(?<=hours|cycle) \(k\)",
@@ -181,12 +182,21 @@ def time_in(text: str, parameter: str = "") -> str | None:
     time = f"{parts[2]} {parts[3]}".strip()
     number, unit = split_unit(time)
     is_time = looks_numeric(number) and (not unit or unit.kind in LIFE_KINDS)
-    around = {words(part or "") for part in (parts[1], parts[4]) if not unit_named(part or "")}
+    around = {words(part or "") for part in (parts[1], parts[4])}
     return time if is_time and all(map(_AROUND_TIME.fullmatch, around - {parameter})) else None
 
 
 def _timed(text: str) -> re.Match[str] | None:
-    return _TIMED.fullmatch(re.sub(r"[()\[\]]", " ", text[:60]).strip())
+    if unit_of_readings(text := text[:60]):
+        text = _CLOSING_BRACKETS.sub("", text)
+    return _TIMED.fullmatch(re.sub(r"[()\[\]]", "", text).strip())
+
+
+def unit_of_readings(heading: str) -> Unit | None:
+    """Of what stands under a read point, as in '168 h (mV)' or 'T168 (ns)'."""
+    bracketed = _CLOSING_BRACKETS.search(heading)
+    unit = unit_named(bracketed[1]) if bracketed else None
+    return None if unit and unit.kind in LIFE_KINDS and unit.scale >= 1 else unit
 
 
 def is_start(text: str) -> bool:

@@ -103,9 +103,10 @@ def decimal_mark(columns: Iterable[list[Cell]], separator: str | None) -> str | 
     """The mark that some cell proves; None if only cells like 1,234 could tell."""
     in_doubt = separator == ";"  # the separator of locales that group thousands with a point
     for cells in columns:
-        pointed, longest_whole = False, 0
+        pointed, has_floats, longest_whole = False, False, 0
         for cell in cells:
             if isinstance(cell, float):
+                has_floats = True
                 continue
             if cell.isdigit():
                 longest_whole = max(longest_whole, len(cell))
@@ -119,6 +120,7 @@ def decimal_mark(columns: Iterable[list[Cell]], separator: str | None) -> str | 
                 pointed |= bool(readable) and "." in core
         # 1.250 among 120 and 340 is as likely to be 1250, unless commas separate the columns.
         in_doubt |= pointed and 0 < longest_whole < 4 and separator != ","
+        in_doubt |= pointed and has_floats  # a workbook held it as text, so its locale differs
     return None if in_doubt else "."
 
 

@@ -46,6 +46,8 @@ def table(write):
         by_unit("DUT,Vth_0h (mV),Vth_168h (mV),Vth_500h (mV)"),
         by_unit("DUT,R0,R168,R500"),
         by_unit("No.,0h,1 week,500h / ,mV,mV,mV"),
+        by_unit("DUT,0,168,500 / ,h,h,h"),
+        by_unit("500 h,168 h,0 h,DUT", "{2},{1},{0},U{u}"),
         by_unit("0h,168h,500h", "{0},{1},{2}"),
         by_unit("DUT,0h,168h,500h") + " / USL,50,50,50",
         by_time("Stress time (h),101,102"),

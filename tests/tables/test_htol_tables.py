@@ -77,6 +77,7 @@ def lots(write):
         "Lot,SS,Device hours,Fails / A,77,77000,0 / B,154,154000,1",
         "Read point,units,failures / 1000,230,0 / 500,231,1 / 168,231,0",
         with_column("Acc/Rej", "0/1"),
+        "Lot,SS,Hours,Fails / A,154,168,0 / ,,500,0 / ,,1000,1 / B,77,500,0 / ,,1000,0",
         "Lot,A,B,C / Units,77,77,77 / Hours,1000,1000,1000 / Failures,0,1,0",
         *(with_column(*pair) for pair in (("Tj (C)", 131), ("Vcc", 3.6), ("Pd (mW)", 5))),
         *(

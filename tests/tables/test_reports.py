@@ -36,6 +36,7 @@ def table(write):
         (points("Hours,Device hours,SS,Fails", "{t},{t}00,{n},{f}"), READ_POINTS),
         (points("Read point,SS,Fails / Initial,77,0", "T{t},{n},{f}"), READ_POINTS),
         ("Lot,1000h,500h,168h / A,5/74,3/77,0/77", READ_POINTS),
+        ("1000 (h),500 (h),168 (h),Lot / 5/74,3/77,0/77,A", READ_POINTS),
         ("168h,500h,1000h / 0/77,3/77,5/74", READ_POINTS),
         ("Hours,Lot A,Lot B / 168,0/40,0/37 / 500,1/40,2/37 / 1000,2/39,3/35", READ_POINTS),
         (
@@ -112,6 +113,7 @@ def test_questions_and_their_answers(text, start, expected, table):
         ("Start date,End date / 45292,45302 / 45292,45312", "Write them as dates"),
         ("Start time,End time / 08:00:00,10:00:00 / 08:00:00,12:30:00", "Write them as dates"),
         ("DUT,168h,500h / 1,,F / 2,F, / 3,,", "Write P for each pass"),
+        ("DUT,Hours,Result / ,168,P / 1,500,F / 2,168,P / 2,500,P / 3,168,P / 3,500,F", "In a log"),
         ("Year,Failures / 2019,3 / 2020,5 / 2021,9", "--time-column"),
         ("Hours,Units (thousands) / 120,3 / 340,7", "counts in full"),
     ],

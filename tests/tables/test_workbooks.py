@@ -125,6 +125,11 @@ def test_formats_far_columns_and_other_sheets(tmp_path):
     assert all(said in " ".join(data.warnings) for said in ("limit of 1,000", "'old'", "'costs'"))
 
 
+def test_text_among_numbers_may_have_a_thousands_point():
+    with pytest.raises(InputError, match="--decimal"):
+        read_life_data({"time": [120, 340, "1.250"]})
+
+
 def test_a_data_frame_of_dates_or_durations():
     spans = pd.to_timedelta([120, 340, 510, 1000, 1000], "h")
     frame = pd.DataFrame({"time": spans, "status": pd.Categorical(list("FFFSS")), "bin": pd.NA})

@@ -76,6 +76,7 @@ def one_life_a_unit(table: Table, lives: Lives, serial_is_named: bool) -> Lives:
     is_shared = log.share_read_points(log.passes_on) or log.share_read_points(repeated)
     is_log = (is_sure and is_shared) if log.conflicts.any() else (is_sure or is_shared)
     if is_log and log.passes_on.any():
+        table.require([cell != "" for cell in serials], "serial", "In a log, name each row's unit.")
         _warn_of_shared_serials(table, groups if log.units.max() > alone.units.max() else [])
         return _from_log(table, log, table.heading("serial"))
     if is_shared and log.failed.all() and not log.conflicts.any() and "status" not in table.roles:

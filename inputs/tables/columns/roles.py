@@ -51,16 +51,18 @@ class Schema:
 
     def _heads_read_points(self, headings: list[str]) -> bool:
         """Such as Lot,168 h,500 h."""
-        first, times = next(filter(None, headings), ""), read_points(headings)
-        role = self.role_of(first)[1]
+        times = read_points(headings)
+        others = [text for column, text in enumerate(headings) if text and column not in times]
+        if not times or not others:
+            return bool(times) and all(split_unit(time)[1] for time in times.values())
+        role = self.role_of(first := others[0])[1]
         is_label = role in ("serial", "lot", "size", "count", "units") or (
             not role and (is_condition(first) or is_label_heading(first))
         )
-        is_spelt = all(split_unit(time)[1] for time in times.values())
-        is_bare = len(times) == len(list(filter(None, headings)))
-        return bool(times) and (
-            (is_label and not any(map(str.isdigit, first))) or (is_bare and is_spelt)
+        is_placed = headings.index(first) < min(times) or all(
+            split_unit(t)[1] for t in times.values()
         )
+        return is_label and is_placed and not any(map(str.isdigit, first))
 
     def measures(self, table: Table) -> list[int]:
         """The columns that are to hold numbers, the essential first."""

@@ -180,6 +180,8 @@ def _best_header(grid: Grid, top: list[Row], valued: list[bool], score: Score) -
     for at, (_, cells) in enumerate(top):
         if below_data and any(h.sureness or h.known == len(h.headings) for h in headers.values()):
             break
+        if any(at < h.stop for h in headers.values()) and all(_is_unit(text_of(c)) for c in cells):
+            continue
         if all(is_comment(row) for _, row in top[at : at + 4]):
             continue  # only the last lines of a long comment could be headings
         if (not valued[at] or _may_head(cells, score)) and not is_rule(cells):
@@ -230,7 +232,7 @@ def _may_head(cells: list[Cell], score: Score) -> bool:
         return (
             len(shape) > 2 and not any(shape[:2]) and score(list(map(text_of, cells))) >= (EXACT, 2)
         )
-    return not shape[0] or all(map(_is_spelt, filled(cells)[1:]))
+    return not shape[0] or sum(map(_is_spelt, cells)) >= shape.count(True)
 
 
 def _is_spelt(cell: Cell) -> bool:

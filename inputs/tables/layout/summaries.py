@@ -207,7 +207,7 @@ class _Finder:
         ):
             line = self.table.lines[row]
             self.table.account.warn(
-                f"line {line} is the mean of those above. If it is no data, give --skip-lines {line}"
+                f"line {line} is the mean of those above. To drop it, give --skip-lines {line}"
             )
         if not is_last or not self._agrees(row, [np.sum], self._has_odd_name(row)):
             return False
