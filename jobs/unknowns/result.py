@@ -1,5 +1,6 @@
 """The result of `uncertainty`, and the doubts about it."""
 
+import math
 from collections.abc import Iterator
 
 import numpy as np
@@ -13,6 +14,9 @@ from .bounds import blurred, interval, is_widened, percentile, shares_of_spread
 from .populations import Plan
 
 _DRAWS_BEYOND_A_BOUND = 10
+_FAILURES_AT_A_TARGET, _NEGLIGIBLE = 4, 0.01
+
+Estimates = dict[str, tuple[tuple[str, ...], Floats]]
 
 
 def result_of(
@@ -43,18 +47,32 @@ def result_of(
         "drawn_quantiles": (("draw", "probability"), found["quantiles"], unit),
         "drawn_ppm": (("draw", "time"), found["ppm"]),
     }
+    doubts = [*_doubts(plan, found, {"quantiles": lives, "ppm": ppm}, confidence)]
     if target is not None:
-        chance, draws = (ppm <= target).mean(axis=0), len(figure)
-        variables["meets_target"] = "time", chance
-        variables["meets_target_interval"] = (
-            ("time", "bound"),
-            share_interval(chance * draws, draws),
-        )
+        variables |= _chance_of_meeting(target, plan, ppm, found["ppm_interval"], doubts)
     coords = {"probability": plan.levels, "time": plan.times, "unknown": device.unknowns}
-    doubts = _doubts(plan, found, {"quantiles": lives, "ppm": ppm}, confidence)
     attrs = {"confidence": confidence, "target_ppm": target or np.nan, "spread_of": subject}
     result = xr.Dataset(variables, coords | {"source": [*groups], "bound": BOUNDS}, attrs)
     return result.assign_attrs(warnings=[*_withhold(result, plan, withheld), *doubts])
+
+
+def _chance_of_meeting(
+    target: float, plan: Plan, noisy: Floats, intervals: Floats, doubts: list[str]
+) -> Estimates:
+    """Where even no failure at all would not show the target, the chance has only an upper end."""
+    draws, chance = len(intervals), (noisy <= target).mean(axis=0)
+    ends, might = share_interval(chance * draws, draws), (intervals[..., 0] <= target).sum(axis=0)
+    needed = math.ceil(1e6 * _FAILURES_AT_A_TARGET / target)
+    for i, time in enumerate(plan.times):
+        is_counted = not (plan.deep and time in plan.deep.times)
+        if is_counted and plan.samples < needed and might[i] > _NEGLIGIBLE * draws:
+            chance[i], ends[i] = np.nan, [0, share_interval(might[i], draws)[1]]
+            doubts.append(
+                f"At a time of {time:g}, {plan.samples:,} devices cannot show {target:g} ppm, so "
+                f"the chance of meeting it is known only to be under {ends[i, 1]:.0%}. Raise "
+                f"--samples to {needed:,}."
+            )
+    return {"meets_target": (("time",), chance), "meets_target_interval": (("time", "bound"), ends)}
 
 
 def _withhold(result: xr.Dataset, plan: Plan, withheld: list[list[str]]) -> Iterator[str]:
@@ -71,7 +89,7 @@ def _withhold(result: xr.Dataset, plan: Plan, withheld: list[list[str]]) -> Iter
             yield f"At a {dim} of {label:g}, the bounds are withheld: {'; '.join(reasons[:5])}."
 
 
-def _at_times(suffix: str, ppm: Floats, hours: Floats) -> dict[str, tuple[tuple[str, ...], Floats]]:
+def _at_times(suffix: str, ppm: Floats, hours: Floats) -> Estimates:
     with np.errstate(divide="ignore"):
         fit = -1e9 * np.log1p(-ppm / 1e6) / hours
     reliability = 1 - (ppm[:, ::-1] if ppm.ndim > 1 else ppm) / 1e6

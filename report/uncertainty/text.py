@@ -1,5 +1,6 @@
 """Bounds, as JSON and as tables."""
 
+import math
 from collections.abc import Iterator
 from functools import partial
 from typing import Any
@@ -33,16 +34,16 @@ def _ranked(result: xr.Dataset) -> list[dict[str, Any]]:
 def headline(result: xr.Dataset) -> str:
     unit, level = result.attrs["time_unit"], percent(result.attrs["confidence"])
     life = result["quantiles_bound"].sel(probability=0.001)
-    sentences = [
-        f"With {level} confidence, one in a thousand fails no sooner than "
-        f"{familiar(life, unit) or 'never'}."
-    ]
+    fate = f"one in a thousand fails no sooner than {familiar(life, unit)}"
+    if life == math.inf:
+        fate = "under one in a thousand ever fails"
+    sentences = [f"With {level} confidence, {fate}."]
     for row in records(result.dropna("time", subset=["ppm_bound"]), "time"):
         sentences.append(
             f"At {familiar(row['time'], unit)}, at most {_short(row['ppm_bound'])} ppm have failed "
             f"({_short(row['fit_bound'])} FIT)."
         )
-        if "meets_target" in row:
+        if row.get("meets_target", math.nan) >= 0:
             sentences.append(
                 f"The chance of meeting {number(result.attrs['target_ppm'])} ppm is "
                 f"{chance(row['meets_target'])}."

@@ -6,6 +6,7 @@ from scipy import special
 from support import contents, device_text, run_json, stored
 
 from wearout import jobs
+from wearout.report.uncertainty.text import headline
 
 LIFE = 'formula = "exp(a + b)"\nscatter = { dist = "lognormal", median = 1, sigma = 0.5 }'
 
@@ -102,6 +103,17 @@ def test_noise_is_part_of_a_bound_and_is_named(write, client):
     assert "Sampling noise widens the bound on the life at 0.1%" in " ".join(
         result.attrs["warnings"]
     )
+
+
+def test_a_target_too_low_to_count_gets_only_an_upper_end(write, client):
+    share = '{ dist = "lognormal", median = 0.02, sigma = 3, high = 1, uncertain = true }'
+    path = write(device_text(m=f'formula = "1"\nshare = {share}'))
+    result = jobs.uncertainty(path, at=2, target_ppm=10, draws=400, samples=1000, client=client)
+    assert result["meets_target"].isnull().all()
+    low, high = result["meets_target_interval"].values[0]
+    assert low < special.ndtr(np.log(1e-5 / 0.02) / 3) < high < 0.4
+    assert "Raise --samples to 400,000" in " ".join(result.attrs["warnings"])
+    assert "nan" not in headline(result)
 
 
 def test_it_sizes_itself(write, client):
