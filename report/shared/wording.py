@@ -1,15 +1,10 @@
 """Numbers as people read them."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable, Iterable
-from typing import TYPE_CHECKING, SupportsFloat
+from typing import SupportsFloat
 
 from ...inputs.arguments import SECONDS
-
-if TYPE_CHECKING:
-    pass
 
 
 def number(value: SupportsFloat, digits: int = 5) -> str:
@@ -25,7 +20,9 @@ def percent(share: SupportsFloat, digits: int = 4) -> str:
     share = float(share)
     if 0.99 < share < 1:  # never round a failure away
         digits = max(digits, 2 - math.floor(math.log10(1 - share)))
-    return "-" if math.isnan(share) else f"{number(100 * share, digits)}%"
+    if math.isnan(share):
+        return "-"
+    return f"{number(float(f'{100 * share:.{digits}g}'), max(digits, 3))}%"  # 100%, not 1e2%
 
 
 def chance(share: float) -> str:

@@ -116,13 +116,13 @@ def _how_long(summary: xr.Dataset, bounds: xr.Dataset | None, rare: xr.Dataset |
     def by(share: float, note: str = "") -> str:
         life = float(summary["quantiles"].sel(probability=share))
         if life == np.inf:
-            return "never"
+            return f"never{note}"
         plain = familiar(life, unit)
         exact = "" if plain.endswith(f" {unit}") else f" ({number(life, 3)} {unit})"
         return f"by {plain}{note or exact}"
 
     def bounded(words: str, name: str, show: Callable[[float], str], **where: float) -> str:
-        if bounds is None or bounds[name].sel(where).isnull():
+        if bounds is None or not np.isfinite(bounds[name].sel(where)):
             return ""
         level = percent(bounds.attrs["confidence"])
         return f" ({words} {show(float(bounds[name].sel(where)))}, with {level} confidence)"
@@ -130,7 +130,7 @@ def _how_long(summary: xr.Dataset, bounds: xr.Dataset | None, rare: xr.Dataset |
     soonest = bounded(
         "no sooner than",
         "quantiles_bound",
-        lambda x: familiar(x, unit) or "never",
+        lambda x: familiar(x, unit),
         probability=0.001,
     )
     text = (

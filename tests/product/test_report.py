@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 from support import EXAMPLES, REFERENCE, device_text, weibull
 
 from wearout import jobs, report
+from wearout.report.shared.wording import percent
 
 OVEN = device_text(
     parameters="T = 328", wear=f'model = "arrhenius"\nA = 1e-4\nEa = 0.6\nscatter = {weibull(1, 2)}'
@@ -139,3 +140,7 @@ def test_slow_libraries_load_only_when_needed():
         assert callable(wearout.report.figure) and callable(wearout.report.page)
     """
     subprocess.run([sys.executable, "-c", script], check=True)
+
+
+def test_a_whole_share_is_written_out():
+    assert [percent(x, 2) for x in (1, 0.9996, 0.123)] == ["100%", "99.96%", "12%"]
