@@ -1,13 +1,10 @@
 """The virtual oven: what an HTOL test would see of a simulated population, and what not."""
 
-import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from typing import Any, Unpack
 
 import numpy as np
 import xarray as xr
-from numpy.typing import ArrayLike
-from scipy.special import betainc
 
 from ...cluster.storage.layout import Variable
 from ...cluster.storage.store import Arrays, Location
@@ -28,11 +25,10 @@ from ..population.simulate import MAX_SAMPLES
 from ..population.stored import as_stored, device_attrs
 from ..shared.compute import Compute, open_pool
 from ..shared.grid import Axes, Sweep, corners, points_in, read_axes, stacked
-from ..shared.intervals import BOUNDS, share_interval
-from ..shared.rates import average_fit, fit_at
+from ..shared.intervals import BOUNDS
 from ..shared.recipes import recipe
-from .acceleration import failure_bound
-from .lots import bad_lots, pass_probability
+from . import findings
+from .lots import bad_lots
 from .oven import SETTINGS, Oven
 
 KIND = "virtual oven sweep"
@@ -57,84 +53,6 @@ def _totals(sums: list[Floats], slices: dict[str, slice]) -> dict[str, Floats]:
     return {name: total[part] for name, part in slices.items()}
 
 
-def _estimates(
-    oven: Oven, sums: dict[str, Floats], samples: int
-) -> dict[str, tuple[str | tuple[str, ...], ArrayLike]]:
-    def shares(hits: Floats, total: float) -> Floats:
-        """Each estimate, then its interval."""
-        return np.concatenate(
-            [np.asarray(hits / (total or math.nan))[..., None], share_interval(hits, total)],
-            axis=-1,
-        )
-
-    failed, field = shares(sums["readouts"], samples), sums["field"].sum()
-    claimed = oven.claimed_acceleration()
-    bound = failure_bound(oven.failures, oven.table.confidence)
-    with np.errstate(divide="ignore", invalid="ignore"):
-        mean = sums["log_ratio"] / sums["finite"]
-        spread = np.sqrt(np.maximum(sums["log_ratio_squared"] / sums["finite"] - mean**2, 0))
-        true_fit = -1e9 * np.log1p(-shares(field, samples)) / oven.mission
-        by_cause = {
-            "field_share": sums["field"] / field,
-            "cause_unseen": sums["unseen"] / sums["field"],
-        }
-    driven = np.array(
-        [mechanism.name not in oven.stress.idle for mechanism in oven.device.mechanisms]
-    )
-    with_intervals = {
-        "expected_failures": (("readout",), oven.units * failed),
-        "pass_probability": (
-            (),
-            betainc(oven.units - oven.failures, oven.failures + 1, 1 - failed[-1, [0, 2, 1]]),
-        ),
-        "true_fit": ((), true_fit),
-        "unseen_share": ((), shares(sums["unseen"].sum(), field)),
-    }
-    return {
-        **{name: (dims, x[..., 0]) for name, (dims, x) in with_intervals.items()},
-        **{
-            f"{name}_interval": ((*dims, "bound"), x[..., 1:])
-            for name, (dims, x) in with_intervals.items()
-        },
-        **{name: ("cause", values) for name, values in by_cause.items()},
-        "oven_failures": ("cause", oven.units * sums["oven"] / samples),
-        "acceleration": ("mechanism", np.where(driven, np.exp(mean), 0.0)),
-        "acceleration_log_sd": ("mechanism", np.where(spread < 1e-6, 0.0, spread)),
-        "driven": ("mechanism", driven),
-        "claimed_af": ((), claimed),
-        "claimed_fit": ((), 1e9 * bound / (claimed * oven.units * oven.readouts[-1])),
-        "field_failures": ((), int(field)),
-    }
-
-
-def _passing(oven: Oven, seed: int, samples: int) -> dict[str, tuple[tuple[str, ...], Floats]]:
-    """With lots, units do not fail independently."""
-    if not oven.device.used_levels:
-        return {}
-    found = pass_probability(oven, seed, samples)
-    return {
-        "pass_probability": ((), found[0]),
-        "pass_probability_interval": (("bound",), found[1:]),
-    }
-
-
-def _rates(oven: Oven, sums: dict[str, Floats], samples: int) -> dict[str, object]:
-    """The true FIT in two parts that add up to it, and the rate at the mission's end.
-
-    The driven part is the FIT that would be left without the other mechanisms. The rest comes from
-    those that fail among the devices that the driven ones spare.
-    """
-    (driven,), failed = sums["driven"], sums["field"].sum()
-    undriven = average_fit(failed - driven, samples - driven, oven.mission)
-    rates = {
-        "driven_fit": average_fit(driven, samples, oven.mission),
-        "undriven_fit": undriven if oven.stress.idle else np.zeros(3),
-        "end_fit": fit_at(oven.mission, sums["around_end"], samples),
-    }
-    intervals = {f"{name}_interval": ("bound", x[1:]) for name, x in rates.items()}
-    return {**{name: x[0] for name, x in rates.items()}, **intervals}
-
-
 def _sweep_region(plan: tuple[Oven, Axes, int, int], region: dict[str, slice]) -> Arrays:
     base, axes, seed, samples = plan
     rows = []
@@ -142,7 +60,9 @@ def _sweep_region(plan: tuple[Oven, Axes, int, int], region: dict[str, slice]) -
         oven = _varied(base, point)
         tape, slices = oven.tape()
         sums = _sum_chunks((oven, tape, seed, samples, 0), range(-(-samples // _CHUNK)))
-        found = _estimates(oven, _totals(sums, slices), samples) | _passing(oven, seed, samples)
+        found = findings.estimates(oven, _totals(sums, slices), samples) | findings.passing(
+            oven, seed, samples
+        )
         rows.append({name: np.ravel(found[name][1])[-1] for name in SWEPT})
     return stacked(rows, region)
 
@@ -238,7 +158,7 @@ def htol_virtual(
         parts = pool.map(_sum_chunks, plan, chunks, label="In the oven", seconds=0.05)
         totals = _totals([row for part in parts for row in part], slices)
         of_lots = (
-            {**_passing(oven, seed, samples), **bad_lots(pool, oven, seed, samples)}
+            {**findings.passing(oven, seed, samples), **bad_lots(pool, oven, seed, samples)}
             if model.used_levels
             else {}
         )
@@ -249,8 +169,8 @@ def htol_virtual(
         )
     result = xr.Dataset(
         {
-            **_estimates(oven, totals, samples),
-            **_rates(oven, totals, samples),
+            **findings.estimates(oven, totals, samples),
+            **findings.rates(oven, totals, samples),
             **of_lots,
             "samples": samples,
         },
@@ -265,7 +185,8 @@ def htol_virtual(
         name=model.name, units=oven.units, hours=oven.readouts[-1], failures=oven.failures,
         lots=len(oven.units_by_lot) if of_lots else 0, mission_hours=oven.mission,
         confidence=oven.table.confidence, ea=oven.table.ea, seed=seed,
-        axes=list(axes), store=swept.attrs["store"], warnings=[*warnings, *_doubts(result, oven)],
+        axes=list(axes), store=swept.attrs["store"],
+        warnings=[*warnings, *findings.doubts(result, oven)],
     )  # fmt: skip
 
 
@@ -322,41 +243,3 @@ def _sweep(oven: Oven, axes: Axes, seed: int, samples: int, changes: dict[str, A
             "htol_virtual", device.saved, vary=axes, samples=samples, seed=seed, overrides=changes
         ),
     )
-
-
-def _lot_doubts(result: xr.Dataset, oven: Oven) -> Iterator[str]:
-    if "bad_lot_ppm" not in result:
-        if oven.table.lots or oven.table.bad_lot_ppm:
-            yield "No value is drawn per lot, so all lots are alike and htol.lots changes nothing."
-        return
-    if oven.lot.lower() != "lot":
-        yield f"No level is named lot, so each {oven.lot} counts as one."
-    if oven.table.lots is None:
-        yield f"htol.lots is not given, so the units are taken from {len(oven.units_by_lot)} lots."
-    if (bad := round(float(result["bad_lot_share"] * result["lots_simulated"]))) < 20:
-        yield (
-            f"Only {bad} of {int(result['lots_simulated']):,} simulated lots are bad, so the "
-            "chances of missing one are rough. Raise --samples, or lower htol.bad_lot_ppm."
-        )
-    elif result["bad_lot_failures"] < 3:
-        yield "A lot counts as bad with three field failures or fewer, which is often mere luck."
-
-
-def _doubts(result: xr.Dataset, oven: Oven) -> Iterator[str]:
-    yield from _lot_doubts(result, oven)
-    if result["field_failures"] < 30:
-        yield (
-            f"Only {int(result['field_failures'])} simulated devices fail within the mission, so "
-            "the true FIT and the unseen share are rough. Raise --samples."
-        )
-    slowed = result["mechanism"].values[
-        (result["driven"] & (result["acceleration"] < 1 - 1e-9)).values
-    ]
-    if len(slowed):
-        yield f"The oven is milder than use for {', '.join(slowed)}."
-    same = abs(result["acceleration"] - 1) <= 1e-9
-    if names := ", ".join(result["mechanism"].values[same.values]):
-        yield (
-            f"The oven does not accelerate {names}, which still counts towards the driven FIT. "
-            "List under not_driven what does not wear there."
-        )
