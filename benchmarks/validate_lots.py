@@ -3,6 +3,7 @@
 Usage: validate_lots.py [RUNS]. Every truth is a closed form or a one-dimensional integral.
 """
 
+import re
 import sys
 import tempfile
 from pathlib import Path
@@ -31,6 +32,12 @@ share = {{ dist = "lognormal", median = {1e-3 * np.exp(-0.5)}, sigma = 1, high =
 formula = "1"
 scatter = {{ dist = "uniform", low = 1, high = 2 }}
 """
+# One lot in fifty has that defect in a fifth of its devices, and the others in none.
+MAVERICK = re.sub(
+    "share = .*",
+    'share = { dist = "discrete", values = [0, 0.2], weights = [49, 1], per = "lot" }',
+    DEFECTIVE,
+)
 
 
 def drifting_truths():
@@ -48,6 +55,10 @@ def defective_truths():
     return {"ppm": 1000, "B1": 1 + 0.009 / 0.999, "mean": 0.999 * 1.5 + 7.5e-6}
 
 
+def maverick_truths():
+    return {"ppm": 4000, "B0.1": 0.00625, "B1": 1 + 0.006 / 0.996}
+
+
 def share_side_runs(measure=simulate.likeness_of, kept={}):  # noqa: B006
     """The side run is independent of the main one and costs more, so ten runs use each."""
 
@@ -62,7 +73,8 @@ def share_side_runs(measure=simulate.likeness_of, kept={}):  # noqa: B006
 def intervals(summary):
     quantiles = summary["quantiles_interval"].sel
     found = {name: summary[f"{name}_interval"] for name in ("ppm", "mean", "std")}
-    return found | {"B1": quantiles(probability=0.01), "median": quantiles(probability=0.5)}
+    shares = {"B0.1": 0.001, "B1": 0.01, "median": 0.5}
+    return found | {name: quantiles(probability=share) for name, share in shares.items()}
 
 
 if __name__ == "__main__":
@@ -71,6 +83,7 @@ if __name__ == "__main__":
     cases = {
         "drifting": (DRIFTING, drifting_truths()),
         "defective": (DEFECTIVE, defective_truths()),
+        "maverick": (MAVERICK, maverick_truths()),
     }
     with tempfile.TemporaryDirectory() as folder, jobs.connect() as client:
         for name, (text, truths) in cases.items():

@@ -58,7 +58,7 @@ def summary_of(
         {
             "samples": samples,
             **_mean_and_spread(histogram, unit, likeness),
-            **_quantiles(histogram, np.array(levels), unit, likeness.effect("quantiles")),
+            **_quantiles(histogram, np.array(levels), unit, likeness),
             **_share("never_fails", (), samples - histogram.moments.size, samples, likeness),
             **_shares(histogram, device, likeness),
             **_at_times(
@@ -151,9 +151,11 @@ def quantile_ranks(samples: int, levels: Floats, effect: Floats | float = 1.0) -
 
 
 def _quantiles(
-    histogram: Histogram, levels: Floats, unit: dict[str, str], effect: Floats | float
+    histogram: Histogram, levels: Floats, unit: dict[str, str], likeness: Likeness
 ) -> Variables:
-    ends = histogram.between(quantile_ranks(histogram.samples, levels, effect))
+    ranks = quantile_ranks(histogram.samples, levels, likeness.effect("quantiles"))
+    ranks[:, 0] = np.minimum(ranks[:, 0], np.ceil(likeness.least_below * histogram.samples) - 1)
+    ends = histogram.between(ranks)
     return _estimate("quantiles", ("probability",), histogram.quantile(levels), ends, unit)
 
 

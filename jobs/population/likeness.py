@@ -12,13 +12,15 @@ import numpy as np
 
 from ...cluster.pool import Pool
 from ...inputs.device.device import Device
-from ...kernels.arrays import Floats
+from ...kernels.arrays import Floats, Ints
+from ..shared.intervals import CONFIDENCE
 from .tally import failures_by_unit
 from .tasks import Generator
 
 EARLY_SHARE = 0.01
 SIDE_DEVICES, LARGEST_UNIT = 2**22, 2048
 _SIDE_SEED = 0x5EED_1075
+_BEYOND_CHANCE, _MANY_BAD_LOTS, _RESAMPLED_RUNS = 4, 30, 2000
 
 
 @dataclass(frozen=True)
@@ -28,6 +30,8 @@ class Likeness:
     excess: dict[str, Floats] = field(default_factory=dict)
     """By figure: what likeness adds to the variance of its sum, for each device."""
     variance: dict[str, Floats] = field(default_factory=dict)
+    least_below: Floats | float = 1.0
+    """The share of a run that fails before each true quantile, if it has few of the bad lots."""
 
     def effect(self, name: str) -> Floats | float:
         """The design effect: so many devices count for one independent one."""
@@ -43,9 +47,9 @@ def likeness_of(
     sizes = list(device.used_levels.values())
     if not sizes:
         return Likeness()
-    plan = device, seed ^ _SIDE_SEED, times, shares
+    plan = device, seed ^ _SIDE_SEED, samples, times, shares
     parts = pool.map(_side_runs, plan, range(len(sizes)), label="Comparing lots", seconds=0.5)
-    found = [level for part in parts for level in part]
+    found, least = zip(*(level for part in parts for level in part), strict=True)
     # How many others a device has, on average, in its own unit but not in a smaller one.
     companions = np.diff([0, *(_pairs(samples, size) / samples for size in sizes)])
     excess = {
@@ -54,7 +58,7 @@ def likeness_of(
         )
         for name in found[0]
     }
-    return Likeness(excess, {name: found[0][name][1] for name in excess})
+    return Likeness(excess, {name: found[0][name][1] for name in excess}, np.min(least, axis=0))
 
 
 def _pairs(samples: int, size: int) -> int:
@@ -63,9 +67,9 @@ def _pairs(samples: int, size: int) -> int:
 
 
 def _side_runs(
-    plan: tuple[Device, int, list[float], list[float]], levels: range
-) -> list[dict[str, Floats]]:
-    device, seed, times, shares = plan
+    plan: tuple[Device, int, int, list[float], list[float]], levels: range
+) -> list[tuple[dict[str, Floats], list[float]]]:
+    device, seed, samples, times, shares = plan
     found = []
     for size in (list(device.used_levels.values())[i] for i in levels):
         unit = min(size, LARGEST_UNIT)
@@ -73,8 +77,26 @@ def _side_runs(
         generator = Generator.of(replace(device, levels=sizes), seed)
         drawn = generator.draw(0, SIDE_DEVICES // unit * unit)
         lives, causes = (drawn[name].reshape(-1, unit) for name in ("lifetime", "cause"))
-        found.append(_figures(device, lives, causes, times, shares))
+        quantiles = np.sort(lives, axis=None)[(np.array(shares) * lives.size).astype(int)]
+        below = failures_by_unit(lives.ravel(), 0, unit, quantiles.tolist())
+        figures = _figures(device, lives, causes, times, quantiles[shares.index(EARLY_SHARE)])
+        figures["quantiles"] = covariance(below.astype(float), below.sum(axis=0), unit)
+        found.append((figures, [_least_share(x, unit, -(-samples // size)) for x in below.T]))
     return found
+
+
+def _least_share(failed: Ints, unit: int, units: int) -> float:
+    """The low end of the interval on the share that fails in so many units like these; or 1.
+
+    A variance tells it well enough, unless failures come from so few lots that a run may have none.
+    """
+    mean, variance = failed.mean(), failed.var()
+    if variance <= _BEYOND_CHANCE * mean or units * mean**2 > _MANY_BAD_LOTS * variance:
+        return 1.0
+    kinds, counts = np.unique(failed, return_counts=True)
+    # NumPy keeps the legacy stream the same in every release.
+    runs = np.random.RandomState(0).multinomial(units, counts / len(failed), _RESAMPLED_RUNS)
+    return float(np.quantile(runs @ kinds, (1 - CONFIDENCE) / 2)) / (units * unit)
 
 
 def covariance(sums: Floats, squares: Floats | float, unit: int) -> Floats:
@@ -86,17 +108,14 @@ def covariance(sums: Floats, squares: Floats | float, unit: int) -> Floats:
 
 
 def _figures(
-    device: Device, lives: Floats, causes: np.ndarray, times: Sequence[float], shares: list[float]
+    device: Device, lives: Floats, causes: np.ndarray, times: Sequence[float], early_life: float
 ) -> dict[str, Floats]:
     unit = lives.shape[1]
     spread = functools.partial(covariance, unit=unit)
-    ranks = (np.array(shares) * lives.size).astype(int)
-    quantiles = np.sort(lives, axis=None)[ranks]
-    finite, is_early = lives < np.inf, lives <= quantiles[shares.index(EARLY_SHARE)]
+    finite, is_early = lives < np.inf, lives <= early_life
     counts = {
         "never_fails": (~finite).sum(axis=1),
         "time": failures_by_unit(lives.ravel(), 0, unit, times),
-        "quantiles": failures_by_unit(lives.ravel(), 0, unit, quantiles.tolist()),
     }
     found, cells = {}, np.array([*device.sites.values()])
     by_cause = np.transpose([(causes == code).sum(axis=1) for code in range(len(cells))])

@@ -51,6 +51,20 @@ def test_intervals_are_as_wide_as_the_closed_form_says(run):
     assert high - low == pytest.approx(3.92 * 0.3 / 10, rel=0.25)
 
 
+def test_a_run_that_missed_the_bad_lots_claims_no_early_life(write, client):
+    text = device_text(
+        defect='formula = "1"\n'
+        'share = { dist = "discrete", values = [0, 0.2], weights = [49, 1], per = "lot" }',
+        wear='{ dist = "uniform", low = 100, high = 200 }',
+    )
+    path = write(text + "[levels]\nlot = 2000")
+    summary = jobs.simulate(path, 160_000, seed=3, client=client)
+    assert summary["causes"].sel(cause="defect") == 0
+    low = summary["quantiles_interval"].sel(bound="low")
+    assert low.sel(probability=0.001) <= 1  # 0.4% of the product has the defect
+    assert 100 < low.sel(probability=0.1) < 110
+
+
 def test_each_lots_ppm_is_that_of_its_stored_devices(run, client):
     folder, summary = run
     failed = stored(folder / "run.zarr")["lifetime"].values <= 0.4
