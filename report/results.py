@@ -21,8 +21,9 @@ def figure(result: Result) -> Figure:
     Parameters
     ----------
     result
-        What a job returned: `simulate`, `summarize`, `sweep`, `sobol_indices`, `fit_mixture`,
-        `fit_maxent`, `pde_spectrum`, `minimize`, or an `htol_` job other than `htol_fit`.
+        What a job returned: `simulate`, `summarize`, `sweep`, `uncertainty`, `tail`,
+        `sobol_indices`, `calibrate`, `drift`, `fit_mixture`, `fit_maxent`, `pde_spectrum`,
+        `minimize`, or an `htol_` job other than `htol_fit`.
 
     Returns
     -------

@@ -124,8 +124,10 @@ def htol_virtual(
         `claimed_af` are what a passing lot would report, at ``attrs["confidence"]``. By
         `mechanism`: `driven`, `acceleration` and `acceleration_log_sd`. By `cause`: `field_share`,
         `cause_unseen` and `oven_failures`. The counts `samples` and `field_failures`. A sweep adds
-        `sweep_...` variables over its grid. The other attrs are `name`, `units`, `hours`,
-        `failures`, `mission_hours`, `ea`, `seed`, `axes`, `store` and `warnings`.
+        `sweep_...` variables over its grid. With `[levels]`: `bad_lot_ppm`, `bad_lot_share`, and
+        the chances `bad_lot_unsampled`, `bad_lot_passes` and `bad_lot_unseen`. The other attrs are
+        `name`, `units`, `lots`, `hours`, `failures`, `mission_hours`, `ea`, `seed`, `axes`, `store`
+        and `warnings`.
 
     Examples
     --------
