@@ -96,7 +96,12 @@ def read_stress(
             raise InputError(f"{place}: the column is in {unit.name}. Correct the law or heading.")
         unit = unit or UNIT[stated.upper() or "C"]
     values = others.numbers(heading, unit.name if unit and law == "arrhenius" else None)
-    in_use = quantity(use, unit, f"--use {heading}")
+    in_use = quantity(use, unit, f"--use {heading}", is_difference(heading))
+    if unit == UNIT["%"] and 0 < in_use <= 1 < values.min() / 10 and "%" not in str(use):
+        raise InputError(
+            f"--use {heading} is {use}, which looks like a fraction, and the column is in percent. "
+            f"Give {100 * in_use:g}; or {in_use:g}% if it is that."
+        )
     is_scaled = unit and unit.scale != 1 and unit != UNIT["%"] and not others.headed_unit(heading)
     if unit and is_scaled and not split_unit(str(use))[1]:
         raise InputError(f"--use {heading} is {use}. Give its unit too, as in {use}{unit.name}.")
@@ -127,7 +132,12 @@ def _check_temperatures(heading: str, unit: Unit, values: Floats, use: float) ->
             )
 
 
-def quantity(given: float | str, unit: Unit | None, place: str) -> float:
+def is_difference(name: str) -> bool:
+    """A swing of 0 C is one of 0 K."""
+    return bool(re.match(r"[d\u0394]_?T|(?i:.*(delta|swing|range|rise))", name))
+
+
+def quantity(given: float | str, unit: Unit | None, place: str, is_swing: bool = False) -> float:
     """A number in `unit`, or a text such as '55 C' in another unit of its kind."""
     text, own = split_unit(str(given).strip())
     try:
@@ -137,11 +147,9 @@ def quantity(given: float | str, unit: Unit | None, place: str) -> float:
     if not math.isfinite(number) or (own and (not unit or own.kind != unit.kind)):
         wanted = f"a number in {unit.name}" if unit else "a plain number"
         raise InputError(f"{place} is {str(given)[:60]}. Give {wanted}.")
-    return (
-        number
-        if not own or not unit
-        else (number * own.scale + own.offset - unit.offset) / unit.scale
-    )
+    if not own or not unit:
+        return number
+    return (number * own.scale + (own.offset - unit.offset) * (not is_swing)) / unit.scale
 
 
 def constants_of(stresses: list[Stress]) -> dict[str, str]:

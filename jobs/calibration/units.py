@@ -5,7 +5,7 @@ import re
 import numpy as np
 
 from ...errors import InputError
-from ...inputs.accelerated.laws import ZERO_CELSIUS, quantity
+from ...inputs.accelerated.laws import ZERO_CELSIUS, is_difference, quantity
 from ...inputs.device.device import Device, scope_of
 from ...inputs.device.models import MODELS
 from ...inputs.device.plausibility import COLDEST_KELVIN, temperatures
@@ -19,36 +19,28 @@ from .experiment import addresses_named
 
 PERIOD = "period"
 _PLAIN_UNITS = {"voltage": "V", "current": "A", "power": "W", "energy": "eV", "frequency": "Hz"}
-_DIFFERENCE = re.compile(r"[d\u0394]_?T.*|(?i:.*(delta|swing|range|rise).*)")
 _FAR_APART = 100
 
 
 def option_value(device: Device, name: str, given: float | str, option: str) -> float:
     unit, own = _unit_of(device, name), split_unit(str(given).strip())[1]
     unit = None if own and unit and own.kind != unit.kind else unit
-    return float(quantity(given, unit, f"{option} {name}") - _false_zero(name, own, unit))
+    return quantity(given, unit, f"{option} {name}", is_difference(name))
 
 
 def column_values(device: Device, name: str, others: OtherColumns, heading: str) -> Floats:
-    unit, own = _unit_of(device, name), others.unit(heading) or _cell_unit(others, heading)
+    unit, own = _unit_of(device, name), others.unit(heading)
     if not (own and unit and unit.kind == own.kind):
         return _by_size(device, name, others, heading, own)
-    values = others.numbers(heading, unit.name) - _false_zero(name, own, unit)
+    values = others.numbers(heading, unit.name)
+    if is_difference(name):
+        return values - own.to(unit, np.zeros(1))
     if (own, unit) == (UNIT["C"], UNIT["K"]) and values.min() >= 2 * ZERO_CELSIUS:
         raise InputError(
             f"'{heading}' is at least {values.min() - ZERO_CELSIUS:g}, which is read as Celsius "
             "and looks like kelvin. Give the column in kelvin, under a heading that ends in (K)."
         )
     return values
-
-
-def _cell_unit(others: OtherColumns, heading: str) -> Unit | None:
-    return next(filter(None, (split_unit(x)[1] for x in others.texts(heading)[:1000])), None)
-
-
-def _false_zero(name: str, own: Unit | None, unit: Unit | None) -> float:
-    """A swing of 0 C is one of 0 K."""
-    return own.to(unit, np.zeros(1))[0] if own and unit and _DIFFERENCE.fullmatch(name) else 0.0
 
 
 def _by_size(
@@ -89,7 +81,7 @@ def _unit_of(device: Device, name: str) -> Unit | None:
     """By its name, as temp_c; by a built-in model; or as a temperature."""
     if unit := parse(name).unit:
         return unit
-    if name == PERIOD or _DIFFERENCE.fullmatch(name):
+    if name == PERIOD or is_difference(name):
         return UNIT[device.time_unit if name == PERIOD else "K"]
     for model in (MODELS[m.model] for m in device.mechanisms if m.model):
         if name in model.parameters and model.parameters[name][1] in ("V", "A", "%"):

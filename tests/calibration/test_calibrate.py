@@ -288,6 +288,18 @@ def test_a_share_may_be_all_units():
     assert 0.8 < np.quantile(fit["draws"].sel(parameter="w"), 0.025) < 0.99
 
 
+def test_a_swing_in_use_is_converted_as_one_and_a_fraction_is_no_percent():
+    def b10(heading, use):
+        table = {"time": LEGS["start"], heading: LEGS["temp_c"] / 2}
+        fit = jobs.calibrate(table, stress={heading: "power"}, use={heading: use}, **QUICK)
+        return fit["b_life"].sel(percent=10).item()
+
+    assert b10("dT (F)", "20C") == pytest.approx(b10("dT (F)", 36))
+    assert b10("RH (%)", "0.6%") > b10("RH (%)", 60)
+    with pytest.raises(jobs.InputError, match="Give 60"):
+        b10("RH (%)", 0.6)
+
+
 def test_stresses_that_rise_together_are_named():
     laws = {"stress": {"temp_c": "arrhenius", "v": "power"}, "use": {"temp_c": 55, "v": 1}}
     fit = jobs.calibrate(LEGS | {"v": np.repeat([1.2, 1.3, 1.45], 20)}, **laws, **QUICK)
