@@ -19,17 +19,30 @@ def significant_hills(smooth: Smooth) -> list[range]:
     """
     height = smooth.log_density
     threshold = -special.ndtri(_FALSE_ALARM / max(smooth.freedom - 2, 1))
-    tops = []
-    for top in np.flatnonzero((height[1:-1] > height[:-2]) & (height[1:-1] >= height[2:])) + 1:
+
+    def is_clearly_below(top: int) -> np.ndarray:
         change = smooth.basis - smooth.basis[top]
         error = np.sqrt(np.maximum(((change @ smooth.covariance) * change).sum(axis=1), 0))
-        drop = height[top] - height
-        clear = drop > np.maximum(threshold * error, _LEAST_DROP)
+        return height[top] - height > np.maximum(threshold * error, _LEAST_DROP)
+
+    def is_peak(top: int) -> bool:
+        clear, is_lower = is_clearly_below(top), height <= height[top]
         sides = (slice(top, None), slice(top, None, -1))
-        if all((clear[side] & np.logical_and.accumulate(drop[side] >= 0)).any() for side in sides):
-            tops.append(int(top))
+        return all((clear[x] & np.logical_and.accumulate(is_lower[x])).any() for x in sides)
+
+    def foot(steps: np.ndarray, otherwise: int) -> int:
+        """The valley on the way outward, if the density clearly rises again beyond it."""
+        summit = int((height[steps] - np.minimum.accumulate(height[steps])).argmax())
+        valley = int(steps[height[steps[: summit + 1]].argmin()])
+        return valley if is_clearly_below(steps[summit])[valley] else otherwise
+
+    maxima = np.flatnonzero((height[1:-1] > height[:-2]) & (height[1:-1] >= height[2:])) + 1
+    if not (tops := [*filter(is_peak, maxima.tolist())]):
+        return []
     valleys = [a + int(height[a:b].argmin()) for a, b in itertools.pairwise(tops)]
-    return [range(*ends) for ends in itertools.pairwise([0, *valleys, len(height)])][: len(tops)]
+    first = foot(np.arange(tops[0], -1, -1), 0)
+    last = foot(np.arange(tops[-1], len(height)), len(height))
+    return [range(*ends) for ends in itertools.pairwise([first, *valleys, last])]
 
 
 def published_normal(position: float, height: float, k: float) -> tuple[float, float]:

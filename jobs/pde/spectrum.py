@@ -86,7 +86,7 @@ def pde_spectrum(
             **curve.description,
             "k": k,
             "smoothing_parameters": fit.freedom,
-            "warnings": [*curve.warnings, *_doubts(peaks)],
+            "warnings": [*curve.warnings, *_doubts(peaks, curve.failing)],
         },
     )
 
@@ -94,12 +94,9 @@ def pde_spectrum(
 def _peaks(curve: Curve, fit: Smooth, k: float) -> Iterator[tuple[float, ...]]:
     hills = significant_hills(fit)
     # A mechanism's peak is lower by its share, taken as all that lies between its valleys.
-    limits = [
-        0.0,
-        *(curve.before + fit.cumulative[hill.start] for hill in hills[1:]),
-        curve.failing,
-    ]
-    for hill, weight in zip(hills, np.diff(limits), strict=False):
+    limits = np.array([0.0, *(curve.before + fit.cumulative[1:-1]), curve.failing])
+    for hill in hills:
+        weight = limits[hill.stop] - limits[hill.start]
         position, height = _summit(curve, fit, hill, math.log(k))
         own = position, height / weight, k
         yield (
@@ -126,11 +123,16 @@ def _summit(curve: Curve, fit: Smooth, hill: range, lag: float) -> tuple[float, 
     return math.exp(near[heights.argmax()]), float(heights.max())
 
 
-def _doubts(peaks: list[tuple[float, ...]]) -> Iterator[str]:
+def _doubts(peaks: list[tuple[float, ...]], failing: float) -> Iterator[str]:
     if not peaks:
         yield (
             "No peak stands out from the noise. "
             "More data may show one; `wearout mixture` needs fewer."
+        )
+    elif (rest := failing - sum(weight for _, _, weight, *_ in peaks)) > 1e-9:
+        yield (
+            f"{100 * rest:.2g}% of the units lie beyond a valley, where the density rises again "
+            "with no clear peak. `wearout mixture` may find a mechanism there."
         )
     if len(peaks) > 1:
         yield (

@@ -109,3 +109,13 @@ def test_a_noisy_table_makes_one_peak():
 def test_bad_tables(shares, message, write):
     with pytest.raises(jobs.InputError, match=message):
         jobs.pde_spectrum(write(table("value,share", range(1, len(shares) + 1), shares), ".csv"))
+
+
+def test_a_second_rise_that_the_test_cut_short_is_not_part_of_the_first_peak(client):
+    shares = (np.arange(500) + 0.5) / 500
+    lives = np.append(*(stats.lognorm(0.3, scale=median).ppf(shares) for median in (100, 1000)))
+    data = {"hours": np.minimum(lives, 900), "status": np.where(lives < 900, "failed", "survived")}
+    found = jobs.pde_spectrum(data, client=client)
+    assert found["weight"].item() == pytest.approx(0.5, abs=0.01)
+    assert found["log_sigma"].item() == pytest.approx(0.3, rel=0.05)
+    assert "rises again" in "".join(found.attrs["warnings"])
