@@ -22,7 +22,7 @@ from .search import RAREST
 from .space import Space
 from .typical import typical_failure, usual_values
 
-LEAST_PROBABILITY = 1e-12
+LEAST_PROBABILITY, MOST_EVALUATIONS = 1e-12, 10**12
 DECADES = (1e-9, 1e-8, 1e-7, 1e-6, 1e-5, 1e-4)
 _MOST_QUESTIONS = 100
 _DRAWS_TIMES_VARIANCE = 10
@@ -89,7 +89,7 @@ def tail(
     >>> print(f"{rare['failed'].item():.1e}", rare["causes"].idxmax("cause").item())
     1.0e-09 gate_oxide
     """
-    seed, most = seed_value(seed), count(evaluations, "--evaluations", BATCH, 10**12)
+    seed, most = seed_value(seed), count(evaluations, "--evaluations", BATCH, MOST_EVALUATIONS)
     if not 1e-4 <= precision <= 0.5:
         raise InputError(
             f"--precision is {precision:g}. Give a fraction from 1e-4 to 0.5: 0.01 is 1%."

@@ -3,6 +3,7 @@
 import contextlib
 import functools
 import logging
+import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -26,7 +27,8 @@ from ..maxent.fit import fit_maxent
 from ..mixture.fit import fit_mixture
 from ..mixture.specification import specify
 from ..population.simulate import MAX_SAMPLES, simulate
-from ..rare.run import DECADES, tail
+from ..rare.aim import BATCH
+from ..rare.run import DECADES, MOST_EVALUATIONS, tail
 from ..sensitivity.indices import sobol_indices
 from ..shared.campaign import MAX_RESTARTS
 from ..shared.compute import Compute, open_pool
@@ -137,6 +139,7 @@ def _check_settings(device: Device, settings: Study) -> None:
     optional_count(
         settings.uncertainty.samples, f"{place}uncertainty.samples", 1, unknowns.MAX_SAMPLES
     )
+    optional_count(settings.tail.evaluations, f"{place}tail.evaluations", BATCH, MOST_EVALUATIONS)
     count(settings.oven.samples, f"{place}oven.samples", 1, MAX_SAMPLES)
     durations(settings.population.at or [], device.time_unit, f"{place}population.at")
     durations(
@@ -268,7 +271,8 @@ class _Runner:
             {"name": self.device.name} if "name" in result.attrs else {}
         )
         # A study shows no multipliers.
-        doubts = [*self.warnings, *(w for w in result.attrs["warnings"] if "multipliers" not in w)]
+        own = (_with_keys(name, w) for w in result.attrs["warnings"] if "multipliers" not in w)
+        doubts = [*self.warnings, *own]
         if "uncertainty" in self.results:  # that covers what the other stages take as known
             doubts = [doubt for doubt in doubts if not doubt.startswith(TAKEN_AS_KNOWN)]
         self.warnings = list(dict.fromkeys(doubts))
@@ -323,6 +327,14 @@ class _Runner:
             most = min(max(int((shares >= _MAJOR_SHARE * shares.sum()).sum()), 1), 3)
             defaults |= {"max_components": most, "families": "weibull,lognormal,immortal"}
         return defaults | given
+
+
+def _with_keys(stage: str, warning: str) -> str:
+    """A job's cure names its command's option, which in a study is a key of the file."""
+    if stage == "population":  # whose --samples the study has too
+        return warning
+    keys = type(getattr(Study(), stage)).model_fields
+    return re.sub(r"--(\w+)", lambda x: f"study.{stage}.{x[1]}" if x[1] in keys else x[0], warning)
 
 
 def _is_whole(store: Path) -> bool:

@@ -51,6 +51,7 @@ class Uncertainty(Stage):
 
 class Tail(Stage):
     precision: Number = pydantic.Field(default=0.03, ge=1e-4, le=0.5)
+    evaluations: Number | None = None
 
 
 class Study(Table):

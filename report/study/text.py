@@ -65,25 +65,56 @@ def answers(study: dict[str, Any]) -> Iterator[tuple[str, str]]:
     if "tail" in results:
         yield "The earliest failures", tail.text.headline(results["tail"])
     if "sensitivity" in results:
-        yield "What matters most", _what_matters(results["sensitivity"], results["population"])
+        ranked = _what_matters(results["sensitivity"], results["population"])
+        yield "What matters most", _typical_in_mission(results) + ranked
     if "calibration" in results:
         yield "What the oven legs show", calibration.text.headline(results["calibration"])
     yield (
         "What the test misses",
-        headline(results["oven"])
+        headline(results["oven"]) + _true_rate(results)
         if "oven" in results
         else "Not studied: that needs an [htol] table in the device file.",
     )
 
 
+def _rare_in_mission(results: dict[str, xr.Dataset]) -> xr.Dataset | None:
+    """The tail at the mission's end, if it vouches for what the population can hardly count."""
+    summary, rare = results["population"], results.get("tail")
+    mission = float(summary["mission"])
+    if rare is None or not summary["mission_failures"] < _ENOUGH_FAILURES:
+        return None
+    return rare.sel(time=mission) if mission in rare["time"] and _rare(rare, mission) else None
+
+
+def _typical_in_mission(results: dict[str, xr.Dataset]) -> str:
+    answer = _rare_in_mission(results)
+    if answer is None or not (inputs := tail.text.extreme_inputs(answer)):
+        return ""
+    scores = ", ".join(f"{x['input']} at {x['score']:+.1f} sigma" for x in inputs[:3])
+    cause = tail.text.leading_cause(answer)
+    return f"A typical failure within the mission is by {cause}, with {scores}. "
+
+
+def _true_rate(results: dict[str, xr.Dataset]) -> str:
+    answer = _rare_in_mission(results)
+    if answer is None:
+        return ""
+    driven = results["oven"]["driven"].to_series()
+    shares = answer["causes"].to_series()
+    idle = shares[shares.index.isin(driven.index[~driven]) & (shares >= 0.005)]
+    missed = f", and {idle.sum():.0%} of that is {' and '.join(idle.index)}" if len(idle) else ""
+    return (
+        f" The tail puts the true average at {number(answer['fit'], 2)} FIT{missed}"
+        f"{missed and ', which the oven never drives'}."
+    )
+
+
 def _what_matters(indices: xr.Dataset, summary: xr.Dataset) -> str:
     first, *rest = sorted(records(indices, "factor"), key=lambda factor: -factor["total"])
-    what = subject(indices)
-    if indices.attrs["at"] == summary["mission"]:
-        what = (
-            "failure within the mission of "
-            f"{familiar(summary['mission'], summary.attrs['time_unit'])}"
-        )
+    what, time = subject(indices), indices.attrs["at"]
+    if time and time > 0:
+        when = "within the mission of" if time == summary["mission"] else "by"
+        what = f"failure {when} {familiar(time, summary.attrs['time_unit'])}"
     others = ", ".join(f"{f['factor']} ({f['total']:.0%})" for f in rest[:2] if f["total"] > 0.01)
     sentences = (
         f"{first['factor']} has a part in {first['total']:.0%} of the variance of {what}.",
@@ -95,7 +126,8 @@ def _what_matters(indices: xr.Dataset, summary: xr.Dataset) -> str:
 
 def _how_sure(bounds: xr.Dataset) -> str:
     chances = (
-        f"The chance of meeting {number(bounds.attrs['target_ppm'])} ppm at "
+        "If the file's laws are right, the chance of meeting "
+        f"{number(bounds.attrs['target_ppm'])} ppm at "
         f"{familiar(row['time'], bounds.attrs['time_unit'])} is {chance(row['meets_target'])}. "
         for row in records(bounds, "time")
         if row.get("meets_target", np.nan) >= 0

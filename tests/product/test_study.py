@@ -180,7 +180,9 @@ def test_the_whole_chain_from_oven_legs(client, tmp_path):
     device = jobs.write_example("new-chip", tmp_path)
     quick = "uncertainty = { draws = 40, samples = 2e4,"
     text = device.read_text().replace("uncertainty = {", quick)
-    device.write_text(text + "sensitivity.skip = true\noven.skip = true\ntail.precision = 0.1\n")
+    device.write_text(
+        text + "sensitivity.samples = 256\noven.samples = 1e3\ntail.precision = 0.1\n"
+    )
     options = {"data": tmp_path / "oven-legs.csv", "samples": 1e4, "client": client}
     study = jobs.run_study(device, tmp_path / "study", **options)
     said, results = dict(answers(study)), study["results"]
@@ -189,6 +191,9 @@ def test_the_whole_chain_from_oven_legs(client, tmp_path):
     )
     assert re.search(r"At 15 y, 0\.\d+ ppm have failed \(at most", said["How long it lasts"])
     assert "chance of meeting 1 ppm" in said["How sure that is"]
+    assert "is by gate_oxide, with gate_oxide.scatter at -5.2 sigma" in said["What matters most"]
+    assert re.search(r"at 0\.002\d FIT, and 3\d% of that is solder", said["What the test misses"])
+    assert "Raise study.oven.samples" in "".join(study["warnings"])
     assert (tmp_path / "study/calibrated.toml").read_text() == study["device_file"]
     assert set(jobs.run_study(device, tmp_path / "study", **options)["stages"].values()) == {
         "reused",
