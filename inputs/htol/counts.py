@@ -96,7 +96,8 @@ def question_other_counts(table: Table, values: dict[str, Floats], samples: list
     for column in table.free_columns():
         name, other = parse(table.headings[column]).name, rough_numbers(table.columns[column])
         if FAILURES.rank(table.headings[column]) and not DISCOUNTED.search(name):
-            cure = "Add them to the failures" * bool((other > failures).any())
+            is_more = (other > failures) & ((other != failures.sum()) | ("total" not in name))
+            cure = "Add them to the failures" * bool(is_more.any())
         elif re.search(r"\b(removed|removals|withdrawn|pulled)\b", name):
             is_missed = any(
                 _are_missed(np.nan_to_num(other[rows]), units[rows]) for rows in samples

@@ -22,7 +22,7 @@ from ..tables.columns.vocabulary import (
     SAMPLE_SIZE,
     THINGS,
 )
-from ..tables.headings import EXACT, Role
+from ..tables.headings import EXACT, Role, parse
 from ..tables.layout.series import (
     EXACT_TIMES,
     SEPARATE,
@@ -34,6 +34,7 @@ from ..tables.layout.series import (
 from ..tables.numbers import rough_numbers
 from ..tables.options import Source
 from ..tables.table import Indices, Table
+from ..tables.units import UNIT
 from . import columns
 from .columns import Reading
 from .counts import OF_ALL_UNITS, complete_counts, question_other_counts, sizes_and_hours
@@ -77,6 +78,7 @@ ROLES = {
     "lot": Role("lot, lot id", r"\b(lot|batch)\b", unlike=r"\b(size|qty|date|per|ss)\b"),
     "mechanism": Role("mechanism"),
 }
+_DONE = rf"\b(ss|tested|stressed|on test|actual|completed)\b|{READ_POINT}"
 _UNITS = {"stress_volts": "V", "stress_watts": "W", "ea": "eV", "beta": "1/V"}
 
 
@@ -143,12 +145,30 @@ def _choose_columns(table: Table, schema: Schema, given: Mapping[str, object]) -
     columns.require_columns(table, schema)
     for column in table.free_columns():
         rank, role = schema.role_of(table.headings[column])
+        _ask_if_less_was_tested(table, schema, role, column)
         is_overruled = rank < EXACT and role not in table.roles and given.get(role) is not None
         if is_overruled and not (rough_numbers(table.columns[column]) == given[role]).all():
             table.account.warn(
                 f"--{role.replace('_', '-')} was used for every lot. To use "
                 f"'{table.label(column)}', leave that option out."
             )
+
+
+def _ask_if_less_was_tested(table: Table, schema: Schema, role: str, column: int) -> None:
+    """A plain Qty or Duration may be the lot's size or the plan, beside what was really done."""
+    is_done = re.search(_DONE, parse(table.headings[column]).name)
+    if role not in ("units", "hours") or role in schema.named or not is_done:
+        return
+    units = {
+        parse(text).unit or UNIT["h"] for text in (table.headings[column], table.heading(role))
+    }
+    is_less = rough_numbers(table.columns[column]) < rough_numbers(table.cells(role))
+    if is_less.any() and (role == "units" or len(units) == 1):
+        raise table.refusal(
+            f"both '{table.heading(role)}' and '{table.label(column)}' could be the {role}. Choose "
+            f"with {schema.naming(role, table.typed(column))} or "
+            f"{schema.naming(role, table.typed(table.roles[role]))}"
+        )
 
 
 def _reconcile(table: Table, values: dict[str, Floats], given: Mapping[str, object]) -> None:

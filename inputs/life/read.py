@@ -26,7 +26,7 @@ from .layouts.logs import fill_serials, one_life_a_unit
 from .layouts.readpoints import from_read_points
 from .options import ROLES, Reading
 from .roles.choose import choose_columns, life_schema, section_state
-from .roles.questions import question_intervals, question_unused_columns
+from .roles.questions import question_intervals, question_two_lists, question_unused_columns
 from .status import read_status
 from .times import TIME_ROLES, Times
 
@@ -102,6 +102,8 @@ def _lives(table: Table, times: Times, reading: Reading, statuses: set[Cell]) ->
     ):
         if is_given and role not in roles:
             raise table.refusal(f"{option} needs a {role} column. Name it with --{role}-column.")
+    if "survivor" in roles and "time" in roles:
+        question_two_lists(table)
     if "failures" in roles:
         if several(reading.get("failed_code")):
             table.account.warn("--failed-code was not used: the table counts its failures.")

@@ -33,6 +33,8 @@ def code_of(cell: Cell) -> str:
 def state_of(code: str) -> int | None:
     """What a word means by itself. 'Fail (open)' and 'Suspended at 500 h' go by their first."""
     first = code.partition(" ")[0]
+    if re.search(r"\b(not counted|discounted|invalid|retest\w*)\b", code):
+        return None
     for word in (code, first) if len(first) > 3 or first in ("ng", "ok") else (code,):
         if word in say.FOUND_FAILED and word == code:
             return FOUND_FAILED

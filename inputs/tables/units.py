@@ -5,6 +5,8 @@ import re
 import unicodedata
 from typing import NamedTuple
 
+import numpy as np
+
 from ...kernels.arrays import Floats
 from .cells import each
 
@@ -20,8 +22,9 @@ class Unit(NamedTuple):
     def to(self, target: "Unit", values: Floats) -> Floats:
         if self[1:] == target[1:]:
             return values
-        converted = (values * self.scale + self.offset - target.offset) / target.scale
-        return converted.round(9) if self.kind == "temperature" else converted
+        with np.errstate(over="ignore"):  # the caller refuses what is out of range
+            converted = (values * self.scale + self.offset - target.offset) / target.scale
+            return converted.round(9) if self.kind == "temperature" else converted
 
 
 _HOUR, _YEAR = 3600, 365 * 86_400

@@ -163,6 +163,8 @@ def test_withdrawn_units_count_while_on_test(lots):
         (with_column("Parametric fails", 3), {}, "--ignore 'Parametric fails'"),
         (with_column("Removed", 30), {}, "--ignore Removed"),
         ("Lot,SS,Hours,Fails,Removed / A,77,168,0,7 / A,77,1000,0,0", {}, "--ignore Removed"),
+        ("Lot,Hours,Qty,SS,Fails / A,1000,5000,77,0", {}, "--column units=SS"),
+        (with_column("Hours completed", 500), {}, "--column hours='Hours completed'"),
         ("Lot,SS,Cum hours,Fails / A,77,77000,0", {}, "head it 'Device hours'"),
         ("lot,units,duration_m,failures / A,77,600,0", {}, "the unit 'm'"),
         (with_column("Power", "250mW") + " / D,77,1000,0,0.25", {"r_ja": 30}, "its own"),

@@ -120,6 +120,8 @@ class Evidence:
             and self._has_removals(others)
         ):
             return False  # those that passed follow from the rest
+        if role == "failures" and re.fullmatch("fail(ure)?( no| number)?", column.name):
+            return column.is_whole and not column.is_index(3)
         if role == "failures" and CUMULATIVE_HEADING.search(column.name):
             return column.is_whole and not any("failures" in c.roles and c.is_whole for c in others)
         return column.is_whole

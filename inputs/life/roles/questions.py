@@ -7,8 +7,7 @@ import numpy as np
 from ....kernels.arrays import Floats
 from ...tables.cells import Cell, filled, sample, text_of, words
 from ...tables.columns.roles import Schema
-from ...tables.columns.vocabulary import READ_POINT, THINGS
-from ...tables.headings import REMARK, is_condition, is_label_heading, parse
+from ...tables.headings import is_condition, is_label_heading, parse
 from ...tables.layout.rows import holds_values
 from ...tables.numbers import rough_numbers
 from ...tables.options import NO_COLUMN
@@ -17,16 +16,20 @@ from ...tables.units import LIFE_KINDS
 from .. import vocabulary as say
 from ..dates import holds_dates, is_date
 from ..layouts.lives import Lives
-from ..layouts.readpoints import stated_size
-from ..status import SURVIVED, code_of, state_of
+from ..status import FOUND_FAILED, SURVIVED, code_of, state_of
+from ..times import TIME_RANGE
 from .choose import is_last_inspected
+from .missing import (
+    may_stand_for_several,
+    warn_of_a_restated_size,
+    warn_of_unmarked_survivors,
+    warn_of_what_is_said,
+)
 from .tallies import may_be_more_failures, may_be_read_points
 
 _SHARE = re.compile(
     r"\b(cum\w*|cdf|unreliability|reliability|fraction|percent\w*|f t|r t|survival)\b"
 )
-_MANY = re.compile(rf"\bx ?\d+$|\b(?!1 )\d+ (?:{THINGS})\b")
-_THE_REST = re.compile(r"\b(rest|remaining|remainder|others|balance)\b")
 _EXCEL_DATES = (36_526, 55_153)
 """The years 2000 to 2050, as a spreadsheet counts days."""
 
@@ -48,6 +51,21 @@ def question_intervals(table: Table, is_named: bool) -> None:
         table.account.warn(f"'{heading}' was read as ages. If it holds dates, format them as such.")
 
 
+def question_two_lists(table: Table) -> None:
+    """Each list may have counts of its own."""
+    counted = [table.roles[role] for role in ("failures", "removed") if role in table.roles]
+    counted += [
+        column
+        for column in table.free_columns()
+        if say.ROLES["removed"].rank(table.headings[column]) and holds_values(table.columns[column])
+    ]
+    if counted and "status" not in table.roles:
+        raise table.refusal(
+            f"'{table.label(counted[0])}' may count the units of one list of times. If so, write "
+            f"the table as time,status,count; if not, give --ignore {table.typed(counted[0])}"
+        )
+
+
 def question_unused_columns(table: Table, schema: Schema, lives: Lives) -> None:
     roles, has_survivors = table.roles, bool((lives.end == np.inf).any())
     is_tally = "failures" in roles
@@ -62,77 +80,50 @@ def question_unused_columns(table: Table, schema: Schema, lives: Lives) -> None:
         may_be_read_points(table, numeric)
         for column in [*columns, *([roles["mode"]] if "mode" in roles else [])]:
             _may_be_status(table, column, lives)
-        _warn_of_unmarked_survivors(table, lives)
+        warn_of_unmarked_survivors(table, lives)
     for column, values in numeric.items():
         _may_be_times(table, column, values, lacks_status and "time" not in schema.named)
         if "time" in roles and "time" not in schema.named:
             _may_be_the_time(table, column, values)
+            _may_start_a_second_block(table, column)
         if is_tally:
             may_be_more_failures(table, column, values, "failures" in schema.named)
         if is_tally and not has_survivors and "size" not in roles:
             _may_be_size(table, column, values)
         if lacks_count and is_by_rows:
             _may_be_count(table, column, values, lives)
+    if "status" in roles and "status" not in schema.named:
+        _may_mark_units_found_failed(table, columns)
     if lacks_count and is_by_rows:
-        _may_stand_for_several(table, [c for c in columns if c not in numeric])
+        may_stand_for_several(table, [c for c in columns if c not in numeric])
     if not is_tally:
-        _warn_of_what_is_said(table, lives)
+        warn_of_what_is_said(table, lives)
+        warn_of_a_restated_size(table, lives, numeric)
 
 
-def _warn_of_what_is_said(table: Table, lives: Lives) -> None:
-    """In titles, footnotes and the heading of the times."""
-    if (stated := stated_size(table)) and stated[1] > lives.count.sum():
-        table.account.warn(
-            f"line {stated[0]} gives a sample size of {stated[1]:,}, but {lives.count.sum():,.0f} "
-            "units were read. If the rest survived, add a row for them."
-        )
-    is_exact = (lives.start == lives.end).any()
-    if is_exact and "time" in table.roles and re.search(READ_POINT, words(table.heading("time"))):
-        table.account.warn(
-            f"units were taken to fail at exactly their '{table.heading('time')}'. If they were "
-            "found failed then, add the read point before it, in a column headed 'Last pass'."
-        )
-
-
-def _warn_of_unmarked_survivors(table: Table, lives: Lives) -> None:
-    last, cure = lives.end == lives.end.max(), "mark them as in 1000+ or with a status column."
-    tied = lives.count[last].sum()
-    is_piled = tied > 2 and (lives.start == lives.end).all() and (~last).any()
+def _may_start_a_second_block(table: Table, column: int) -> None:
+    """Times and statuses again, beside the first."""
     if (
-        is_piled
-        and tied
-        > 2 * np.unique(lives.end[~last], return_counts=True)[1].max() * lives.count[~last].max()
+        table.roles.get("status") != table.roles["time"] + 1
+        or column + 1 not in table.free_columns()
     ):
-        table.account.warn(
-            f"{tied:,.0f} units were read as failing at the longest time, {lives.end.max():g}. If "
-            f"the test ended then and they survived, {cure}"
+        return
+    is_timed = not table.headings[column] or say.ROLES["time"].rank(table.headings[column])
+    if is_timed and set(sample(table.columns[column + 1])) <= set(table.cells("status")):
+        raise table.refusal(
+            f"'{table.label(column)}' starts a second block of times. Put it under the first, or "
+            f"give --time-column {table.typed(table.roles['time'])} to read the first alone."
         )
-    for line, cells in table.margins:
-        said = words(" ".join(map(text_of, cells))[:500])
-        if say.SURVIVOR_PHRASE.search(said) or _THE_REST.search(said):
-            return table.account.warn(
-                f"line {line} speaks of survivors, but every row is a failure. Add them, and {cure}"
+
+
+def _may_mark_units_found_failed(table: Table, columns: list[int]) -> None:
+    for column in (c for c in columns if "cens" in words(table.headings[c])):
+        if FOUND_FAILED in (state_of(code_of(cell)) for cell in set(table.columns[column])):
+            raise table.refusal(
+                f"both '{table.heading('status')}' and '{table.label(column)}' could be the "
+                f"status. Choose with --status-column {table.typed(column)} or --status-column "
+                f"{table.typed(table.roles['status'])}"
             )
-
-
-def _may_stand_for_several(table: Table, texts: list[int]) -> None:
-    """As a row does whose serial is 4-77, or whose status is 'Suspended (74 units)'."""
-    doubt = "If the row stands for several units, add a column headed count"
-    cure = f"{doubt}; if not, give --count-column {NO_COLUMN}"
-    for cell in dict.fromkeys(table.cells("status")):
-        if _MANY.search(words(cell)):
-            raise table.error(table.cells("status").index(cell), "status", cure)
-    serials = table.cells("serial")
-    is_numbered = 2 * sum(text_of(cell).isdigit() for cell in serials[:20]) >= len(serials[:20])
-    for row in range(len(serials))[-20:]:
-        text = text_of(serials[row])
-        ends = re.fullmatch(r"(\d+)(?:(?: ?- ?| to |\.\.+)|(?:, ?\d+)*, ?)(\d+)", text[:200])
-        if _THE_REST.search(words(text)) or (is_numbered and ends and int(ends[1]) < int(ends[2])):
-            raise table.error(row, "serial", cure)
-    for column in (c for c in texts if REMARK.search(words(table.headings[c]))):
-        for line, cell in zip(table.lines[-20:], table.columns[column][-20:], strict=True):
-            if _MANY.search(words(cell)):
-                return table.account.warn(f"line {line} says {text_of(cell)[:40]!r}. {doubt}.")
 
 
 def _may_be_status(table: Table, column: int, lives: Lives) -> None:
@@ -242,7 +233,7 @@ def _may_be_the_time(table: Table, column: int, values: Floats) -> None:
     if not say.ROLES["time"].rank(heading):
         return
     times = rough_numbers(table.cells("time"))
-    if not np.isfinite(values + times).all():
+    if not (np.maximum(abs(values), abs(times)) < TIME_RANGE[1]).all():
         return
     is_failing, chosen_is = (
         bool(say.FAILING.search(words(h))) for h in (heading, table.heading("time"))

@@ -48,7 +48,8 @@ def _without(grid: Grid, skipped: list[range]) -> Grid:
 
 def _upright(found: Found, score: Score) -> Found:
     """A table that runs sideways, with its headings down the first column, is turned."""
-    rows = [row for row in found.top if len(filled(row[1])) > 1 and not is_comment(row[1])]
+    rows = [(line, _label_apart(cells)) for line, cells in found.top if not is_comment(cells)]
+    rows = [row for row in rows if len(filled(row[1])) > 1]
     headings = [text_of(cells[0]) for _, cells in rows]
     sureness, known = score(headings) if 1 < len(rows) < 20 else (0, 0)
     if (
@@ -71,6 +72,16 @@ def _upright(found: Found, score: Score) -> Found:
         [Grid(found.grid.place, found.grid.separator, lambda: iter(upright), found.grid.warnings)],
         score,
         None,
+    )
+
+
+def _label_apart(cells: list[Cell]) -> list[Cell]:
+    """As in 'Failures: 120, 340'."""
+    label, _, first = text_of(cells[0]).partition(":")
+    return (
+        [label, first.strip(), *cells[1:]]
+        if len(cells) > 1 and is_value(first.strip()) and not is_value(label)
+        else cells
     )
 
 

@@ -41,6 +41,7 @@ _DEMANDS = re.compile(r"\b([lu]sl|spec\w*|limit|target|goal|requirements?|requir
 _FIGURES = re.compile(
     r"\b(eta|beta|alpha|shape|scale|slope|mu|sigma|[\u03bc\u03c3\u03b7\u03b2]|characteristic|ea|cv"
     r"|b ?(1|10|50)|t ?(0 1|50|63)|q[13]|percentile|error|r ?2|[lu]cl|worst|best|sample size)\b"
+    r"|^(\w+ )?(failures|failed|survivors|tested)$"
 )
 """These and the demands stand by the data too, and no arithmetic can check them."""
 _NAMES = ("phase", "name", "mode", "state")
@@ -61,7 +62,7 @@ def remove_summary_rows(table: Table, measures: list[int], kept: set[int]) -> No
     labels = [repr(finder.labels[row][1][:30]) for row in found if row in finder.labels][:6]
     why = "a total or summary of other rows" + (f" ({', '.join(labels)})" if labels else "")
     for row in sorted(finder.outsiders - {*found, *kept}):
-        if (name := text_of(finder.names[row])).replace(" ", "").isalpha() and len(name) > 2:
+        if re.fullmatch(r"\D*[^\W\d]{3}\D*", name := text_of(finder.names[row])[:60]):
             table.account.warn(
                 f"line {table.lines[row]} is called {name[:30]!r}, unlike the rest, and was read "
                 f"as data. If it is none, give --skip-lines {table.lines[row]}"
@@ -79,7 +80,12 @@ class _Finder:
         plain = [c for c, heading in enumerate(table.headings) if not REMARK.search(words(heading))]
         self.others = [c for c in plain if c not in measures and table.columns[c][0] != ""]
         naming = [table.columns[column] for column in self.others if column < max(measures)]
-        self.names = naming[0] if naming else []
+        self.namer = max(
+            (column for column in self.others if column < max(measures)),
+            key=lambda column: len(set(table.columns[column][:200])),
+            default=None,
+        )
+        self.names = [] if self.namer is None else table.columns[self.namer]
         """What each row is called, where a column says so."""
         self.outsiders = _outsiders(self.names)
         self.levels = [
@@ -114,7 +120,7 @@ class _Finder:
         suspects = {*self.labels, *self.unnamed, *closing, *self._under_labels()}
         for row in sorted((suspects | self.outsiders) - kept):
             if self._as_outsider(row):
-                self.labels.setdefault(row, (self.others[0], text_of(self.names[row])))
+                self.labels.setdefault(row, (self.namer or 0, text_of(self.names[row])))
                 self.is_data[row], self.block = False, row + 1
             elif self._by_label(row) if row in self.labels else self._by_arithmetic(row):
                 self.is_data[row], self.block = False, row + 1
@@ -128,7 +134,11 @@ class _Finder:
 
     def _as_outsider(self, row: int) -> bool:
         """Where all other rows are named alike, less evidence will do."""
-        if row not in self.outsiders or self._is_like_a_unit(row) or is_value(self.names[row]):
+        if (
+            row not in self.outsiders
+            or self._is_like_a_unit(row, self.namer)
+            or is_value(self.names[row])
+        ):
             return False
         name, is_list = words(self.names[row]), len(self.measures) == 1
         if _DEMANDS.search(name) or (is_list and _FIGURES.search(name)):
@@ -175,9 +185,12 @@ class _Finder:
     def _sums_the_rest(self) -> bool:
         return _row_agrees(self.values[:, 1:], self.values[:, 0], [np.sum], is_labelled=True)
 
-    def _is_like_a_unit(self, row: int, but: int = -1) -> bool:
+    def _is_like_a_unit(self, row: int, but: int | None = None) -> bool:
         """Whether it has a status or the like, just as rows above it have."""
-        columns = (self.table.columns[column] for column in self.others if column != but)
+        others = [column for column in self.others if column != but]
+        if but is not None and but == self.namer:  # a lot's name stands before its mean too
+            others = [c for c in others if c > but or not is_condition(self.table.headings[c])]
+        columns = (self.table.columns[column] for column in others)
         return any(
             not is_value(c[row]) and c[row] != "" and c[row] in c[: min(row, _LONG)]
             for c in columns
