@@ -294,7 +294,7 @@ def _may_be_count(table: Table, column: int, values: Floats, lives: Lives) -> No
     is_label = (is_label_heading(heading.name) and not is_numbered) or "serial" in table.roles
     is_grouped = len({*zip(lives.start[:2000], lives.end[:2000], strict=True)}) == len(values)
     few, many = values[~survived], values[survived].max(initial=0)
-    if not is_label and is_grouped and few.min(initial=np.inf) <= 3 and many > 2 * few.max():
+    if not is_label and is_grouped and few.min(initial=np.inf) <= 3 and many / 2 > few.max():
         raise table.refusal(
             f"{label} may count units. If so, give --count-column {typed}; if not, give "
             f"--ignore {typed}"
