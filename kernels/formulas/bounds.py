@@ -57,7 +57,11 @@ def _multiply(a: Range, b: Range) -> Range | None:
 
 
 def _scaled(a: Range | None, factor: float) -> Range | None:
-    return a if a is None or factor == 1.0 else _multiply(a, Range(factor, factor))
+    if a is None or factor == 1.0:
+        return a
+    if 0 < factor < math.inf:  # a sweep comes here thousands of times a point
+        return Range(a.low * factor, a.high * factor)
+    return _multiply(a, Range(factor, factor))
 
 
 def _divide(a: Range, b: Range) -> Range | None:
