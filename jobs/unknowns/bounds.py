@@ -68,6 +68,7 @@ def _blend(group: Floats, y: Floats) -> Floats:
     if group.shape[1] == 1:
         return group[:, 0]
     columns = np.hstack([group, *(np.log(x)[:, None] for x in group.T if _is_positive(x))])
+    columns /= np.maximum(abs(columns).max(axis=0), 1e-300)  # a fitted factor may be 1e200
     columns = (columns - columns.mean(axis=0)) / np.maximum(columns.std(axis=0), 1e-300)
     return columns @ np.linalg.lstsq(columns, y)[0]
 
