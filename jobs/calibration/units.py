@@ -32,7 +32,7 @@ def column_values(device: Device, name: str, others: OtherColumns, heading: str)
     unit, own = _unit_of(device, name), others.unit(heading)
     if not (own and unit and unit.kind == own.kind):
         return _by_size(device, name, others, heading, own)
-    values = others.numbers(heading, unit.name)
+    values = others.numbers(heading, unit.name if unit.name in UNIT else None)
     if is_difference(name):
         return values - own.to(unit, np.zeros(1))
     if (own, unit) == (UNIT["C"], UNIT["K"]) and values.min() >= 2 * ZERO_CELSIUS:
@@ -55,7 +55,9 @@ def _by_size(
         ratios = np.log(np.divide.outer(abs(numbers[numbers != 0]), sizes))
         return float(np.exp(abs(ratios).min())) if ratios.size else 1.0
 
-    if own and own.kind == "temperature":
+    if own and parse(name).unit:
+        is_doubtful = True
+    elif own and own.kind == "temperature":
         is_doubtful = own.name != "C"
     elif own and own.kind == "share":
         is_doubtful = own.name == "%" and max(sizes, default=2) <= 1 < given.max()

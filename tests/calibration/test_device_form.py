@@ -176,6 +176,8 @@ CELSIUS = power_law("x", 1).replace(
         (power_law("dT", 220), "dT (C)", [230, 240, 250], [230, 240, 250]),
         (power_law("dT", 40), "dT (F)", [180, 270, 360], [100, 150, 200]),
         (power_law("V", 1), "V (mV)", [1200, 1300, 1400], [1.2, 1.3, 1.4]),
+        (power_law("area_mm2", 9), "area_mm2", [1, 2, 3], [1, 2, 3]),
+        (power_law("area_cm2", 9), "area_cm2 (mm2)", [1, 2, 3], None),
         (power_law("I", 0.2), "I (mA)", [1, 2, 3], None),
         (power_law("J", 2e5), "J (MA/cm2)", [1, 2, 3], None),
         (power_law("RH", 0.6), "RH (%)", [70, 80, 90], None),
