@@ -34,6 +34,8 @@ _SETTINGS = {
     "distributed.admin.tick.limit": "1h",  # compiling holds the GIL, and that is no fault
     "distributed.worker.http.routes": [],
     "distributed.scheduler.allowed-failures": 20,  # a lost worker is seldom the task's fault
+    # Or a local worker that takes 15 s to start again is given up for good.
+    "distributed.deploy.lost-worker-timeout": "365d",
     # Dask's default hands every freed chunk back to the system, to be faulted in again.
     "distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": None,
 }

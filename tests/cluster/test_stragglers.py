@@ -6,8 +6,9 @@ import sys
 import time
 
 import cloudpickle
+import dask
 import pytest
-from support import wait_for
+from support import HANG_SECONDS, wait_for
 
 from wearout.cluster import dispatch, stragglers
 from wearout.cluster.workers.clients import local_client
@@ -22,14 +23,15 @@ WINDOW = 2 * dispatch._TASKS_A_THREAD
 
 @pytest.fixture(scope="module")
 def two_workers():
-    with local_client(2) as client:
+    # As if every restart were too slow for Dask.
+    with dask.config.set({"distributed.deploy.lost-worker-timeout": 0}), local_client(2) as client:
         yield client
 
 
 @pytest.fixture
 def pool(two_workers, tmp_path, monkeypatch):
     monkeypatch.setenv("WEAROUT_PATIENCE", "0.1")
-    two_workers.wait_for_workers(2)
+    two_workers.wait_for_workers(2, HANG_SECONDS)
     pids = two_workers.run(os.getpid).values()
     with open_pool(two_workers) as opened:
         yield opened
@@ -79,6 +81,7 @@ def test_a_frozen_worker_costs_only_its_own_tasks(pool, tmp_path, told):
 def test_a_reduction_outlives_the_worker_that_holds_its_parts(fault, pool, tmp_path):
     plan = tmp_path, fault, "large enough to be sent once" * 10_000
     assert pool.reduce(listed, joined, plan, ITEMS, label="", seconds=100) == list(ITEMS)
+    assert len(pool.client.cluster.workers) == 2
 
 
 def test_a_slow_worker_gets_a_twin_even_when_results_pile_up(pool, tmp_path, monkeypatch):
