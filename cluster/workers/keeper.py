@@ -27,7 +27,8 @@ from .specs import Batch
 _TICK_SECONDS, _LISTING_SECONDS, _IDLE_SECONDS = 0.25, 10, 60
 _STALLED_SECONDS, _LONGEST_PAUSE_SECONDS = 600, 300
 _MOST_SETBACKS, _MOST_AT_FIRST = 10, 3
-_SUBMISSIONS_A_TICK, _FRUITLESS_WALLTIMES = 10, 3
+_SUBMISSIONS_A_TICK = 10
+_FRUITLESS_WALLTIMES, _FRUITLESS_SECONDS = 3, 600
 _ROUTINE = r" - INFO - |ended with CancelledError"
 
 
@@ -142,8 +143,8 @@ class Keeper:
 
     def _check_progress(self) -> None:
         """A task that outlasts every worker would be begun again for ever."""
-        limit = max(_FRUITLESS_WALLTIMES * self._spec.seconds, patience(_STALLED_SECONDS))
-        if self._load.workers and self._without_result.seconds > limit:
+        limit = max(_FRUITLESS_WALLTIMES * self._spec.seconds, patience(_FRUITLESS_SECONDS))
+        if self._load.workers and self._load.tasks and self._without_result.seconds > limit:
             raise RunError(
                 f"No task has finished in {span(limit)}, and a job lasts {self._spec.walltime}. "
                 f"Raise walltime, or give a Python objective a --timeout. {RESUME}"

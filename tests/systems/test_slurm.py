@@ -142,12 +142,11 @@ def test_repeated_losses_end_the_run(write, tmp_path, monkeypatch):
 
 def test_a_task_that_outlasts_every_job_ends_the_run(write, tmp_path, monkeypatch):
     monkeypatch.setattr(keeper, "_FRUITLESS_WALLTIMES", 0)
+    monkeypatch.setattr(keeper, "_FRUITLESS_SECONDS", 0)
     monkeypatch.chdir(tmp_path)
-    with open_pool(cluster=write(CLUSTER)) as pool:
-        assert pool.threads == 1
-        monkeypatch.setattr(keeper, "_STALLED_SECONDS", 0)
-        with pytest.raises(jobs.RunError, match=r"No task has finished .* Raise walltime"):
-            list(pool.map(lambda *_: time.sleep(HANG_SECONDS), None, range(1), label="", seconds=1))
+    ending = pytest.raises(jobs.RunError, match=r"No task has finished .* Raise walltime")
+    with open_pool(cluster=write(CLUSTER)) as pool, ending:
+        list(pool.map(lambda *_: time.sleep(HANG_SECONDS), None, range(1), label="", seconds=1))
 
 
 def test_a_node_that_cannot_see_the_log_directory(write, tmp_path):
