@@ -100,8 +100,8 @@ class Dispatch:
         return self._has_parts and (not is_held or self._open_group is not None)
 
     def owns(self, key: Key) -> bool:
-        is_shared = self.shared is not None and key == self.shared.key
-        return is_shared or key in self.active or key in self._losers
+        """By its name, since Dask may be making anew what we no longer follow."""
+        return self._name in str(key)
 
     def results(self, threads: Callable[[], int], review: Callable[[], None]) -> Iterator[Any]:
         """`review` is called now and then, whether or not anything finishes."""
@@ -131,7 +131,8 @@ class Dispatch:
 
     def share(self, workers: list[str] | None = None) -> None:
         with _large_graphs():
-            self.shared = self.client.submit(bytes, self._work, pure=False, **_on(workers))
+            key = f"shared-{self._name}", next(self._numbers)
+            self.shared = self.client.submit(bytes, self._work, key=key, **_on(workers))
 
     def _submit_fresh(self, threads: int) -> None:
         room = _TASKS_A_THREAD * threads - len(self._computing)
