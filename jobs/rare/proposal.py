@@ -20,7 +20,7 @@ from ...kernels.maths.mixtures import (
 )
 from ...kernels.maths.vmath import exps, logs
 from .space import FARTHEST, Noise, scores_of
-from .splitting import MOST_ROTATED
+from .splitting import MOST_ROTATED, THIN
 
 _PLAIN, _WIDE, _WIDE_SPREAD = 0.05, 0.05, 2.5
 """Shares of draws as devices are, and much wider: they bound every weight, and meet surprises."""
@@ -29,6 +29,7 @@ _CAUTIOUS_SHARE, _INFLATION = 0.3, 1.3
 """A cautious copy is no narrower than the devices' own spread, which keeps weights bounded."""
 _POINTS_A_SAMPLE = 5
 """So many of a cloud's points tell as much as one independent one."""
+_SKIRT_SHARE, _SKIRT = 0.2, 25
 _REFITTED = 4096
 _MOST_SPLITS, _LEAST_POINTS, _WORTH_A_SPLIT = 3, 40, 0.2
 
@@ -99,7 +100,12 @@ def normals_for(
             for half, part in zip(halves, shares, strict=True):
                 yield from ((x, part * own) for x, own in normals_for(rows, half, splits - 1))
             return
-    yield whole, 1.0
+    if not (is_thin := whole.variances < THIN).any():
+        yield whole, 1.0
+        return
+    # A dip has long skirts, and the cautious copy is far too wide to cover those.
+    yield whole, 1 - _SKIRT_SHARE
+    yield whole._replace(variances=np.where(is_thin, _SKIRT, 1) * whole.variances), _SKIRT_SHARE
 
 
 def _halved(points: Floats) -> np.ndarray | None:

@@ -79,7 +79,7 @@ def search(part: Part, quest: Quest) -> Findings:
 
 class _Errand(NamedTuple):
     rank: tuple[bool, float, int]
-    """Spikes wait for the branches, which explain most of them. Then the likeliest goes first."""
+    """Branches go before spikes, and the likeliest first."""
     chance: float
     subject: str
     run: Callable[[], object]
@@ -97,10 +97,10 @@ class _Search:
         self._pieces = collections.Counter[str]()
         self._tried = set[tuple[Hashable, Hashable]]()
         """By pocket: sets of sides, and spikes."""
-        self._ends = collections.defaultdict[Hashable, list[Cloud]](list)
-        """By pocket: where each slope led."""
+        self._slopes = collections.defaultdict[Hashable, list[tuple[Cloud, Cloud]]](list)
+        """By pocket: where each climb up a spike was felt, and where the slope led from there."""
         self._in_vain = collections.defaultdict[Hashable, list[Cloud]](list)
-        """And where each climb up a spike became too rare to matter."""
+        """And where one became too rare to matter."""
 
     @property
     def _floor(self) -> float:
@@ -151,8 +151,6 @@ class _Search:
         subject = f"the life of {self._part.name}"
         fork = self._fork(f"a region of {self._part.name}", self._follow)
         last, end = walker.descend(start, None, self._time, self._floor, fork)
-        if not last.is_patchy:
-            self._ends[walker.pocket].append(last)
         if end == End.REACHED:
             self._found.regions.append(Region(last.points, last.chance))
         for path in self._worth_entering(walker, start, last, end):
@@ -168,16 +166,18 @@ class _Search:
         return last
 
     def _wake(self, spike: Spike, walker: Walker, start: Cloud) -> None:
-        spikes = self._spikes
-        is_known = any(spikes.explains(spike, x) for x in self._ends[walker.pocket]) or any(
-            spikes.has_risen(spike, start, x) for x in self._in_vain[walker.pocket]
-        )
+        spikes, pocket = self._spikes, walker.pocket
+        # Only a climb counts: a slope that meets a spike by luck knows just a part of it.
+        is_known = any(
+            spikes.is_felt(spike, first.points) and spikes.explains(spike, last)
+            for first, last in self._slopes[pocket]
+        ) or any(spikes.has_risen(spike, start, x) for x in self._in_vain[pocket])
         if not is_known:
             self._climb(spike, walker, start)
 
     def _climb(self, spike: Spike, walker: Walker, cloud: Cloud) -> None:
         """Up a spike, trying the life's own slope from each level where it is felt."""
-        fork = self._fork(spike.name, partial(self._climb, spike))
+        fork, pocket = self._fork(spike.name, partial(self._climb, spike)), walker.pocket
         while True:
             walker, cloud, end = self._spikes.climb(spike, walker, cloud, self._floor, fork)
             if end == End.STALLED:
@@ -188,7 +188,8 @@ class _Search:
                 return
             if cloud.is_thin:
                 walker = walker.in_pocket(spike.lead)
-            if self._spikes.explains(spike, self._follow(walker, cloud)):
+            self._slopes[pocket].append((cloud, last := self._follow(walker, cloud)))
+            if self._spikes.explains(spike, last):
                 return
 
     def _enter(self, path: Path, walker: Walker, cloud: Cloud, is_first: bool = True) -> None:

@@ -90,7 +90,7 @@ class Spikes:
             ).mean()
             name = f"a term of {self._part.graph.labels.get(lead[0], self._part.name)}"
             spike = Spike(lead, name, usual, felt, float(at_risk))
-            if at_risk > _AT_RISK and not any(self._is_felt(spike, x) for x in (points, wide)):
+            if at_risk > _AT_RISK and not any(self.is_felt(spike, x) for x in (points, wide)):
                 yield spike
 
     def _spiky(self, points: Floats) -> Iterator[tuple[Lead, float]]:
@@ -102,7 +102,7 @@ class Spikes:
                 if abs(self._farthest(lead) - usual) > _SPIKY * abs(near - usual):
                     yield lead, usual
 
-    def _is_felt(self, spike: Spike, points: Floats) -> bool:
+    def is_felt(self, spike: Spike, points: Floats) -> bool:
         points = points[:, :_GLANCE]
         without = self._part.life_if(spike.lead[0], spike.usual, points)
         is_cut = self._lives(points)[0] < spike.felt * without
@@ -133,7 +133,7 @@ class Spikes:
                 is_at_top = self._is_spent(spike.lead, values)
                 return walker, cloud, End.TOO_RARE if is_at_top else End.STALLED
             walker, cloud, end = walker.fenced(cloud, *lead, floor, fork)
-            if end or self._is_felt(spike, cloud.points):
+            if end or self.is_felt(spike, cloud.points):
                 return walker, cloud, end or End.REACHED
         return walker, cloud, End.STALLED
 

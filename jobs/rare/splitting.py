@@ -21,6 +21,8 @@ from .space import FARTHEST, Evaluator, Noise, Part, Side
 POINTS = 1024
 MOST_ROTATED = 40
 """With more inputs, a cloud is too small to show its axes."""
+THIN = 1e-4
+"""The variance across a window or a dip. No plain tail is so narrow."""
 _KEPT, _STEPS, _ACCEPTANCE = 0.1, 8, 0.35
 MOST_LEVELS, _MOST_FORKS = 60, 4
 _CRAMPED, _FEW, _RESHAPINGS = 0.25, 16, 3
@@ -46,11 +48,11 @@ class Cloud:
     """Roughly, of the region."""
     step: float = 0.8
     is_patchy: bool = False
-    """It was once cramped, as by a lucky point in a narrow place, so it may not fill its region."""
+    """It was once cramped, as it is among several narrow places."""
 
     @property
     def is_thin(self) -> bool:
-        return bool(len(self.points) and _shape(self.points)[0].min() < 1e-4)
+        return bool(len(self.points) and _shape(self.points)[0].min() < THIN)
 
     def margin(self, side: Side) -> Floats:
         """At most 0 where the side is taken."""

@@ -176,6 +176,15 @@ def test_regions_that_no_slope_leads_to(name, write, client):
     assert result["failed"].item() == pytest.approx(truth, rel=0.04)
 
 
+def test_a_lucky_find_does_not_pass_for_the_whole_region(write, client):
+    """With this seed, the plain slope strays into a corner of the box."""
+    box = " * ".join(f"where(abs(u{i} - 0.3) < 0.06, 1, 0)" for i in range(8))
+    inputs = {"x": NORMAL, **{f"u{i}": UNIT for i in range(8)}}
+    path = write(device(f"exp(6 - x) / (1 + 1e9 * {box})", **inputs))
+    result = jobs.tail(path, at=1, precision=0.05, seed=22, client=client)
+    assert result["failed"].item() == pytest.approx(0.12**8 + PHI(-6), rel=0.1)
+
+
 @pytest.mark.parametrize(
     ("formula", "reason"),
     [
