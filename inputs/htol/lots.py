@@ -146,6 +146,7 @@ def _choose_columns(table: Table, schema: Schema, given: Mapping[str, object]) -
     for column in table.free_columns():
         rank, role = schema.role_of(table.headings[column])
         _ask_if_less_was_tested(table, schema, role, column)
+        _ask_if_rejects_are_a_criterion(table, schema, column)
         is_overruled = rank < EXACT and role not in table.roles and given.get(role) is not None
         if is_overruled and not (rough_numbers(table.columns[column]) == given[role]).all():
             table.account.warn(
@@ -168,6 +169,19 @@ def _ask_if_less_was_tested(table: Table, schema: Schema, role: str, column: int
             f"both '{table.heading(role)}' and '{table.label(column)}' could be the {role}. Choose "
             f"with {schema.naming(role, table.typed(column))} or "
             f"{schema.naming(role, table.typed(table.roles[role]))}"
+        )
+
+
+def _ask_if_rejects_are_a_criterion(table: Table, schema: Schema, column: int) -> None:
+    """A sampling plan accepts on n failures and rejects on n + 1."""
+    is_plan = re.match(r"ac(c|cept\w*)?\b", parse(table.headings[column]).name)
+    if not is_plan or "failures" in schema.named:
+        return
+    if (rough_numbers(table.columns[column]) + 1 == rough_numbers(table.cells("failures"))).all():
+        raise table.refusal(
+            f"'{table.label(column)}' and '{table.heading('failures')}' look like a sampling plan, "
+            "not its result. Add a column of the failures found, or name it with "
+            f"{schema.naming('failures', 'HEADING')}"
         )
 
 
@@ -204,6 +218,7 @@ def _samples(table: Table, values: dict[str, Floats], reading: str | None) -> li
     if reading in (SEPARATE, EXACT_TIMES):
         return apart
     hours = values["hours"]
+    _take_hours_from_names(table, hours, reading)
     keys = [table.roles[role] for role in table.roles if role not in ("units", "hours", "failures")]
     keys += table.conditions()
     samples = in_order(table.lines if table.is_stacked else group_numbers(table, keys), hours)
@@ -220,6 +235,25 @@ def _samples(table: Table, values: dict[str, Floats], reading: str | None) -> li
             _refuse_tangled_lot(table, rows, hours)
     _warn_of_repeats(table, result)
     return sorted(result, key=min)
+
+
+def _take_hours_from_names(table: Table, hours: Floats, reading: str | None) -> None:
+    """A-168 and A-500 may be one lot."""
+    names = list(map(text_of, table.cells("lot")))
+    stems = [
+        re.sub(rf"(?i)[\W_]*(?<!\d){time:g} ?(h|hrs?|hours)?\W*$", "", name) or name
+        for name, time in zip(names, hours, strict=False)
+    ]
+    if len(set(stems)) == len(set(names)):
+        return
+    if not reading:
+        first = next(x for x, stem in zip(names, stems, strict=True) if x != stem)
+        raise table.refusal(
+            f"names such as '{first}' may stand for one lot at several read points. If so, give "
+            "--read-points new or --read-points cumulative, as its failures are counted; if each "
+            "row is a sample of its own, give --read-points separate"
+        )
+    table.columns[table.roles["lot"]] = list(stems)
 
 
 def _warn_of_repeats(table: Table, samples: list[Indices]) -> None:

@@ -23,17 +23,18 @@ _EMPTY = "empty"
 
 @functools.lru_cache(maxsize=4096)
 def code_of(cell: Cell) -> str:
-    """1, 1.0 and 1,0 are one code."""
+    """1, 1.0 and 1,0 are one code. F and F? are two."""
     for mark in ".,":
         if (number := to_number(cell, mark)) == number:
             return f"{number:.15g}"
-    return words(cell) or text_of(cell)
+    doubt = "?" * ("?" in text_of(cell))
+    return words(cell) + doubt if words(cell) else text_of(cell)
 
 
 def state_of(code: str) -> int | None:
     """What a word means by itself. 'Fail (open)' and 'Suspended at 500 h' go by their first."""
     first = code.partition(" ")[0]
-    if re.search(r"\b(not counted|discounted|invalid|retest\w*)\b", code):
+    if re.search(r"\b(not counted|discounted|invalid|retest\w*)\b|\?", code):
         return None
     for word in (code, first) if len(first) > 3 or first in ("ng", "ok") else (code,):
         if word in say.FOUND_FAILED and word == code:

@@ -60,6 +60,11 @@ CASES = [
         "--survivor-column",
         PLAIN,
     ),
+    (
+        "Failures,Survivors / 120,65 / 340, / 510,",
+        "--survivor-column",
+        [(65, INF, 1), *FAILURES],
+    ),
     ("T (C),t_BD (s) / 125,120 / 125,340 / 125,510", "--time-column", FAILURES),
     ("Time,Hours / 1,120 / 2,340 / 3,510", "--time-column Hours", FAILURES),
     (
@@ -153,3 +158,10 @@ def test_following_a_warning(text, start, expected, write):
 )
 def test_codes_that_the_user_names(codes, arguments, write):
     assert rows(read(write(lines(TIMES("Status", *codes)), ".csv"), arguments)) == PLAIN
+
+
+def test_a_status_in_doubt_is_asked_about(write):
+    path = write(lines("time,status / 120,F / 340,F? / 510,F / 1000,S / 1000,S"), ".csv")
+    with pytest.raises(InputError, match=r"line 3.*--failed-code"):
+        read(path)
+    assert rows(read(path, "--failed-code F?")) == PLAIN

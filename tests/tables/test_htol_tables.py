@@ -1,5 +1,6 @@
 """Lots, missions, currents and shares, however they are laid out."""
 
+import functools
 import json
 
 import numpy as np
@@ -325,3 +326,21 @@ def test_a_spectrum_does_not_pass_over_entry_ages():
     for table in ({"time": VALUES}, {"value": VALUES, "share": SHARES}):
         with pytest.raises(jobs.InputError, match="entry ages"):
             jobs.pde_spectrum(table | {"entry": VALUES / 2})
+
+
+def test_read_points_in_the_names_of_lots_are_asked_about(lots):
+    lots = functools.partial(lots, stress_c=125)
+    text = "Lot,Hours,SS,Rej / A-168,168,231,0 / A-500h,500,231,0 / A (1000),1000,231,1"
+    with pytest.raises(jobs.InputError, match="--read-points new"):
+        lots(text)
+    assert lots(text, read_points="new")["fit"] == pytest.approx(fit_of())
+    assert lots(text, read_points="separate")["fit"] == pytest.approx(fit_of(231 * 1668))
+    assert lots(LOTS.replace(",77", "-1000,77"))["fit"] == pytest.approx(fit_of())
+
+
+def test_a_sampling_plan_is_no_result(lots):
+    lots = functools.partial(lots, stress_c=125)
+    with pytest.raises(jobs.InputError, match="sampling plan"):
+        lots("Lot,SS,Hours,Accept,Reject / A,77,1000,0,1 / B,77,1000,0,1")
+    found = lots("Lot,SS,Hours,Accept,Reject / A,77,1000,77,0 / B,154,1000,153,1")
+    assert found["fit"] == pytest.approx(fit_of())

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from ....kernels.arrays import Floats
 from ...tables.cells import text_of
 from ...tables.columns.measures import counts
+from ...tables.headings import parse
 from ...tables.table import Indices, Table
 from ...tables.units import UNIT
 from .. import vocabulary as say
@@ -114,6 +115,14 @@ def from_lists(table: Table, times: Times, status: Statuses | None, is_named: bo
         )
     table.require(failed != 0, "time", AT_ZERO)
     first, second = np.flatnonzero(np.isfinite(failed)), np.flatnonzero(np.isfinite(survived))
+    heading = table.heading("survivor")
+    is_bare = not (is_named or parse(heading).unit or "time" in parse(heading).name)
+    if is_bare and len(second) == 1 and survived[second[0]] < failed[first].max():
+        raise table.refusal(
+            f"the one number under '{heading}' may be a count or a time. If it is a count, give "
+            "columns of time, status and count; if a time, give --survivor-column "
+            f"{table.typed(table.roles['survivor'])}"
+        )
     start = np.append(failed[first], survived[second])
     end = np.append(failed[first], np.full(len(second), np.inf))
     return Lives(np.append(first, second), start, end, np.ones(len(start)))
