@@ -1,4 +1,4 @@
-"""One map in flight: tasks go out, finish in any order, and come back in theirs."""
+"""Tasks in flight. Those of a map go out, finish in any order, and come back in theirs."""
 
 from __future__ import annotations
 
@@ -40,6 +40,9 @@ class Task:
 
     items: range
     inputs: list[Task] = field(default_factory=list)
+    call: bytes = b""
+    """Given to the work in place of `items`."""
+    priority: float = 0
     group: Task | None = None
     """What will combine it. Until then its result stays on a worker, as `kept`."""
     kept: Future | None = None
@@ -68,7 +71,7 @@ class Dispatch:
         census: Census,
         work: bytes,
         parts: Iterator[range],
-        advance: Callable[[int], None],
+        advance: Callable[[Task], None],
         combine: bytes = b"",
         fan_in: int = 1,
     ) -> None:
@@ -92,6 +95,9 @@ class Dispatch:
         """If these were released, Dask would think their threads free, and send more there."""
         self._events: queue.SimpleQueue[Callable[[], None]] = queue.SimpleQueue()
         self._waiting_bytes, self._has_parts, self._has_failed = 0, True, False
+        self._reviewed_at = time.monotonic()
+        if len(work) > _INLINE_BYTES:
+            self.share()
 
     @property
     def has_fresh_work(self) -> bool:
@@ -104,30 +110,36 @@ class Dispatch:
         return self._name in str(key)
 
     def results(self, threads: Callable[[], int], review: Callable[[], None]) -> Iterator[Any]:
-        """`review` is called now and then, whether or not anything finishes."""
-        reviewed_at = time.monotonic()
         try:
-            if len(self._work) > _INLINE_BYTES:
-                self.share()
             while self._order or self._has_parts:
                 self._submit_fresh(threads())
-                self._handle_events()
+                self.handle_events()
                 while self._order and self._order[0].is_done:
                     task = self._order.popleft()
                     self._waiting_bytes -= task.bytes
                     if isinstance(task.result, Failure):
                         raise task.result.error
                     yield task.result
-                if self._order and time.monotonic() - reviewed_at >= self.census.period:
-                    self._unpark()
-                    review()
-                    reviewed_at = time.monotonic()
+                self.now_and_then(review)
         finally:
-            for task in {*self.active.values(), *self._order}:
-                self._forget(task)
-            for future in self._losers.values():
-                future.release()
+            self.abandon()
             self.shared = None
+
+    def now_and_then(self, review: Callable[[], None]) -> None:
+        if (self._order or self.active) and (
+            time.monotonic() - self._reviewed_at >= self.census.period
+        ):
+            self._unpark()
+            review()
+            self._reviewed_at = time.monotonic()
+
+    def abandon(self) -> None:
+        """Tasks that have begun run on, but nobody waits for them."""
+        for task in {*self.active.values(), *self._order}:
+            self._forget(task)
+        while self._losers:
+            self._losers.popitem()[1].release()
+        self._computing.clear()
 
     def share(self, workers: list[str] | None = None) -> None:
         with _large_graphs():
@@ -191,12 +203,12 @@ class Dispatch:
         with _large_graphs() if is_inline and self.shared else contextlib.nullcontext():
             futures = self.client.map(
                 tasks.compute,
-                [task.items.start for task in batch],
-                [task.items.stop for task in batch],
+                [task.call or task.items for task in batch],
                 [self._context] * len(batch),
                 [self._work if is_inline else self.shared] * len(batch),
                 key=[(self._name, next(self._numbers)) for _ in batch],
                 pure=False,
+                priority=batch[0].priority,  # type: ignore[arg-type]  # any number will do
                 **_on(workers),
             )
         self._computing.update(batch)
@@ -214,9 +226,9 @@ class Dispatch:
             if task := self.active.get(key):
                 self._follow(task, task.tries[key])
 
-    def _handle_events(self) -> None:
+    def handle_events(self) -> None:
         with contextlib.suppress(queue.Empty):
-            event = self._events.get(timeout=0.2 if self._order else 0)
+            event = self._events.get(timeout=0.2 if self._order or self.active else 0)
             for _ in range(self._events.qsize()):
                 event()
                 event = self._events.get_nowait()
@@ -269,9 +281,10 @@ class Dispatch:
         self.withdraw(task, [key])
         task.losses += 1
         if task.losses > _RETRIES and not task.tries:
+            hint = "If the objective crashes its worker, --timeout gives it a process of its own. "
             raise RunError(
                 "The cluster was lost: a task was cancelled, or its worker died, time after time. "
-                f"Check the workers' logs and memory. {RESUME}"
+                f"Check the workers' logs and memory. {hint if task.call else ''}{RESUME}"
             )
         if not task.tries:
             self.submit(task)
@@ -282,7 +295,7 @@ class Dispatch:
 
     def _finish(self, task: Task, result: object) -> None:
         if not task.is_done:
-            self._advance(len(task.items))
+            self._advance(task)
         task.is_done, task.result, self.finished = True, result, self.finished + 1
         self._has_failed |= isinstance(result, Failure)
         self._computing.discard(task)

@@ -164,7 +164,8 @@ class Pool(contextlib.ExitStack):
     ) -> Generator[Any, None, None]:
         self.client  # noqa: B018
         with self._watching(), track(label, len(items), self._progress) as advance:
-            dispatch = Dispatch(self.census, work, self._parts(items, seconds), advance, *merging)
+            parts = self._parts(items, seconds)
+            dispatch = Dispatch(self.census, work, parts, lambda t: advance(len(t.items)), *merging)
             watch = Watch(dispatch, label, seconds, twins)
             yield from dispatch.results(lambda: self.threads, watch.review)
 

@@ -28,12 +28,12 @@ class Context:
     """Where to post warnings, unless the worker is in the user's own process."""
 
 
-def compute(start: int, stop: int, context: Context, payload: bytes) -> object:
+def compute(part: range | bytes, context: Context, payload: bytes) -> object:
     try:
         _require_versions(context)
         function, shared = pickle.loads(payload)
         with _posting_warnings(context.topic):
-            return function(shared, range(start, stop))
+            return function(shared, part)
     except (InputError, RunError) as error:
         return Failure(type(error)(str(error)))
     except MemoryError:

@@ -13,6 +13,7 @@ from wearout.cluster.dispatch import Dispatch
 from wearout.cluster.workers import census, clients
 from wearout.cluster.workers.clients import local_client
 from wearout.errors import InputError, RunError
+from wearout.jobs.anneal.farm import Farm
 from wearout.jobs.shared.compute import open_pool
 
 SHARED = {}
@@ -82,6 +83,15 @@ def test_a_task_that_never_returns_ends_the_run(client, monkeypatch):
             list(pool.map(first_waits_for_last, None, range(1), label="", seconds=1e-9))
     finally:
         SHARED["last_is_done"].set()
+
+
+def test_the_user_hears_of_an_objective_that_does_not_return(client, monkeypatch, told):
+    SHARED.update(seen=[], last_is_done=threading.Event())
+    monkeypatch.setattr(waiting, "_FIRST_NOTICE_SECONDS", 0)
+    with open_pool(client) as pool, Farm(pool, None) as farm:
+        farm.submit(first_waits_for_last, (range(1),), print)
+        wait_for(lambda: farm.wait() or "Waiting for 1 task(s) of 'Evaluating'" in told())
+    SHARED["last_is_done"].set()
 
 
 def test_a_night_under_ctrl_z_uses_up_no_patience(monkeypatch, told):

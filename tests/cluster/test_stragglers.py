@@ -1,5 +1,7 @@
 """Two real worker processes, of which one misbehaves when it meets a given item."""
 
+import functools
+import operator
 import os
 import signal
 import sys
@@ -13,6 +15,7 @@ from support import HANG_SECONDS, wait_for
 from wearout.cluster import dispatch, stragglers
 from wearout.cluster.workers.clients import local_client
 from wearout.errors import InputError, RunError
+from wearout.jobs.anneal.farm import Farm
 from wearout.jobs.shared.compute import open_pool
 
 cloudpickle.register_pickle_by_value(sys.modules[__name__])
@@ -91,14 +94,27 @@ def test_a_slow_worker_gets_a_twin_even_when_results_pile_up(pool, tmp_path, mon
     assert runs(tmp_path).count(21) == 2 and runs(tmp_path)[::-1].index(21) > 100
 
 
-def test_without_twins_nothing_runs_twice_and_the_wait_has_an_end(pool, tmp_path, monkeypatch):
+def mapped(pool, plan):
+    list(pool.map(listed, plan, ITEMS, label="", seconds=100, twins=False))
+
+
+def farmed(pool, plan):
+    with Farm(pool, functools.partial(listed, plan)) as farm:
+        for item in ITEMS:
+            farm.submit(operator.call, ([item],), len)
+        while len(farm):
+            farm.wait()
+
+
+@pytest.mark.parametrize("job", [mapped, farmed])
+def test_without_twins_nothing_runs_twice_and_the_wait_has_an_end(job, pool, tmp_path, monkeypatch):
     def patience(seconds):
         is_over = seconds == stragglers._UNFIT_SECONDS and (tmp_path / "struck").exists()
         return 0 if is_over else seconds
 
     monkeypatch.setattr(stragglers, "patience", patience)
     with pytest.raises(RunError, match=r"has been silent for .* may not run twice"):
-        list(pool.map(listed, (tmp_path, "SIGSTOP"), ITEMS, label="X", seconds=100, twins=False))
+        job(pool, (tmp_path, "SIGSTOP"))
     assert len(runs(tmp_path)) == len(set(runs(tmp_path))) and 21 in runs(tmp_path)
 
 
