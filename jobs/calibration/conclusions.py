@@ -84,18 +84,24 @@ def conclude(fitted: Fitted, questions: Questions, bounds_accelerations: bool) -
         is_alike = [fitted.labelling(x) == (*range(model.count),) for x in points]
         return fitted.has_spread(points) & (is_common | np.array(is_alike, bool))
 
-    top, others, warnings = footing(fitted, questions.z**2 / 2)
-    profiler = Profiler(fitted.likelihood, space, quantities, top, questions.z)
+    top, z, others, warnings = footing(fitted, questions.z)
+    profiler = Profiler(fitted.likelihood, space, quantities, top, z)
     bounds = _with_own_limits(model, profiler.bounds(best, others, counts))
     _settle_shapes(fitted, bounds)
     covariance = covariances(fitted.likelihood(best[None]).hessian[0], space.basis)
-    draws = _draws(fitted, bounds, covariance, others, questions)
+    draws = _draws(fitted, bounds, covariance, others, questions, (z / questions.z) ** 2)
     return Conclusions(use, bounds, logs.reshape(count, -1), bounded, covariance, draws, warnings)
 
 
 def _draws(
-    fitted: Fitted, bounds: Bounds, covariance: Floats, others: list[Floats], questions: Questions
+    fitted: Fitted,
+    bounds: Bounds,
+    covariance: Floats,
+    others: list[Floats],
+    questions: Questions,
+    heat: float,
 ) -> Floats:
+    """`heat` widens them as the bounds were widened."""
     model, space, scales = fitted.model, fitted.space, np.array(fitted.model.scales)
     if not questions.draws or bounds.runs_away[: model.size].any():
         return np.empty((0, model.size))
@@ -112,7 +118,7 @@ def _draws(
 
     def density(points: Floats) -> Floats:
         scaled = (points - best) / np.where(points < best, *tapers.T)
-        return fitted.likelihood.values(points) - np.log1p(scaled**2).sum(axis=1)
+        return fitted.likelihood.values(points) / heat - np.log1p(scaled**2).sum(axis=1)
 
     low, high = (
         np.max([space.low, -most, walls[:, 0]], axis=0),
@@ -121,7 +127,7 @@ def _draws(
     space, optima = space._replace(low=low, high=high), optima.clip(low, high)
     is_rugged = model.count > 1 or not np.isfinite(ends).all()
     return joint_draws(
-        density, space, optima, covariance, questions.draws, questions.seed, is_rugged
+        density, space, optima, heat * covariance, questions.draws, questions.seed, is_rugged
     )
 
 

@@ -1,8 +1,10 @@
 """The height from which bounds are measured, and the other places from which they are sought."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import chdtrc, chdtri
 
 from ...kernels.arrays import Floats
 from ...kernels.likelihoods.regularity import DOZENS
@@ -12,19 +14,23 @@ from .search import COLLAPSED, Fitted, Optimum
 from .starts import Targets
 
 _BUMP_SHARPNESS, _MOST_OTHERS, _PAST_THE_LEVEL = 3, 4, 3
+_CLEAR_GAIN = 14.0
+"""Below it, the best split of the failures among the mechanisms is much a matter of chance."""
 
 
 class Footing(NamedTuple):
     top: float
+    z: float
+    """The bounds lie z * z / 2 below the top."""
     others: list[Floats]
     warnings: list[str]
 
 
-def footing(fitted: Fitted, drop: float) -> Footing:
+def footing(fitted: Fitted, z: float) -> Footing:
     """Chance often lifts the likelihood by a narrow bump, so bounds are not measured from one."""
     best, names = fitted.best, fitted.model.experiment.tested
     if fitted.model.count == 1:
-        return Footing(best.loglik, [], [])
+        return Footing(best.loglik, z, [], [])
     faint = _with_one_faint(fitted)
     rivals = [x for x in fitted.optima[1:] if x.verdict != COLLAPSED]
     top, warnings = best.loglik, []
@@ -39,6 +45,14 @@ def footing(fitted: Fitted, drop: float) -> Footing:
                 "So the bounds are measured from the best fit that has none, at a log-likelihood "
                 f"of {top:.2f}. Limit the shapes in a device file to get its estimates."
             )
+    if any(top - loglik < _CLEAR_GAIN for _, loglik in faint.values()):
+        z = math.sqrt(chdtri(2, chdtrc(1, z * z)))
+        warnings.append(
+            "The data tell the mechanisms apart only weakly, and plain likelihood bounds would be "
+            "too hopeful. So these allow one more degree of freedom. Give --mode-column if the "
+            "modes are known."
+        )
+    drop = z * z / 2
     if needless := [m for m, (_, loglik) in faint.items() if loglik > top - drop]:
         warnings.append(
             f"The data fit about as well without {names[min(needless, key=best.failures.item)]}, "
@@ -48,7 +62,7 @@ def footing(fitted: Fitted, drop: float) -> Footing:
     floor = top - drop - _PAST_THE_LEVEL
     near = sorted((x for x in rivals if x.loglik > floor), key=lambda x: bool(_bumps(fitted, x)))
     others = [x.point for x in near[:_MOST_OTHERS]]
-    return Footing(top, others + [x for x, loglik in faint.values() if loglik > floor], warnings)
+    return Footing(top, z, others + [x for x, loglik in faint.values() if loglik > floor], warnings)
 
 
 def _bumps(fitted: Fitted, optimum: Optimum) -> list[int]:

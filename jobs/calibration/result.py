@@ -198,14 +198,6 @@ def _doubts(fitted: Fitted, variables: Variables) -> Iterator[str]:
             f"No regular optimum was found, and at this one {best.verdict}. Do not rely on it: "
             "fit fewer mechanisms or constants, or give limits."
         )
-    modes = legs.data.mode
-    is_blind = modes is None or (modes[~legs.data.survived] == "").mean() > 0.5
-    if model.count > 1 and is_blind and len(model.on_test.groups) != 1 and legs.names:
-        yield (
-            "With competing mechanisms of unknown mode, likelihood bounds hold the truth less "
-            "often than they say: 95% ones in 88% of tests of one simulated design. Give "
-            "--mode-column if the modes are known."
-        )
     if model.count > 1 and best.restarts < 3:
         yield f"Only {best.restarts} restarts reached the best optimum. Give more --restarts."
     for name, levels in zip(legs.names, failing.T, strict=True):

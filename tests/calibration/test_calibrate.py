@@ -259,6 +259,19 @@ def test_bounds_reach_a_truth_that_is_hard_to_find(seed, words, client):
     assert low < true_b10 < high and words in " ".join(fit.attrs["warnings"])
 
 
+def test_mechanisms_that_are_hard_to_tell_apart_get_another_degree_of_freedom(client):
+    table, _ = oracle.two_mechanisms(1, *COMPETING)
+    fit = jobs.calibrate(
+        table, components="weibull,weibull", competing=True, client=client, **HEAT, **QUICK
+    )
+    ea = fit["parameters_interval"].sel(parameter="Ea1").values[1]
+    height = greatest(
+        lambda x: oracle.loglik_of_two(np.insert(x, 1, ea), table), [8.4, 1.5, 8.6, 0.7, 0.5]
+    )
+    assert fit["loglik"] - height == pytest.approx(stats.chi2.ppf(0.95, 2) / 2, abs=0.01)
+    assert "one more degree of freedom" in " ".join(fit.attrs["warnings"])
+
+
 def test_failures_between_read_points_with_no_scatter_give_no_estimate_of_a_life():
     table = {"start": [1000, 168], "end": [2000, 500], "count": [9, 9], "temp_c": [125, 150]}
     fit = jobs.calibrate(table, **HEAT)
