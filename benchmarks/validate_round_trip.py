@@ -46,9 +46,9 @@ def b10_of_two(first, second, share=None):
     )
 
 
-def drift_case(path, limit):
+def drift_case(path, limit, units=8):
     def fit(seed, /, **options):
-        return jobs.drift(oracle.drifting(seed, path), path, limit, **HEAT, **options)
+        return jobs.drift(oracle.drifting(seed, path, units), path, limit, **HEAT, **options)
 
     return fit, np.quantile(oracle.drift_lives(path, limit, 55), 0.1)
 
@@ -81,6 +81,7 @@ CASES = {
         components="weibull,weibull",
     ),
     "power": drift_case("power", 10),
+    "few-units": drift_case("power", 10, units=3),
     "linear": drift_case("linear", 5),
     "saturating": drift_case("saturating", 4),
     "logarithmic": drift_case("logarithmic", 12),

@@ -18,7 +18,8 @@ from .use import Use
 
 _ALIKE, _DISAGREES, _ALPHA = 6.0, 2.0, 0.001
 """A rise in AIC, a ratio of lives, and a p-value."""
-_FEW_UNITS, _SMALL_SHARE, _LAW_ALPHA = 15, 0.2, 0.01
+FEW_UNITS = 15
+_SMALL_SHARE, _LAW_ALPHA = 0.2, 0.01
 _WILD = 9
 """Times the median residual: six standard deviations."""
 
@@ -78,10 +79,10 @@ def doubts(fitted: Fitted, variables: Variables) -> Iterator[str]:
             f"No unit has drifted more than {reached:.1%} of the way to the limit, so the life "
             "rests on the path's shape far beyond the readings."
         )
-    if len(sample.labels) < _FEW_UNITS:
+    if len(sample.labels) < FEW_UNITS:
         yield (
-            f"With {len(sample.labels)} units their spread is poorly known, and the bounds on "
-            "early lives are too narrow."
+            f"With {len(sample.labels)} units their spread is poorly known, and the bounds are "
+            "widened for that."
         )
     if fitted.drift.path.effects == 1 and (chance := _own_slopes(fitted, residuals)) < _ALPHA:
         yield (

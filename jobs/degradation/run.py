@@ -1,11 +1,13 @@
 """`drift`."""
 
 import copy
+import math
 from collections.abc import Iterable, Mapping
 from typing import Unpack, cast
 
 import numpy as np
 import xarray as xr
+from scipy.special import ndtr, stdtrit
 
 from ...errors import InputError
 from ...inputs.accelerated.readings import Reading
@@ -26,7 +28,7 @@ from .fitting import Fitted, fit_path
 from .model import Drift
 from .paths import PATHS, POWER
 from .result import dataset
-from .review import rival_paths
+from .review import FEW_UNITS, rival_paths
 from .sample import for_logarithms, read_sample
 from .use import ForLife, Use, device_text
 
@@ -134,13 +136,24 @@ def _bounds(fitted: Fitted, use: Use, questions: Questions) -> Bounds:
         ForLife(model),
         Lives(use, questions.percents, questions.times),
     )
-    bounds = Profiler(model, space, Joined(kinds), fitted.loglik, questions.z).bounds(fitted.point)
+    bounds = Profiler(
+        model, space, Joined(kinds), fitted.loglik, _deviate(fitted, questions)
+    ).bounds(fitted.point)
     # A spread may well be 0, and a correlation 1.
     for i, name in enumerate(model.names):
         if name in ("sd_rate", "sd_limit", "noise", "corr"):
             bounds.runs_away[i] = False
             bounds.ends[i] = bounds.ends[i].clip(-800, 800 if name == "corr" else np.inf)
     return bounds
+
+
+def _deviate(fitted: Fitted, questions: Questions) -> float:
+    """With few units, the root of the deviance that is exact in a regression of their rates."""
+    laws, units = fitted.drift.design.shape
+    if units >= FEW_UNITS:
+        return questions.z
+    freedom = max(units - laws, 1)
+    return math.sqrt(units * math.log1p(stdtrit(freedom, ndtr(questions.z)) ** 2 / freedom))
 
 
 def _draws(fitted: Fitted, bounds: Bounds, covariance: Floats, questions: Questions) -> Floats:
@@ -153,12 +166,12 @@ def _draws(fitted: Fitted, bounds: Bounds, covariance: Floats, questions: Questi
 
     def density(points: Floats) -> Floats:
         # Flat in its logarithm all the way down, a spread that may be 0 would draw every chain.
-        return coarse.values(points) + np.minimum(points[:, spreads] - knees, 0).sum(axis=1)
+        return coarse.values(points) / heat + np.minimum(points[:, spreads] - knees, 0).sum(axis=1)
 
-    coarse = copy.copy(model)
+    coarse, heat = copy.copy(model), (_deviate(fitted, questions) / questions.z) ** 2
     coarse.order = 3
     best, count, seed = fitted.point[None], questions.draws, questions.seed
-    return joint_draws(density, fitted.space, best, covariance, count, seed, is_rugged=False)
+    return joint_draws(density, fitted.space, best, heat * covariance, count, seed, is_rugged=False)
 
 
 def _with_file(result: xr.Dataset, model: Drift, name: str, path: FilePath | None) -> xr.Dataset:

@@ -110,6 +110,16 @@ def test_drift_in_percent_of_the_baseline():
     assert fit["b_life"].values == pytest.approx(plain["b_life"].values, rel=1e-5)
 
 
+def test_few_units_get_students_bounds():
+    table = oracle.drifting(0, "power", units=2)
+    fit = jobs.drift(table, "power", 10, **HEAT, **QUICK)
+    coldness = 1 / (oracle.K * (table["temp_c"][::5] + 273.15))
+    line = stats.linregress(-coldness, np.log(table["value"]).reshape(6, 5).mean(axis=1))
+    assert fit["parameters_interval"].sel(parameter="Ea").values == pytest.approx(
+        stats.t.interval(0.95, 4, line.slope, line.stderr), rel=1e-3
+    )
+
+
 def test_a_limit_may_have_a_unit():
     table = {key.replace("value", "Vth shift (V)"): x for key, x in LINEAR.items()}
     fit, plain = (jobs.drift(table, "linear", x, **HEAT, **QUICK) for x in ("5000 mV", 5))
