@@ -11,9 +11,9 @@ from ...errors import InputError
 from ...kernels.arrays import Floats, Ints
 from ..inference.answers import Questions
 from ..inference.climb import covariances
-from ..inference.draws import joint_draws
 from ..inference.lives import Lives
 from ..inference.profile import Bounds, Coordinates, Joined, Profiler
+from .drawing import draws_of
 from .footing import footing
 from .likelihood import Likelihood
 from .model import LONE_LIMITS, Model, varying
@@ -21,9 +21,6 @@ from .search import REGULAR, Fitted, search
 from .use import Accelerations, Use
 
 _MOST_ACCELERATIONS = 12
-_LARGEST_LOG = 600.0
-"""A saved factor must be a number, and so must the rest of its formula."""
-_USUAL_Z, _PAST_THE_BOUNDS = 1.96, 1.8
 _FINEST, _FINE_ENOUGH = 3, 0.01
 
 
@@ -84,50 +81,14 @@ def conclude(fitted: Fitted, questions: Questions, bounds_accelerations: bool) -
         is_alike = [fitted.labelling(x) == (*range(model.count),) for x in points]
         return fitted.has_spread(points) & (is_common | np.array(is_alike, bool))
 
-    top, z, others, warnings = footing(fitted, questions.z)
-    profiler = Profiler(fitted.likelihood, space, quantities, top, z)
-    bounds = _with_own_limits(model, profiler.bounds(best, others, counts))
+    ground = footing(fitted, questions.z)
+    profiler = Profiler(fitted.likelihood, space, quantities, ground.top, ground.z)
+    bounds = _with_own_limits(model, profiler.bounds(best, ground.others, counts))
     _settle_shapes(fitted, bounds)
     covariance = covariances(fitted.likelihood(best[None]).hessian[0], space.basis)
-    draws = _draws(fitted, bounds, covariance, others, questions, (z / questions.z) ** 2)
-    return Conclusions(use, bounds, logs.reshape(count, -1), bounded, covariance, draws, warnings)
-
-
-def _draws(
-    fitted: Fitted,
-    bounds: Bounds,
-    covariance: Floats,
-    others: list[Floats],
-    questions: Questions,
-    heat: float,
-) -> Floats:
-    """`heat` widens them as the bounds were widened."""
-    model, space, scales = fitted.model, fitted.space, np.array(fitted.model.scales)
-    if not questions.draws or bounds.runs_away[: model.size].any():
-        return np.empty((0, model.size))
-    ends, best = bounds.ends[: model.size], fitted.best.point
-    optima, most = np.array([best, *others]), np.where(scales == "log", _LARGEST_LOG, np.inf)
-    may_be_all = (scales == "logit") & (ends[:, 1] >= space.high)
-    best = optima[0] = np.where(may_be_all, np.minimum(best, np.maximum(ends[:, 0], 0) + 3), best)
-    # A likelihood can level off for ever, as when a mechanism may belong to one leg alone. Such a
-    # plateau would draw every chain, so they keep near the bounds, and thin out toward open ones.
-    reach = abs(ends - best[:, None]) * _USUAL_Z / questions.z
-    is_open = ~np.isfinite(ends) | np.outer(may_be_all, [False, True])
-    tapers = np.where(is_open & ~is_open[:, ::-1], np.maximum(reach[:, ::-1], 1e-9), np.inf)
-    walls = best[:, None] + [-1, 1] * np.where(is_open, np.inf, _PAST_THE_BOUNDS * reach)
-
-    def density(points: Floats) -> Floats:
-        scaled = (points - best) / np.where(points < best, *tapers.T)
-        return fitted.likelihood.values(points) / heat - np.log1p(scaled**2).sum(axis=1)
-
-    low, high = (
-        np.max([space.low, -most, walls[:, 0]], axis=0),
-        np.min([space.high, most, walls[:, 1]], axis=0),
-    )
-    space, optima = space._replace(low=low, high=high), optima.clip(low, high)
-    is_rugged = model.count > 1 or not np.isfinite(ends).all()
-    return joint_draws(
-        density, space, optima, heat * covariance, questions.draws, questions.seed, is_rugged
+    draws = draws_of(fitted, use, bounds, covariance, ground, questions)
+    return Conclusions(
+        use, bounds, logs.reshape(count, -1), bounded, covariance, draws, ground.warnings
     )
 
 

@@ -1,8 +1,10 @@
 """Equally likely sets of the constants: chains at temperature 1, flat in the fit's coordinates."""
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.special import chdtri
 
 from ...kernels.arrays import Floats
@@ -12,6 +14,14 @@ _CHAINS, _FREEDOM = 250, 5
 _REACH = 40.0
 """Steps of the basis. Where the data leave a constant open, its draws stop here."""
 _NEARLY_NORMAL = 0.1
+_RAKINGS, _HEAVIEST = 20, 12
+
+
+class Tails(NamedTuple):
+    is_in: Callable[[Floats], NDArray[np.bool_]]
+    """Over (tail, point)."""
+    share: float
+    """Of the draws, that each should hold."""
 
 
 def joint_draws(
@@ -22,6 +32,7 @@ def joint_draws(
     count: int,
     seed: int,
     is_rugged: bool,
+    tails: Tails | None = None,
 ) -> Floats:
     """A row for each draw. The first of `optima` is the best, and `covariance` is its own."""
     random, best, size = np.random.default_rng([seed, 1]), optima[0], optima.shape[1]
@@ -53,7 +64,31 @@ def joint_draws(
     chains = _Chains(density, points, random, whiten)
     settling, spacing = (120, 15) if is_rugged else (16, 6)
     chains.run(settling)
-    return np.concatenate([chains.run(spacing) for _ in range(-(-count // _CHAINS))])[:count]
+    rounds = range(-(-count // _CHAINS))
+    points = np.concatenate([chains.run(spacing) for _ in rounds])
+    if not (tails and is_rugged) or _are_filled(tails, points):
+        return points[:count]
+    points = np.vstack([points, *(chains.run(spacing) for _ in range(2 * len(rounds)))])
+    return _raked(tails, points, count, random)
+
+
+def _are_filled(tails: Tails, points: Floats) -> bool:
+    expected = tails.share * len(points)
+    return bool((abs(tails.is_in(points).sum(axis=1) - expected) < 3 * np.sqrt(expected)).all())
+
+
+def _raked(tails: Tails, points: Floats, count: int, random: np.random.Generator) -> Floats:
+    """Some of the points, weighted so that each tail has its share (Deming and Stephan, 1940).
+
+    A wide plateau draws the chains by its volume, which says nothing of the data.
+    """
+    weights, members = np.ones(len(points)), tails.is_in(points)
+    for _ in range(_RAKINGS):
+        for is_in in members[members.any(axis=1)]:
+            weights[is_in] *= tails.share * weights.sum() / weights[is_in].sum()
+            weights = np.minimum(weights / weights.mean(), _HEAVIEST)
+    edges = np.cumsum(weights) / weights.sum() * count
+    return random.permutation(points[np.searchsorted(edges, np.arange(count) + 0.5)])
 
 
 class _Chains:

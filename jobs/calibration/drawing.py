@@ -1,0 +1,78 @@
+"""The joint draws of a calibration: where they may go, and what they must agree with."""
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.special import ndtr
+
+from ...kernels.arrays import Floats
+from ..inference.answers import Questions
+from ..inference.draws import Tails, joint_draws
+from ..inference.profile import Bounds
+from .footing import Footing
+from .search import Fitted
+from .use import Use
+
+_LARGEST_LOG = 600.0
+"""A saved factor must be a number, and so must the rest of its formula."""
+_USUAL_Z, _PAST_THE_BOUNDS = 1.96, 1.8
+
+
+def _tails(use: Use, bounds: Bounds, size: int, questions: Questions) -> Tails:
+    """Those beyond the closed bounds on the constants and the B-lives."""
+    goals = np.log(-np.log1p(-np.array(questions.percents) / 100))
+    which, sides = np.nonzero(np.isfinite(bounds.ends[: size + len(goals)]))
+
+    def is_in(points: Floats) -> NDArray[np.bool_]:
+        found = np.empty((len(which), len(points)), bool)
+        for row, (i, side) in enumerate(zip(which, sides, strict=True)):
+            end = np.full(len(points), bounds.ends[i, side])
+            if i < size:
+                is_above = points[:, i] > end
+            else:
+                is_above = use.values(np.column_stack([points, end])) < goals[i - size]
+            found[row] = is_above == side
+        return found
+
+    return Tails(is_in, float(ndtr(-questions.z)))
+
+
+def draws_of(
+    fitted: Fitted,
+    use: Use,
+    bounds: Bounds,
+    covariance: Floats,
+    footing: Footing,
+    questions: Questions,
+) -> Floats:
+    model, space, scales = fitted.model, fitted.space, np.array(fitted.model.scales)
+    if not questions.draws or bounds.runs_away[: model.size].any():
+        return np.empty((0, model.size))
+    ends, best = bounds.ends[: model.size], fitted.best.point
+    optima, most = (
+        np.array([best, *footing.others]),
+        np.where(scales == "log", _LARGEST_LOG, np.inf),
+    )
+    may_be_all = (scales == "logit") & (ends[:, 1] >= space.high)
+    best = optima[0] = np.where(may_be_all, np.minimum(best, np.maximum(ends[:, 0], 0) + 3), best)
+    # A likelihood can level off for ever, as when a mechanism may belong to one leg alone. Such a
+    # plateau would draw every chain, so they keep near the bounds, and thin out toward open ones.
+    reach = abs(ends - best[:, None]) * _USUAL_Z / questions.z
+    is_open = ~np.isfinite(ends) | np.outer(may_be_all, [False, True])
+    tapers = np.where(is_open & ~is_open[:, ::-1], np.maximum(reach[:, ::-1], 1e-9), np.inf)
+    walls = best[:, None] + [-1, 1] * np.where(is_open, np.inf, _PAST_THE_BOUNDS * reach)
+    heat = (footing.z / questions.z) ** 2  # they widen as the bounds did
+
+    def density(points: Floats) -> Floats:
+        scaled = (points - best) / np.where(points < best, *tapers.T)
+        return fitted.likelihood.values(points) / heat - np.log1p(scaled**2).sum(axis=1)
+
+    low, high = (
+        np.max([space.low, -most, walls[:, 0]], axis=0),
+        np.min([space.high, most, walls[:, 1]], axis=0),
+    )
+    space, optima = space._replace(low=low, high=high), optima.clip(low, high)
+    is_rugged = model.count > 1 or not np.isfinite(ends).all()
+    tails = _tails(use, bounds, model.size, questions)
+    return joint_draws(
+        density, space, optima, heat * covariance, questions.draws, questions.seed, is_rugged, tails
+    )
