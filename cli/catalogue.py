@@ -3,6 +3,7 @@
 import click
 
 from .. import jobs
+from ..jobs.catalogue.shipped import companions_of
 from ..report.shared.blocks import Block, Table
 from . import options
 from .output import print_blocks, print_json
@@ -33,7 +34,10 @@ def example(name: str | None, out: str | None, overwrite: bool, as_json: bool) -
     """Write an example file out, or list the examples."""
     if name is not None:
         path = jobs.write_example(name, out, overwrite=overwrite)
-        print_json({"path": str(path)}) if as_json else print_blocks([f"Wrote {path}"])
+        paths = " and ".join(
+            [str(path), *(str(path.with_name(x.name)) for x in companions_of(name))]
+        )
+        print_json({"path": str(path)}) if as_json else print_blocks([f"Wrote {paths}"])
     elif as_json:
         print_json({"examples": jobs.examples()})
     else:

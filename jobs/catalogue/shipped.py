@@ -59,10 +59,7 @@ def models(name: str | None = None) -> dict[str, dict[str, Any]]:
 def _example_files() -> dict[str, Traversable]:
     files = resources.files("wearout.examples").iterdir()
     shipped = (file for file in files if file.is_file() and not file.name.startswith("_"))
-    return {
-        Path(file.name).stem.replace("_", "-"): file
-        for file in sorted(shipped, key=lambda file: file.name)
-    }
+    return {_key(file.name): file for file in sorted(shipped, key=lambda file: file.name)}
 
 
 def examples() -> dict[str, str]:
@@ -109,16 +106,24 @@ def write_example(name: str, out: FilePath | None = None, *, overwrite: bool = F
     'logic-chip.toml'
     """
     files = _example_files()
-    source = files.get(Path(name).stem.replace("_", "-"))
+    source = files.get(_key(name))
     if source is None:
         raise InputError(f"There is no example '{name}'. {suggestion(name, files)}")
     target = Path(out or ".").expanduser()
     if target.is_dir() or str(out).endswith("/"):
         target /= source.name
-    companions = [files[other] for other in _COMPANIONS.get(Path(source.name).stem, ())]
-    for path, file in ((target, source), *((target.with_name(c.name), c) for c in companions)):
-        _write(path, file.read_bytes(), overwrite)
+    _write(target, source.read_bytes(), overwrite)
+    for file in companions_of(name):
+        _write(target.with_name(file.name), file.read_bytes(), overwrite)
     return target
+
+
+def companions_of(name: str) -> list[Traversable]:
+    return [_example_files()[other] for other in _COMPANIONS.get(_key(name), ())]
+
+
+def _key(name: str) -> str:
+    return Path(name).stem.replace("_", "-")
 
 
 def _write(path: Path, content: bytes, overwrite: bool) -> None:

@@ -114,7 +114,12 @@ def _lot_doubts(result: xr.Dataset, oven: Oven) -> Iterator[str]:
 
 def doubts(result: xr.Dataset, oven: Oven) -> Iterator[str]:
     yield from _lot_doubts(result, oven)
-    if result["field_failures"] < 30:
+    if not result["field_failures"]:
+        yield (
+            "No simulated device fails within the mission, so the true FIT has only an upper bound, "
+            "and the unseen share is unknown. `wearout tail` measures so small a rate."
+        )
+    elif result["field_failures"] < 30:
         yield (
             f"Only {int(result['field_failures'])} simulated devices fail within the mission, so "
             "the true FIT and the unseen share are rough. Raise --samples."

@@ -65,6 +65,10 @@ def _accelerations(factors: drawing.Axes, result: xr.Dataset) -> None:
 
 
 def _field_failures(field: drawing.Axes, result: xr.Dataset) -> None:
+    if not result["field_failures"]:
+        field.text(0.5, 0.5, "No simulated device\nfails within the mission", ha="center")
+        field.set(title="Field failures", xticks=[], yticks=[])
+        return
     share = 100 * result["field_share"].fillna(0)
     causes = [literal(cause) for cause in result["cause"].values]
     unseen = share * result["cause_unseen"].fillna(0)
