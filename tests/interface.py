@@ -1,4 +1,4 @@
-"""The interface as a set of plain facts, one a line. Run as a script to record a release's."""
+"""The interface as a set of plain facts, one a line. Run as a script to record a release's news."""
 
 import functools
 import inspect
@@ -13,7 +13,7 @@ from pathlib import Path
 import click
 from click.testing import CliRunner
 
-from wearout import jobs
+from wearout import jobs, report
 from wearout.cli.main import wearout
 
 FILES = {
@@ -56,6 +56,19 @@ sensitivity logic-chip.toml --samples 2048 --output failure --at 30y
 sweep logic-chip.toml --vary heating=10,12 --samples 1e4 --at 10y --out sweep.zarr
 anneal problem.toml --restarts 8 --out anneal.zarr
 run logic-chip.toml --samples 2e4 --out study
+example new-chip
+example threshold-drift
+example automotive
+example ishigami
+calibrate oven-legs.csv --device new-chip.toml --at 15y --draws 20 --save chip.toml
+drift threshold-drift.csv --path power --limit 50 --stress temp_c=arrhenius --use temp_c=85 --at 9y
+uncertainty chip.toml --at 60y --target-ppm 1e4 --draws 40 --samples 1e4 --out unknowns.zarr
+tail logic-chip.toml --at 1000 --probability 1e-9 --precision 0.05
+simulate automotive.toml --samples 2e5 --at 15y --out lots.zarr
+explain lots.zarr
+htol virtual automotive.toml --samples 1e5
+sensitivity ishigami.toml --samples 256 --second-order
+anneal problem.toml --evaluations 2000
 """.strip().splitlines()
 
 
@@ -97,6 +110,8 @@ def function_facts():
             yield from (f"class {name} is a {base.__name__}" for base in public.__mro__[1:])
         else:
             yield from signature_facts(name, public)
+    for name in report.__all__:
+        yield from signature_facts(f"report.{name}", getattr(report, name))
 
 
 def option_facts(command=wearout, path="wearout"):
@@ -195,8 +210,14 @@ def file_key_facts():
             yield from (f"file {name}: {key}" for key in schema.model_fields)
 
 
+def released_facts():
+    records = Path(__file__).parent.glob("fixtures/interface-*.txt")
+    return {fact for record in records for fact in record.read_text().splitlines()}
+
+
 if __name__ == "__main__":
     target = Path(sys.argv[1]).absolute()
     with tempfile.TemporaryDirectory() as folder, chdir(folder):
         found = {*function_facts(), *option_facts(), *output_facts(), *file_key_facts()}
-    target.write_text("".join(f"{fact.rstrip()}\n" for fact in sorted(found)))
+    new = {fact.rstrip() for fact in found} - released_facts()
+    target.write_text("".join(f"{fact}\n" for fact in sorted(new)))

@@ -1,4 +1,7 @@
-"""Small stores of each kind. Run as a script, on a release, to make that release's fixture."""
+"""Small stores of each kind. Run as a script, on a release, to make that release's fixture.
+
+    small_stores.py ARCHIVE [KIND ...]
+"""
 
 import functools
 import sys
@@ -40,6 +43,24 @@ GROWERS = {
     ),
     "anneal": lambda size, **o: jobs.minimize(
         "(x - 1)**2 + exp(sin(5 * x) / n)", {"x": (-3, 3), "n": (2, 9, 1)}, restarts=size, **o
+    ),
+}
+# From 0.2.0 on. A store keeps its arithmetic and its search, so two of the above stand here again.
+PRODUCT = EXAMPLES / "automotive.toml"
+GROWERS |= {
+    "simplified": GROWERS["phased"],
+    "learning": GROWERS["anneal"],
+    "product": lambda size, **o: jobs.simulate(PRODUCT, 7 * size, chunk_size=100, seed=5, **o),
+    "unknowns": lambda size, **o: jobs.uncertainty(PRODUCT, draws=size, samples=1000, at="60y", **o),
+}
+MAKERS |= {
+    "budget": lambda **o: jobs.minimize(
+        "(x - y)**2 + abs(y - 1)", {"x": (-3, 3), "y": (-3, 3)}, evaluations=3000, **o
+    ),
+    "indices": lambda **o: jobs.sensitivity(EXAMPLES / "ishigami.toml", samples=64, **o),
+    "simplified-sweep": lambda **o: jobs.sweep(PHASED, {"oxide.Ea": [0.7, 0.75]}, samples=2e5, **o),
+    "product-oven": lambda **o: jobs.htol_virtual(
+        PRODUCT, samples=5e4, vary={"hours": [500, 5000]}, **o
     ),
 }
 SMALL, GROWN = 37, 150

@@ -2,10 +2,8 @@
 
 import interface
 import pytest
-from support import ROOT
 
-RECORDS = sorted((ROOT / "tests/fixtures").glob("interface-*.txt"))
-RELEASED = {fact for record in RECORDS for fact in record.read_text().splitlines()}
+RELEASED = interface.released_facts()
 
 
 def lost(kinds, facts):
