@@ -116,8 +116,8 @@ def doubts(result: xr.Dataset, oven: Oven) -> Iterator[str]:
     yield from _lot_doubts(result, oven)
     if not result["field_failures"]:
         yield (
-            "No simulated device fails within the mission, so the true FIT has only an upper bound, "
-            "and the unseen share is unknown. `wearout tail` measures so small a rate."
+            "No simulated device fails within the mission, so the true FIT has only an upper "
+            "bound, and the unseen share is unknown. `wearout tail` measures so small a rate."
         )
     elif result["field_failures"] < 30:
         yield (
