@@ -219,5 +219,5 @@ if __name__ == "__main__":
     target = Path(sys.argv[1]).absolute()
     with tempfile.TemporaryDirectory() as folder, chdir(folder):
         found = {*function_facts(), *option_facts(), *output_facts(), *file_key_facts()}
-    new = {fact.rstrip() for fact in found} - released_facts()
+    new = {fact.rstrip() for fact in found if not fact.endswith(".warnings[]")} - released_facts()
     target.write_text("".join(f"{fact}\n" for fact in sorted(new)))

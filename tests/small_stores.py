@@ -1,6 +1,6 @@
 """Small stores of each kind. Run as a script, on a release, to make that release's fixture.
 
-    small_stores.py ARCHIVE [KIND ...]
+small_stores.py ARCHIVE [KIND ...]
 """
 
 import functools
@@ -51,14 +51,16 @@ GROWERS |= {
     "simplified": GROWERS["phased"],
     "learning": GROWERS["anneal"],
     "product": lambda size, **o: jobs.simulate(PRODUCT, 7 * size, chunk_size=100, seed=5, **o),
-    "unknowns": lambda size, **o: jobs.uncertainty(PRODUCT, draws=size, samples=1000, at="60y", **o),
+    "unknowns": lambda size, **o: jobs.uncertainty(
+        PRODUCT, draws=size, samples=1000, at="60y", **o
+    ),
 }
 MAKERS |= {
     "budget": lambda **o: jobs.minimize(
         "(x - y)**2 + abs(y - 1)", {"x": (-3, 3), "y": (-3, 3)}, evaluations=3000, **o
     ),
-    "indices": lambda **o: jobs.sensitivity(EXAMPLES / "ishigami.toml", samples=64, **o),
-    "simplified-sweep": lambda **o: jobs.sweep(PHASED, {"oxide.Ea": [0.7, 0.75]}, samples=2e5, **o),
+    "indices": lambda **o: jobs.sobol_indices(EXAMPLES / "ishigami.toml", samples=64, **o),
+    "simplified-sweep": lambda **o: jobs.sweep(PHASED, {"oxide.Ea": [0.7, 0.75]}, samples=4e5, **o),
     "product-oven": lambda **o: jobs.htol_virtual(
         PRODUCT, samples=5e4, vary={"hours": [500, 5000]}, **o
     ),
