@@ -117,7 +117,8 @@ def doubts(result: xr.Dataset, oven: Oven) -> Iterator[str]:
     if not result["field_failures"]:
         yield (
             "No simulated device fails within the mission, so the true FIT has only an upper "
-            "bound, and the unseen share is unknown. `wearout tail` measures so small a rate."
+            "bound, and the unseen share is unknown. Raise --samples; or `wearout tail` measures "
+            "so small a rate."
         )
     elif result["field_failures"] < 30:
         yield (
