@@ -3,13 +3,16 @@ VENV ?= .venv
 BIN := $(abspath $(VENV))/bin
 LAYERS := errors kernels inputs cluster jobs report cli
 
-.PHONY: demo test test-systems lint benchmarks
+.PHONY: demo test test-slow test-systems lint benchmarks
 
 demo: $(VENV)/installed
 	$(BIN)/wearout run examples/new-chip.toml --data examples/oven-legs.csv --out demo
 
 test: $(VENV)/installed-test
-	$(BIN)/pytest --numprocesses 2 --dist worksteal
+	$(BIN)/pytest --numprocesses 2 --dist worksteal -m "not slow"
+
+test-slow: $(VENV)/installed-test
+	$(BIN)/pytest --numprocesses 2 --dist worksteal -m slow
 
 # Installs Slurm, Grid Engine, MPI and Chromium, and starts them in a private namespace: needs root on Debian.
 test-systems: $(VENV)/installed-test $(VENV)/installed-test-systems

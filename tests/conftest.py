@@ -1,6 +1,8 @@
+import functools
 import io
 import itertools
 import logging
+import shutil
 import signal
 import tarfile
 import textwrap
@@ -59,13 +61,20 @@ def told():
     logger.removeHandler(handler)
 
 
-@pytest.fixture
-def released(tmp_path):
+@pytest.fixture(scope="session")
+def _archives(tmp_path_factory):
     """Stores that releases wrote. Never make these archives again: they stand for users' data."""
+    folder = tmp_path_factory.mktemp("released")
     for path in (ROOT / "tests/fixtures").glob("format-1*.tar.xz"):
         with tarfile.open(path) as archive:
-            archive.extractall(tmp_path, filter="data")
-    return tmp_path
+            archive.extractall(folder, filter="data")
+    return folder
+
+
+@pytest.fixture
+def released(_archives, tmp_path):
+    """Gives this test's own copy of one of them."""
+    return functools.cache(lambda kind: shutil.copytree(_archives / kind, tmp_path / kind))
 
 
 @pytest.fixture(scope="session")

@@ -12,6 +12,7 @@ from support import COMMAND, REFERENCE, chunks_done, contents, run, run_json, st
 from wearout import jobs
 from wearout.jobs.shared.compute import open_pool
 
+pytestmark = pytest.mark.slow
 QUIET = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
 
 

@@ -19,6 +19,7 @@ from wearout.jobs.anneal.farm import Farm
 from wearout.jobs.shared.compute import open_pool
 
 cloudpickle.register_pickle_by_value(sys.modules[__name__])
+pytestmark = pytest.mark.slow
 ITEMS = range(60)
 WINDOW = 2 * dispatch._TASKS_A_THREAD
 """The most tasks that a worker can take down with it."""

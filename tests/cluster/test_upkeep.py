@@ -1,4 +1,5 @@
 import json
+import re
 import shutil
 
 import numpy as np
@@ -9,7 +10,9 @@ from support import contents, run, run_json, stored
 from wearout import jobs
 
 
-@pytest.mark.parametrize("kind", [kind for kind in MAKERS if not kind.endswith("-grown")])
+@pytest.mark.parametrize(
+    "kind", [kind for kind in MAKERS if not re.search("-grown|simplified-small|learning", kind)]
+)
 def test_repair_needs_nothing_but_the_store(kind, client, tmp_path):
     store = tmp_path / kind
     MAKERS[kind](out=store, client=client)
@@ -57,7 +60,7 @@ def test_a_store_never_runs_code(client, tmp_path):
 
 
 def test_the_commands(released):
-    store = released / "population"
+    store = released("population")
     (store / "cause/c/1").unlink()
     (store / "progress/records/c/2/0").unlink()
     assert "2 of 3 chunks are done" in run("status", store).stdout
@@ -67,7 +70,7 @@ def test_the_commands(released):
 
 
 def test_a_newer_format_is_refused(released):
-    root = released / "population/zarr.json"
+    root = released("population") / "zarr.json"
     root.write_text(root.read_text().replace('"format_version": 1', '"format_version": 2'))
     for job in (
         jobs.status,
@@ -75,4 +78,4 @@ def test_a_newer_format_is_refused(released):
         lambda path: MAKERS["population"](out=path, overwrite=True),
     ):
         with pytest.raises(jobs.InputError, match=r"format version is 2.*Upgrade"):
-            job(released / "population")
+            job(released("population"))

@@ -359,6 +359,7 @@ def test_the_commands(million, tmp_path):
     )
 
 
+@pytest.mark.slow
 def test_the_example_script_runs_the_papers_study():
     lines = subprocess.check_output(
         [sys.executable, EXAMPLES / "maxent_study.py"], text=True

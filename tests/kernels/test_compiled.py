@@ -83,6 +83,7 @@ def test_kernels_run_with_nowhere_to_cache(home, tmp_path, write):
     assert out == "2\n" and "set WEAROUT_CACHE_DIR" in messages
 
 
+@pytest.mark.slow
 def test_compiling_ahead_reaches_every_kernel():
     code = f"""
 import importlib

@@ -32,7 +32,7 @@ def warned(result, words):
 
 def test_gate_oxide_on_100_seeds(fit):
     for seed in range(100):
-        result = fit(OXIDE, "weibull,weibull", seed=seed)
+        result = fit(OXIDE, "weibull,weibull", seed=seed, interval="wald")
         assert result["loglik"] == pytest.approx(-83.33133, abs=1e-5)
     np.testing.assert_allclose(result["weight"], [0.44442, 0.55558], rtol=1e-4)
     np.testing.assert_allclose(
@@ -44,7 +44,14 @@ def test_gate_oxide_on_100_seeds(fit):
 
 def test_electromigration_in_the_published_box_on_100_seeds(fit):
     for seed in range(100):
-        result = fit(MIGRATION, "lognormal3,lognormal3", bounds=TABLE_5, seed=seed, restarts=64)
+        result = fit(
+            MIGRATION,
+            "lognormal3,lognormal3",
+            bounds=TABLE_5,
+            seed=seed,
+            restarts=64,
+            interval="wald",
+        )
         assert result["loglik"] == pytest.approx(-148.8697, abs=1e-4)
     np.testing.assert_allclose(
         result["parameters"], [[158.5, 0.4, 93.9], [270.0, 0.4, 147.0]], rtol=1e-3

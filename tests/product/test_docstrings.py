@@ -13,6 +13,7 @@ FUNCTIONS = [public for public in PUBLIC if not inspect.isclass(public)]
 
 
 @pytest.mark.parametrize("function", FUNCTIONS, ids=lambda function: function.__name__)
+@pytest.mark.slow
 def test_the_docstring_is_whole_and_true(function, tmp_path, monkeypatch):
     text, arguments = inspect.getdoc(function), inspect.signature(function).parameters.values()
     headings = re.findall(r"^\*{0,2}(\w[\w, *]*)(?: :.*)?$", text, re.M)

@@ -9,6 +9,7 @@ import zipfile
 import pytest
 from support import ROOT
 
+pytestmark = pytest.mark.slow
 FOLDERS = ("errors", "kernels", "inputs", "cluster", "jobs", "report", "cli", "examples")
 OFFLINE = ["--no-deps", "--no-index", "--no-build-isolation", "--quiet"]
 

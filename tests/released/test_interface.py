@@ -25,6 +25,7 @@ def test_names_stay(kinds, facts):
     assert lost(kinds, facts()) == []
 
 
+@pytest.mark.slow
 def test_json_keys_and_results_stay(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     assert lost(("json ", "result ", "method "), interface.output_facts()) == []
