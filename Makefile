@@ -3,6 +3,9 @@ VENV ?= .venv
 BIN := $(abspath $(VENV))/bin
 LAYERS := errors kernels inputs cluster jobs report cli
 
+# The tests start hundreds of processes, and each would compile our source again.
+unexport PYTHONDONTWRITEBYTECODE
+
 .PHONY: demo test test-slow test-systems lint benchmarks
 
 demo: $(VENV)/installed
