@@ -42,6 +42,7 @@ def test_gate_oxide_on_100_seeds(fit):
     assert result["bic"] == pytest.approx(5 * np.log(51) + 2 * 83.33133)
 
 
+@pytest.mark.slow
 def test_electromigration_in_the_published_box_on_100_seeds(fit):
     for seed in range(100):
         result = fit(

@@ -90,6 +90,7 @@ def result_of(client, tmp_path_factory):
 
 
 @pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.slow
 def test_every_kind_of_result_is_shown(kind, result_of, tmp_path):
     result, (label, words) = result_of(kind), KINDS[kind]
     if label:
