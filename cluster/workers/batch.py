@@ -24,6 +24,8 @@ from .queues import SUBMIT
 from .security import throwaway_keys
 from .specs import Batch
 
+_REMOVALS = 10
+
 
 def _worker_script(spec: Batch, address: str, name: str, private: Path) -> str:
     """Written here, since dask-jobqueue quotes nothing."""
@@ -122,7 +124,12 @@ def _key_folder(spec: Batch) -> Iterator[Path]:
                 os.open(Path(folder.name, name), os.O_WRONLY | os.O_CREAT, 0o600), "w"
             ) as file:
                 file.write(text)
-        yield Path(folder.name)
+        try:
+            yield Path(folder.name)
+        finally:
+            # A cancelled job may leave its mark of having ended while the folder is emptied.
+            for _ in range(_REMOVALS):
+                shutil.rmtree(folder.name, ignore_errors=True)
 
 
 @contextlib.contextmanager
